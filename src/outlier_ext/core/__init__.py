@@ -1,0 +1,1 @@
+"""Samples, grids, statistics and the machinery that every layer shares."""

@@ -1,0 +1,31 @@
+"""The one error and the one warning that the package raises."""
+
+import inspect
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+class InputError(ValueError):
+    """Input that is wrong, ambiguous or past a limit. The message names the cause and the mend."""
+
+
+class DataWarning(UserWarning):
+    """Something was left out, or a result needs a second look. The message says what and why."""
+
+
+def warn(message: str) -> None:
+    """Issue a `DataWarning` that points at the caller's own line."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, DataWarning, stacklevel=level)
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Join the first few items, and count the rest."""
+    items = list(items)
+    shown = ", ".join(str(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"

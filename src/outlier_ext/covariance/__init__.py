@@ -1,0 +1,1 @@
+"""GSTools models in; the flat form that the kernels read out."""

@@ -1,0 +1,99 @@
+"""Checks and small operations on GSTools models, single or nested."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+import gstools as gs
+import numpy as np
+from gstools.tools import geometric
+
+from outlier_ext.core.checks import Floats
+from outlier_ext.core.errors import InputError
+
+Model = gs.CovModel | Sequence[gs.CovModel]
+
+
+def as_structures(model: Any, dim: int | None) -> list[gs.CovModel]:
+    """A private copy of a model as a list of plain structures, checked against the data."""
+    given = list(model) if isinstance(model, list | tuple) else [model]
+    if not given or not all(isinstance(part, gs.CovModel) for part in given):
+        raise InputError(
+            "model must be a GSTools CovModel instance or a list of them; got "
+            f"{model!r}. ox.as_model converts scikit-gstat and PyKrige models."
+        )
+    structures = []
+    for part in given:
+        if part.latlon or part.temporal:
+            feature = "latitude/longitude" if part.latlon else "space-time"
+            raise InputError(
+                f"A {feature} model is not supported here. Project the coordinates and use a "
+                "plain model."
+            )
+        if part.dim != (dim or given[0].dim):
+            wanted = dim or given[0].dim
+            raise InputError(
+                f"The model has dim={part.dim} and the data are {wanted}-D. Build it with "
+                f"dim={wanted}; coordinates are (n, d), one row for each point."
+            )
+        structures += _unpacked(copy.deepcopy(part))
+    numbers = [[s.var, s.nugget, s.len_scale, *s.anis, *s.angles] for s in structures]
+    if not np.isfinite(numbers).all() or not total_sill(structures) > 0:
+        raise InputError(f"The model needs finite parameters and a sill above 0; got {model!r}.")
+    return structures
+
+
+def _unpacked(model: gs.CovModel) -> list[gs.CovModel]:
+    if not isinstance(model, gs.SumModel):
+        return [model]
+    parts = list(model.models) or [gs.Spherical(dim=model.dim, var=0.0)]
+    parts[0].nugget = model.nugget
+    return parts
+
+
+def total_sill(structures: Sequence[gs.CovModel]) -> float:
+    """Sum of the nuggets and partial sills."""
+    return float(sum(part.sill for part in structures))
+
+
+def isometry(model: gs.CovModel) -> Floats:
+    """The matrix that takes a lag to its equivalent along the model's first axis."""
+    return geometric.matrix_isometrize(model.dim, model.angles, model.anis)
+
+
+def covariance(structures: Sequence[gs.CovModel], lags: Floats) -> Floats:
+    """Covariance at lag vectors of shape (..., d), without the nugget."""
+    total = np.zeros(lags.shape[:-1])
+    for part in structures:
+        distance = np.linalg.norm(lags @ isometry(part).T, axis=-1)
+        total += part.covariance(distance.ravel()).reshape(distance.shape)
+    return total
+
+
+def covariance_matrix(structures: Sequence[gs.CovModel], coords: Floats) -> Floats:
+    """Covariance between all points, with the nugget on the diagonal."""
+    from scipy.spatial.distance import pdist, squareform
+
+    centred = coords - coords.mean(axis=0)
+    matrix = squareform(sum(s.covariance(pdist(centred @ isometry(s).T)) for s in structures))
+    np.fill_diagonal(matrix, total_sill(structures))
+    return matrix
+
+
+def practical_range(model: gs.CovModel) -> float:
+    """Distance along the first axis at which a structure ends, or keeps 5% of its covariance."""
+    distance = model.len_scale * 2.0 ** (np.arange(-1024, 2049) / 128)
+    correlation = np.abs(model.correlation(distance))
+    floor = 0.0 if correlation[distance >= 1.01 * model.len_rescaled].max() == 0 else 0.05
+    return float(distance[min(np.flatnonzero(correlation > floor).max(initial=0) + 1, 3072)])
+
+
+def with_unit_sill(structures: Sequence[gs.CovModel]) -> list[gs.CovModel]:
+    """Copies whose sills sum to 1, as normal scores need."""
+    sill = total_sill(structures)
+    scaled = copy.deepcopy(list(structures))
+    for part in scaled:
+        part.var, part.nugget = part.var / sill, part.nugget / sill
+    return scaled

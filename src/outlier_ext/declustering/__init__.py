@@ -1,0 +1,1 @@
+"""Representative weights and distributions from preferential samples."""

@@ -1,0 +1,1 @@
+"""Ways to find outliers, in the histogram and in space."""

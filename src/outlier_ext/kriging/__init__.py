@@ -1,0 +1,1 @@
+"""Local kriging into a sparse matrix of weights."""

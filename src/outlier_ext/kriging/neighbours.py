@@ -1,0 +1,247 @@
+"""Kernels that pick a target's neighbours from a k-d tree."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from outlier_ext.core.checks import Bools, Floats, Ints
+from outlier_ext.core.compiler import kernel
+from outlier_ext.core.tree import Tree
+
+LEAF_SIZE = 32
+
+
+class Rules(NamedTuple):
+    """Who may be a neighbour. Arrays over points are in tree order."""
+
+    reach: float  # squared radius
+    most: int
+    per_octant: int
+    per_hole: int
+    holes: Ints
+    keys: Ints  # a target bars the points whose key lies in an interval of its own
+    confined: Bools  # points that count only inside a second ellipsoid; empty if none
+    confinement: Floats  # (3, 3): takes a lag in the tree's space to that ellipsoid's unit ball
+
+
+class Query(NamedTuple):
+    """A target in the tree's space, and the interval of keys that it bars."""
+
+    x: float
+    y: float
+    z: float
+    barred_from: int
+    barred_to: int
+
+
+class Workspace(NamedTuple):
+    """Scratch arrays for one thread."""
+
+    chosen: Ints
+    found: Ints
+    squared: Floats
+    sorted_found: Ints
+    sorted_squared: Floats
+    leaf: Floats
+    stack: Ints
+    gaps: Floats
+    taken: Ints  # from each octant, then from each hole
+
+
+def workspace(rules: Rules) -> Workspace:
+    """Allocate what `choose` needs."""
+    room = 2 * rules.most + LEAF_SIZE + 16
+    return Workspace(
+        np.zeros(rules.most, np.int64),
+        np.zeros(room, np.int64),
+        np.zeros(room),
+        np.zeros(room, np.int64),
+        np.zeros(room),
+        np.zeros(LEAF_SIZE),
+        np.zeros(64, np.int64),
+        np.zeros(64),
+        np.zeros(9 + (rules.holes.max() if rules.per_hole < rules.most else 0), np.int64),
+    )
+
+
+@kernel
+def choose(tree: Tree, rules: Rules, query: Query, previous: int, work: Workspace) -> int:
+    """Put the target's neighbours in `work.chosen`, in tree order, and count them.
+
+    `work.chosen` comes in holding the `previous` target's neighbours. The farthest of them
+    nearly always bounds the search.
+    """
+    if min(rules.per_octant, rules.per_hole) < rules.most or len(rules.confined):
+        count = _choose_within_quotas(tree, rules, query, work)
+    else:
+        guess = 0.0 if previous == rules.most else rules.reach
+        for point in work.chosen[:previous]:
+            dx, dy, dz = _lag(tree, point, query)
+            guess = max(guess, (dx * dx + dy * dy + dz * dz) * (1 + 1e-12))
+        count = 0
+        for reach in (min(guess, rules.reach), rules.reach):
+            count = _nearest(tree, rules, query, reach, rules.most, False, -1.0, -1, work)
+            if count == rules.most or reach == rules.reach:
+                break
+    found = work.found[:count]
+    for point in found:
+        rank = 0
+        for other in range(count):
+            rank += found[other] < point
+        work.chosen[rank] = point
+    return count
+
+
+@kernel
+def _choose_within_quotas(tree: Tree, rules: Rules, query: Query, work: Workspace) -> int:
+    """Take the nearest points in rounds, each of which skips the full octants and holes."""
+    count, last_squared, last = 0, -1.0, -1
+    while count < rules.most:
+        wanted = rules.most - count
+        found = _nearest(tree, rules, query, rules.reach, wanted, True, last_squared, last, work)
+        for i in range(found):
+            last, last_squared = work.found[i], work.squared[i]
+            if _admitted(tree, rules, query, last, work.taken):
+                work.taken[_octant(tree, last, query)] += 1
+                work.taken[_hole_slot(rules, last)] += 1
+                work.chosen[count] = last
+                count += 1
+        if found < wanted:
+            break
+    for i in range(count):
+        work.found[i] = point = work.chosen[i]
+        work.taken[_octant(tree, point, query)] = work.taken[_hole_slot(rules, point)] = 0
+    return count
+
+
+@kernel
+def _nearest(
+    tree: Tree,
+    rules: Rules,
+    query: Query,
+    reach: float,
+    wanted: int,
+    quotas: bool,
+    after_squared: float,
+    after: int,
+    work: Workspace,
+) -> int:
+    """Find the `wanted` nearest points. With `quotas`: admitted ones only, past `after`."""
+    stack, gaps, leaf = work.stack, work.gaps, work.leaf
+    first_leaf = len(tree.spans) // 2
+    stack[0], gaps[0] = 1, 0.0
+    top, count = 1, 0
+    while top:
+        top -= 1
+        node = stack[top]
+        if gaps[top] > reach or (quotas and _in_full_octants(tree, node, rules, query, work.taken)):
+            continue
+        if node < first_leaf:
+            left, right = _gap(tree.boxes, 2 * node, query), _gap(tree.boxes, 2 * node + 1, query)
+            stack[top], gaps[top] = 2 * node + (left <= right), max(left, right)
+            stack[top + 1], gaps[top + 1] = 2 * node + (left > right), min(left, right)
+            top += 2
+            continue
+        start, stop = tree.spans[node, 0], tree.spans[node, 1]
+        _measure(tree, rules.keys, start, stop, query, leaf)
+        if quotas:
+            for i in range(stop - start):
+                passed = leaf[i] < after_squared or (
+                    leaf[i] == after_squared and start + i <= after
+                )
+                if leaf[i] <= reach and (
+                    passed or not _admitted(tree, rules, query, start + i, work.taken)
+                ):
+                    leaf[i] = np.nan
+        for i in range(stop - start):
+            work.found[np.uint64(count)], work.squared[np.uint64(count)] = start + i, leaf[i]
+            count += leaf[i] <= reach
+        if count >= 2 * wanted:
+            count = _keep_nearest(count, wanted, work)
+            reach = work.squared[wanted - 1]
+    return _keep_nearest(count, wanted, work) if quotas or count > wanted else count
+
+
+@kernel
+def _measure(tree: Tree, keys: Ints, start: int, stop: int, query: Query, out: Floats) -> None:
+    """Squared distances to a leaf's points; NaN for those that are barred."""
+    for i in range(stop - start):
+        point = np.uint64(start + i)
+        dx, dy, dz = _lag(tree, point, query)
+        barred = (keys[point] >= query.barred_from) & (keys[point] <= query.barred_to)
+        out[i] = np.nan if barred else dx * dx + dy * dy + dz * dz
+
+
+@kernel
+def _keep_nearest(count: int, wanted: int, work: Workspace) -> int:
+    """Sort the points found by distance, then by number, and keep the first `wanted`."""
+    found, squared = work.found, work.squared
+    padded = (count + 15) // 16 * 16
+    for i in range(count, padded):
+        squared[i] = np.nan
+    # Counting ranks is quadratic, but it has no branches and fills whole vectors.
+    for i in range(count):
+        mine, point, rank = squared[i], found[i], 0
+        for j in range(padded):
+            rank += (squared[j] < mine) | ((squared[j] == mine) & (found[j] < point))
+        work.sorted_found[rank], work.sorted_squared[rank] = point, mine
+    count = min(count, wanted)
+    for i in range(count):
+        found[i], squared[i] = work.sorted_found[i], work.sorted_squared[i]
+    return count
+
+
+@kernel
+def _lag(tree: Tree, point: int, query: Query) -> tuple[float, float, float]:
+    points = tree.points
+    return points[0, point] - query.x, points[1, point] - query.y, points[2, point] - query.z
+
+
+@kernel
+def _gap(boxes: Floats, node: int, query: Query) -> float:
+    """Squared distance to a node's box, rounded down so that no tie is lost."""
+    dx = max(boxes[node, 0] - query.x, query.x - boxes[node, 3], 0.0)
+    dy = max(boxes[node, 1] - query.y, query.y - boxes[node, 4], 0.0)
+    dz = max(boxes[node, 2] - query.z, query.z - boxes[node, 5], 0.0)
+    return (dx * dx + dy * dy + dz * dz) * (1 - 1e-12)
+
+
+@kernel
+def _octant(tree: Tree, point: int, query: Query) -> int:
+    dx, dy, dz = _lag(tree, point, query)
+    return (dx > 0) + 2 * (dy > 0) + 4 * (dz > 0)
+
+
+@kernel
+def _hole_slot(rules: Rules, point: int) -> int:
+    return 8 + (rules.holes[point] if rules.per_hole < rules.most else 0)
+
+
+@kernel
+def _in_full_octants(tree: Tree, node: int, rules: Rules, query: Query, taken: Ints) -> bool:
+    """Whether every octant that a node's box touches is full."""
+    if rules.per_octant >= rules.most:
+        return False
+    box = tree.boxes[node]
+    low = (box[0] > query.x) + 2 * (box[1] > query.y) + 4 * (box[2] > query.z)
+    high = (box[3] > query.x) + 2 * (box[4] > query.y) + 4 * (box[5] > query.z)
+    full = True
+    for octant in range(8):
+        full &= taken[(octant | low) & high] >= rules.per_octant
+    return full
+
+
+@kernel
+def _admitted(tree: Tree, rules: Rules, query: Query, point: int, taken: Ints) -> bool:
+    if taken[_hole_slot(rules, point)] >= rules.per_hole:
+        return False
+    if taken[_octant(tree, point, query)] >= rules.per_octant:
+        return False
+    if not len(rules.confined) or not rules.confined[point]:
+        return True
+    dx, dy, dz = _lag(tree, point, query)
+    squared = 0.0
+    for axis in range(3):
+        row = rules.confinement[axis]
+        squared += (row[0] * dx + row[1] * dy + row[2] * dz) ** 2
+    return squared <= 1.0

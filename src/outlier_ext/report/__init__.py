@@ -1,0 +1,1 @@
+"""What a study writes: the HTML report and the result files."""

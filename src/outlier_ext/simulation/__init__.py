@@ -1,0 +1,1 @@
+"""Sequential Gaussian simulation and the spatial bootstrap."""

@@ -1,0 +1,1 @@
+"""The whole job: defaults, domains, comparison and recommendation."""

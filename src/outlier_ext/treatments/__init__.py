@@ -1,0 +1,1 @@
+"""Outlier treatments, one method to a file."""

@@ -1,0 +1,1 @@
+"""Robust experimental variograms, and models fitted to them."""
