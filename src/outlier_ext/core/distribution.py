@@ -78,6 +78,18 @@ class Distribution:
             raise InputError(f"A probability must be from 0 to 1; got {probability!r}.")
         return np.interp(wanted, *self._knots)
 
+    def _with_values(self, values: Floats) -> Distribution:
+        """The same rows and weights with other, checked values."""
+        other = object.__new__(Distribution)
+        other.values, other.weights, other.index = values, self.weights, self.index
+        return other
+
+    def _pick(self, probability: Floats) -> Floats:
+        """The values whose probability steps hold these probabilities: a weighted resample."""
+        order = np.argsort(self.values)
+        steps = np.searchsorted(np.cumsum(self.weights[order])[:-1], probability, "right")
+        return self.values[order][steps]
+
     @cached_property
     def _knots(self) -> tuple[Floats, Floats]:
         counted = self.weights > 0

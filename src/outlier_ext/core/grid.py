@@ -176,6 +176,15 @@ def take(targets: Any, rows: Any) -> Any:
     return part
 
 
+def coarsened(targets: Targets, most: int) -> Targets:
+    """The same targets, with at most so many points along a block's edge."""
+    if not isinstance(targets, Grid):
+        return targets
+    other = copy.copy(targets)
+    other.discretization = tuple(min(count, most) for count in targets.discretization)
+    return other
+
+
 def centers_of(targets: Targets) -> Floats:
     """The points themselves, or the blocks' centres."""
     return targets.centers if isinstance(targets, Grid) else targets

@@ -147,6 +147,15 @@ def hole_numbers(samples: Samples, purpose: str) -> Ints:
     return pd.factorize(samples.holes, sort=True)[0].astype(np.int64)
 
 
+def domain_rows(domains: NDArray[Any] | None, length: int) -> dict[Any, Ints]:
+    """The rows of each domain, in sorted order. With no domains there is one, named "all"."""
+    if domains is None:
+        return {"all": np.arange(length)}
+    codes, names = pd.factorize(domains, sort=True)
+    rows = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    return dict(zip(names.tolist(), rows, strict=True))
+
+
 def row_labels(length: int, *columns: Any) -> pd.Index:
     """The labels that the pandas objects among `columns` share, or 0 .. length - 1."""
     indexes = [

@@ -11,7 +11,7 @@ from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
 
 # GSLIB writes exp(-3h/a) and exp(-3(h/a)^2).
-_RANGE_OVER_LENGTH = {gs.Spherical: 1.0, gs.Exponential: 3.0, gs.Gaussian: 3**0.5}
+RANGE_OVER_LENGTH = {gs.Spherical: 1.0, gs.Exponential: 3.0, gs.Gaussian: 3**0.5}
 
 
 def gslib_axes(dim: int, azimuth: float, dip: float, plunge: float) -> Floats:
@@ -95,12 +95,12 @@ def model_from_gslib(
     >>> np.degrees(model.angles).round(2).tolist()
     [61.97, -1.03, 22.25]
     """
-    if kind not in _RANGE_OVER_LENGTH:
+    if kind not in RANGE_OVER_LENGTH:
         raise InputError(f"kind must be gs.Spherical, gs.Exponential or gs.Gaussian; got {kind!r}.")
     dim = checks.as_floats(ranges, "ranges").size
     if not 1 <= dim <= 3:
         raise InputError(f"ranges needs one number for each of 1, 2 or 3 axes; got {ranges!r}.")
-    lengths = checks.per_axis(ranges, "ranges", dim) / _RANGE_OVER_LENGTH[kind]
+    lengths = checks.per_axis(ranges, "ranges", dim) / RANGE_OVER_LENGTH[kind]
     return kind(
         dim=dim,
         var=checks.number(var, "var", 0),

@@ -61,6 +61,23 @@ def flatten(structures: Sequence[gs.CovModel]) -> FlatModel:
     )
 
 
+def closed_form(
+    kinds: Sequence[type[gs.CovModel]], sills: Floats, lengths: Floats, metric: Floats
+) -> FlatModel:
+    """A flat model straight from numbers, for fits that try many. `sills` starts with the nugget."""
+    transforms = np.zeros((len(kinds), 3, 3))
+    transforms[:, : len(metric), : len(metric)] = metric / lengths[:, None, None]
+    return FlatModel(
+        np.array([_CLOSED_FORMS[kind] for kind in kinds], np.int64),
+        sills[1:],
+        transforms,
+        lengths,
+        np.zeros(len(kinds), bool),
+        np.zeros((len(kinds), 0, 4)),
+        float(sills[0]),
+    )
+
+
 def _tabulate(model: gs.CovModel, pieces: int) -> Floats:
     """Coefficients of the cubic through four points of each piece."""
     if model.var == 0:

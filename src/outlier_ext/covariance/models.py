@@ -82,6 +82,19 @@ def covariance_matrix(structures: Sequence[gs.CovModel], coords: Floats) -> Floa
     return matrix
 
 
+def dense_factor(matrix: Floats, ridge: float) -> Floats:
+    """Lower Cholesky factor of a correlation matrix, of which `ridge` is turned into nugget."""
+    from scipy import linalg
+
+    try:
+        return linalg.cholesky((1 - ridge) * matrix + ridge * np.eye(len(matrix)), lower=True)
+    except linalg.LinAlgError:
+        raise InputError(
+            "The model is not positive definite on these samples. Use one that is valid in their "
+            "dimension, or add a nugget."
+        ) from None
+
+
 def practical_range(model: gs.CovModel) -> float:
     """Distance along the first axis at which a structure ends, or keeps 5% of its covariance."""
     distance = model.len_scale * 2.0 ** (np.arange(-1024, 2049) / 128)

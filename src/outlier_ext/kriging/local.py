@@ -105,9 +105,9 @@ class Kriging(Source):
     def _left_out(self, groups: Ints, rows: slice) -> KrigingWeights:
         sites = self._sites
         if self._inverse is not None:
-            weights, variance = left_out_of_inverse(self._inverse, groups[sites.first], slice(None))
             at = sites.of_sample[rows]
-            return self._finished(sparse.csr_matrix(weights[at]) @ sites.share(), variance[at])
+            weights, variance = left_out_of_inverse(self._inverse, groups[sites.first], at)
+            return self._finished(sparse.csr_matrix(weights) @ sites.share(), variance)
         barred = np.column_stack([groups[rows]] * 2)
         return self._weights(self.samples.coords[rows], Variation(groups[sites.first], barred))
 
@@ -132,6 +132,13 @@ class Kriging(Source):
 
     def _local(self, purpose: str) -> Kriging:
         return self
+
+    def _ordinary(self) -> Kriging:
+        other = copy.copy(self)
+        if other.mean is not None:
+            other.mean = None
+            vars(other).pop("_inverse", None)
+        return other
 
     def _with_model(self, model: list[gs.CovModel], mean: float | None) -> Kriging:
         search = self.search

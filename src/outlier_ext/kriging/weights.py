@@ -64,6 +64,17 @@ class KrigingWeights:
         return ((self.matrix @ columns).T + self.offset).T
 
 
+def stacked(parts: list[KrigingWeights], samples: int) -> KrigingWeights:
+    """The weights of several sets of targets, one after another."""
+    if not parts:
+        return KrigingWeights(sparse.csr_matrix((0, samples)), np.zeros(0), np.zeros(0))
+    return KrigingWeights(
+        sparse.vstack([part.matrix for part in parts], format="csr"),
+        np.concatenate([part.variance for part in parts]),
+        np.concatenate([part.offset for part in parts]),
+    )
+
+
 def row_sums(matrix: sparse.csr_matrix) -> Floats:
     """Sum of each row."""
     return matrix @ np.ones(matrix.shape[1])

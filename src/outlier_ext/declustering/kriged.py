@@ -1,0 +1,50 @@
+"""Declustering by the kriging weights."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from outlier_ext.core.checks import Floats
+from outlier_ext.core.errors import listing, warn
+from outlier_ext.core.grid import Grid, as_targets, take
+from outlier_ext.declustering import frame
+from outlier_ext.hosts.kriging import as_kriging
+
+
+def summed_kriging_weights(
+    krige: Any, targets: ArrayLike | Grid, *, lengths: ArrayLike | None = None
+) -> Floats:
+    """Weigh each sample by the sum of its kriging weights over the domain.
+
+    Negative sums are kept, with a warning. `Samples` refuses them, so what to do with them is the
+    caller's choice; ``Kriging(nonnegative=True)`` gives none.
+
+    Parameters
+    ----------
+    krige : Kriging or a host's kriging object
+        Its model carries the anisotropy.
+    targets : Grid or array_like of shape (m, d)
+        The domain.
+    lengths : array_like, optional
+        As in `polygon_weights`.
+
+    Returns
+    -------
+    numpy.ndarray
+        Weights that sum to n.
+    """
+    source = as_kriging(krige)
+    samples, domain = source.samples, as_targets(targets, source.samples.dim)
+    sums, missing = np.zeros(len(samples)), 0
+    for rows in source._chunks(len(domain)):
+        weights = source._weights(take(domain, rows))
+        sums += np.bincount(weights.matrix.indices, weights.matrix.data, len(samples))
+        missing += np.sum(~weights.estimated)
+    if missing:
+        warn(f"{missing:,} of {len(domain):,} targets have too few neighbours, and are left out.")
+    if (sums < 0).any():
+        warn(
+            f"{np.sum(sums < 0):,} samples have a negative weight: {listing(samples.index[sums < 0])}."
+        )
+    return frame.summing_to_count(sums * frame.as_lengths(lengths, len(samples)))

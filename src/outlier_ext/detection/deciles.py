@@ -1,0 +1,52 @@
+"""Metal by decile, after Parrish."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from outlier_ext.core.distribution import Distribution, as_distribution
+from outlier_ext.core.samples import Samples
+
+
+def decile_table(data: Samples | Distribution | ArrayLike) -> pd.DataFrame:
+    """Share out the metal among the deciles, and among the top decile's percentiles.
+
+    A sample that straddles a boundary is split by weight.
+
+    Parameters
+    ----------
+    data : Samples, Distribution or array_like
+
+    Returns
+    -------
+    pandas.DataFrame
+        Rows ``"0-10"`` to ``"90-100"``, then ``"90-91"`` to ``"99-100"``, with the class's
+        ``mean``, its ``highest`` value and its share of the ``metal``.
+    """
+    grades = as_distribution(data)
+    order = np.argsort(grades.values)
+    mass = np.r_[0, np.cumsum(grades.weights[order])]
+    metal = np.r_[0, np.cumsum((grades.weights * grades.values)[order])]
+    lower = np.r_[0:100:10, 90:100]
+    upper = lower + np.repeat([10, 1], 10)
+    held = np.interp(upper / 100, mass, metal) - np.interp(lower / 100, mass, metal)
+    columns = {
+        "mean": held / (upper - lower) * 100,
+        "highest": grades._pick(upper / 100 - 1e-12),
+        "metal": held / metal[-1] if metal[-1] > 0 else np.nan,
+    }
+    labels = [f"{low}-{high}" for low, high in zip(lower, upper, strict=True)]
+    return pd.DataFrame(columns, pd.Index(labels, name="percentiles"))
+
+
+def decile_rule(grades: Distribution) -> tuple[float, str]:
+    """The cap that Parrish's rule suggests, or NaN, and its verdict in words."""
+    table = decile_table(grades)
+    metal, cap = table["metal"], float(table["highest"]["98-99"])
+    if metal["99-100"] > 0.1:
+        return cap, f"cut: the top 1% holds {metal['99-100']:.0%} of the metal"
+    if metal["90-100"] > min(0.4, 2 * metal["80-90"]):
+        return cap, f"consider: the top 10% holds {metal['90-100']:.0%} of the metal"
+    return np.nan, "no cut needed"

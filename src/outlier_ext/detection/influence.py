@@ -1,0 +1,107 @@
+"""What each sample alone does to the block model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from outlier_ext.core import checks
+from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.core.errors import InputError
+from outlier_ext.core.grid import Grid, Targets, as_targets, take
+from outlier_ext.hosts.kriging import as_kriging
+from outlier_ext.kriging.solver import Variation
+from outlier_ext.kriging.source import Source
+
+# Takes targets, their estimates, and one sample and its weight in each. Gives the new estimates.
+_Change = Callable[[Targets, Floats, Ints, Floats], Floats]
+
+
+def influence(
+    krige: Any,
+    targets: ArrayLike | Grid,
+    cutoff: float | None = None,
+    *,
+    lower_to: ArrayLike | None = None,
+    threshold: float | None = None,
+) -> pd.DataFrame:
+    """Measure the change in the block model when each sample in turn is removed or lowered.
+
+    Parameters
+    ----------
+    krige : Kriging or a host's kriging object
+    targets : Grid or array_like of shape (m, d)
+    cutoff : float, optional
+        Also follow the ore: the targets at or above this grade.
+    lower_to : float or array_like, optional
+        Lower a sample to this, if it is higher. By default the sample is removed, and the targets
+        that used it are kriged again. A target that could then not be estimated keeps its value.
+    threshold : float, optional
+        Only the samples above this, which saves time when removing.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each sample tried: its ``value``, and the relative change in the ``mean``
+        grade. With a cutoff, also in the ore's ``tonnage``, ``grade`` and ``metal``.
+    """
+    source = as_kriging(krige)
+    samples, blocks = source.samples, as_targets(targets, source.samples.dim)
+    values, level = samples.values, -np.inf if cutoff is None else checks.number(cutoff, "cutoff")
+    tried = values > (-np.inf if threshold is None else checks.number(threshold, "threshold"))
+    if lower_to is None:
+        change = _removal(source)
+    else:
+        given = np.full(len(values), lower_to) if np.ndim(lower_to) == 0 else lower_to
+        change = _lowering(np.maximum(values - checks.as_finite(given, "lower_to", len(values)), 0))
+
+    def measures(grades: Floats) -> Floats:
+        return np.array([grades, grades >= level, grades * (grades >= level)])
+
+    totals, changes, estimated = np.zeros(3), np.zeros((3, len(values))), 0
+    for rows in source._chunks(len(blocks)):
+        chunk = take(blocks, rows)
+        weights = source._weights(chunk)
+        grades, entries = weights.apply(values), weights.matrix.tocoo()
+        totals += measures(grades[weights.estimated]).sum(axis=1)
+        estimated += weights.estimated.sum()
+        used = np.flatnonzero(tried[entries.col])
+        for part in source._chunks(len(used)):
+            row, sample = entries.row[used[part]], entries.col[used[part]]
+            after = change(take(chunk, row), grades[row], sample, entries.data[used[part]])
+            steps = measures(np.where(np.isnan(after), grades[row], after)) - measures(grades[row])
+            changes += [np.bincount(sample, step, len(values)) for step in steps]
+    if not estimated:
+        raise InputError(f"None of the {len(blocks):,} targets has enough neighbours.")
+    with np.errstate(all="ignore"):
+        mean, tonnage, metal = np.where(changes == 0, 0, changes / totals[:, None])
+        ore = {"tonnage": tonnage, "grade": (1 + metal) / (1 + tonnage) - 1, "metal": metal}
+    columns = {"value": values, "mean": mean} | ({} if cutoff is None else ore)
+    return pd.DataFrame(columns, samples.index)[tried]
+
+
+def _lowering(drops: Floats) -> _Change:
+    return lambda _, grades, sample, weight: grades - weight * drops[sample]
+
+
+def _removal(source: Source) -> _Change:
+    values, sites = source.samples.values, source._sites
+    sharing = sites.counts[sites.of_sample]
+    # A sample that shares its place hands its weight to the others there.
+    others = (sharing * sites.mean(values)[sites.of_sample] - values) / np.maximum(sharing - 1, 1)
+    if source._global and not getattr(source, "nonnegative", False):
+        # In one global system, removing a sample is putting its cross-validation estimate there.
+        alone = source._cross_validated(values, "sample")[0]
+        return _lowering(values - np.where(sharing > 1, others, alone))
+    local = source._local("Removing a sample")
+
+    def change(targets: Targets, grades: Floats, sample: Ints, weight: Floats) -> Floats:
+        barred = np.column_stack([sites.of_sample[sample]] * 2)
+        again = local._weights(targets, Variation(np.arange(len(sites)), barred)).apply(values)
+        return np.where(sharing[sample] > 1, grades - weight * (values - others)[sample], again)
+
+    return change

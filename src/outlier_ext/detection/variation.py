@@ -1,0 +1,37 @@
+"""Values that are out of place among their neighbours (Babakhani, section 2.2)."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from outlier_ext.core.distribution import middle_ranks
+from outlier_ext.hosts.kriging import as_kriging
+
+
+def central_variation_error(krige: Any, leave_out: str = "sample") -> pd.Series:
+    """Rank each sample's cross-validation estimate, and subtract the rank of its value.
+
+    Near -1 is a high value among low ones, and near 1 a low value among high ones. Unlike a top-cut
+    it spares a high value in rich ground.
+
+    Parameters
+    ----------
+    krige : Kriging or a host's kriging object
+    leave_out : {"sample", "hole"}
+
+    Returns
+    -------
+    pandas.Series
+        One value for each sample, from -1 to 1; NaN where there are too few neighbours.
+    """
+    source = as_kriging(krige)
+    samples = source.samples
+    estimate = source._cross_validated(samples.values, leave_out)[0]
+    known, errors = ~np.isnan(estimate), np.full(len(samples), np.nan)
+    if samples.weights[known].any():
+        # Estimates that are equal but for rounding must share a rank.
+        scaled = (estimate[known] / (np.abs(samples.values).max() or 1)).round(12)
+        weights = samples.weights[known]
+        errors[known] = middle_ranks(scaled, weights) - middle_ranks(samples.values[known], weights)
+    return pd.Series(errors, samples.index, name="central_variation_error")

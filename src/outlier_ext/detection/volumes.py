@@ -1,0 +1,102 @@
+"""The blocks that each outlier dominates (Babakhani, section 4.1)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from outlier_ext.core import checks
+from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.core.grid import Grid, as_targets, take
+from outlier_ext.hosts.kriging import as_kriging
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Volumes:
+    """The outliers' volumes of influence, as `volumes_of_influence` returns them.
+
+    Attributes
+    ----------
+    labels : numpy.ndarray
+        For each target, its outlier's position in `table`, or -1. ``grid.to_array`` maps it.
+    table : pandas.DataFrame
+        One row for each outlier: its ``value``, the number of ``blocks``, its mean ``weight`` in
+        them, their ``kriged`` mean, and ``other``, where kriged = (1 - weight) other + weight
+        value. An outlier with no block has NaN in the last three.
+    rows : numpy.ndarray
+        Each outlier's position among the samples.
+    matrix : scipy.sparse.csr_matrix, shape (outliers, samples)
+        The mean kriging weights of each volume.
+    """
+
+    labels: Ints
+    table: pd.DataFrame
+    rows: Ints
+    matrix: sparse.csr_matrix
+
+    def __repr__(self) -> str:
+        return (
+            f"Volumes({np.sum(self.labels >= 0):,} of {len(self.labels):,} targets)\n{self.table}"
+        )
+
+    def means(self, values: ArrayLike) -> Floats:
+        """Average one value for each target over each volume."""
+        column, inside = checks.as_column(values, "values", len(self.labels)), self.labels >= 0
+        blocks = self.table["blocks"].to_numpy()
+        sums = np.bincount(self.labels[inside], column[inside], len(blocks))
+        return sums / np.where(blocks > 0, blocks, np.nan)
+
+
+def volumes_of_influence(
+    krige: Any, targets: ArrayLike | Grid, threshold: float, min_weight: float = 0.05
+) -> Volumes:
+    """Give each target to the outlier that has the greatest weight in it.
+
+    Parameters
+    ----------
+    krige : Kriging or a host's kriging object
+    targets : Grid or array_like of shape (m, d)
+    threshold : float
+        The samples above this are the outliers.
+    min_weight : float
+        A target in which no outlier weighs more than this is in no volume.
+
+    Returns
+    -------
+    Volumes
+    """
+    source = as_kriging(krige)
+    samples, blocks = source.samples, as_targets(targets, source.samples.dim)
+    least = checks.number(min_weight, "min_weight", 0, 1)
+    rows = np.flatnonzero(samples.values > checks.number(threshold, "threshold"))
+    labels, totals = np.full(len(blocks), -1), np.zeros(len(rows))
+    sums = sparse.csr_matrix((len(rows), len(samples)))
+    for part in source._chunks(len(blocks) if len(rows) else 0):
+        weights = source._weights(take(blocks, part))
+        entries = weights.matrix[:, rows].tocoo()
+        # Among equal weights, as at a shared place, the greater value takes the block.
+        order = np.lexsort(
+            (-samples.values[rows][entries.col], -entries.data.round(9), entries.row)
+        )
+        best = order[np.unique(entries.row[order], return_index=True)[1]]
+        best = best[entries.data[best] > least]
+        target, owner = entries.row[best], entries.col[best]
+        labels[part.start + target] = owner
+        members = sparse.csr_matrix(
+            (np.ones(len(best)), (owner, target)), shape=(len(rows), part.stop - part.start)
+        )
+        sums += members @ weights.matrix
+        totals += members @ weights.apply(samples.values)
+    counts = np.bincount(labels[labels >= 0], minlength=len(rows))
+    divisor, value = np.where(counts > 0, counts, np.nan), samples.values[rows]
+    weight, kriged = sums[:, rows].diagonal() / divisor, totals / divisor
+    with np.errstate(all="ignore"):
+        other = np.where(np.abs(1 - weight) < 1e-9, value, (kriged - weight * value) / (1 - weight))
+    columns = {"value": value, "blocks": counts, "weight": weight, "kriged": kriged, "other": other}
+    matrix = sparse.csr_matrix(sums.multiply(1 / np.maximum(counts, 1)[:, None]))
+    return Volumes(labels, pd.DataFrame(columns, samples.index[rows]), rows, matrix)

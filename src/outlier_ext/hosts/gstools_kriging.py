@@ -1,0 +1,90 @@
+"""Weights from a GSTools ``Krige``."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import gstools as gs
+import numpy as np
+from gstools.tools.misc import eval_func
+from scipy.spatial.distance import cdist
+
+from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.core.errors import InputError
+from outlier_ext.core.samples import Samples
+from outlier_ext.hosts.base import Host, dense_weights, refusal
+from outlier_ext.kriging.local import Kriging
+from outlier_ext.kriging.search import Search
+from outlier_ext.kriging.source import Source, left_out_of_inverse
+from outlier_ext.kriging.weights import KrigingWeights
+
+
+class GSToolsKriging(Host):
+    """GSTools keeps the inverse of its one global system, which is all that weights need."""
+
+    def __init__(self, host: gs.krige.Krige, weights: Any, holes: Any) -> None:
+        if type(host.normalizer) is not gs.normalizer.Normalizer:
+            raise InputError(
+                f"The host has a {type(host.normalizer).__name__} normalizer, so its estimate is "
+                "no weighted sum of the values. Leave the normalizer out, or use ox.MultiGaussian."
+            )
+        if host.model.temporal:
+            raise InputError("A host with a space-time model is not supported.")
+        self.host, self.drift_terms = host, host.ext_drift_no
+        self.samples = Samples(np.transpose(host.cond_pos), host.cond_val, weights, holes)
+        self.search = Search(max_samples=len(self.samples))
+
+    def _entries(self, points: int) -> int:
+        return len(self.samples) * points
+
+    def _level(self, points: Floats) -> Floats:
+        """The known mean plus the trend."""
+        terms = [eval_func(f, points.T, points.shape[1]) for f in (self.host.mean, self.host.trend)]
+        return terms[0] + terms[1]
+
+    def _solve(self, centers: Floats, offsets: Floats, drift: Floats) -> KrigingWeights:
+        host, model, size = self.host, self.host.model, len(self.samples)
+        points = (centers[:, None] + offsets).reshape(-1, centers.shape[1])
+        placed = model.isometrize(points.T)
+        right = host._get_krige_vecs(placed, (0, None), np.repeat(drift, len(offsets), axis=1))
+        own = model.sill
+        if len(offsets) > 1:
+            self._require_plain_distance("Block kriging")
+            if host.exact:  # A block has no nugget, even where one of its points is on a sample.
+                right[:size] = model.covariance(cdist(host._krige_pos.T, placed.T))
+            within = model.isometrize(offsets.T).T
+            own = model.covariance(cdist(within, within)).mean()
+        right = right.reshape(len(right), len(centers), -1).mean(axis=2)
+        solution = host._krige_mat @ right
+        level = self._level(points).reshape(len(centers), -1).mean(axis=1)
+        weights = solution[:size].T
+        offset = level - weights @ self._level(self.samples.coords)
+        return dense_weights(weights, own - np.sum(solution * right, axis=0), offset)
+
+    def _left_out(self, groups: Ints, rows: slice) -> KrigingWeights:
+        weights, variance = left_out_of_inverse(self.host._krige_mat, groups, rows)
+        errors = np.broadcast_to(self.host.cond_err, len(groups))[rows]
+        level = self._level(self.samples.coords)
+        return dense_weights(
+            weights, variance - errors + self.host.model.nugget, level[rows] - weights @ level
+        )
+
+    def _require_plain_distance(self, purpose: str) -> None:
+        if self.host.model.latlon:
+            raise refusal(purpose, "a latitude/longitude model")
+
+    def _ordinary(self) -> Source:
+        return self if self.host.unbiased else self._local("Ordinary cross-validation")._ordinary()
+
+    def _local(self, purpose: str) -> Kriging:
+        host = self.host
+        self._require_plain_distance(purpose)
+        for feature, present in {
+            "a drift": host.drift_no > 0,
+            "a trend or a varying mean": callable(host.mean) or callable(host.trend),
+            "measurement errors (cond_err)": np.any(host.cond_err != host.model.nugget),
+        }.items():
+            if present:
+                raise refusal(purpose, feature)
+        mean = None if host.unbiased else float(self._level(self.samples.coords[:1])[0])
+        return Kriging(self.samples, host.model, self.search, mean, exact=host.exact)

@@ -1,0 +1,167 @@
+"""GSTools models with the curves of scikit-gstat's and PyKrige's."""
+
+from __future__ import annotations
+
+import copy
+import sys
+import warnings
+from typing import Any
+
+import gstools as gs
+import numpy as np
+
+from outlier_ext.core.errors import InputError
+from outlier_ext.covariance.angles import angles_of
+
+# Each model's GSTools class, and the length in exp(-h/l) and the like as a share of its range.
+_SCIKIT_GSTAT = {
+    "spherical": (gs.Spherical, 1.0),
+    "cubic": (gs.Cubic, 1.0),
+    "exponential": (gs.Exponential, 1 / 3),
+    "gaussian": (gs.Gaussian, 1 / 2),
+    "matern": (gs.Matern, 1 / 4),
+    "stable": (gs.Stable, None),
+}
+_PYKRIGE = {
+    "spherical": (gs.Spherical, 1.0),
+    "exponential": (gs.Exponential, 1 / 3),
+    "gaussian": (gs.Gaussian, 4 / 7),
+}
+PYKRIGE_CLASSES = ("OrdinaryKriging", "UniversalKriging", "OrdinaryKriging3D", "UniversalKriging3D")
+
+
+def is_from(item: Any, package: str, *classes: str) -> bool:
+    """Whether an object is of a host's classes. A host that is not imported has no objects."""
+    host = sys.modules.get(package)
+    return host is not None and isinstance(item, tuple(getattr(host, name) for name in classes))
+
+
+def as_model(source: Any) -> gs.CovModel:
+    """Convert a fitted scikit-gstat or PyKrige model to a GSTools model with the same curve.
+
+    Ranges, sills and angles mean different things in the three packages, so numbers cannot be
+    copied across. A model that GSTools has no counterpart for is refused by name.
+
+    Parameters
+    ----------
+    source : object
+        A scikit-gstat ``Variogram`` or ``OrdinaryKriging``, or a PyKrige kriging object. A
+        GSTools model or kriging object gives a copy of its model.
+
+    Returns
+    -------
+    gstools.CovModel
+
+    Examples
+    --------
+    >>> import pykrige, outlier_ext as ox
+    >>> parameters = {"psill": 0.8, "range": 30, "nugget": 0.2}
+    >>> host = pykrige.OrdinaryKriging([0, 9, 4], [0, 1, 7], [1, 2, 3], "exponential", parameters)
+    >>> ox.as_model(host)
+    Exponential(dim=2, var=0.8, len_scale=10.0, nugget=0.2)
+    """
+    if isinstance(source, gs.CovModel | gs.krige.Krige):
+        return copy.deepcopy(getattr(source, "model", source))
+    if is_from(source, "skgstat", "Variogram"):
+        _require_euclidean(source.dist_function)
+        if source.cof is None:  # A setting has changed since the last fit.
+            source = source.clone()
+            source.fit(force=True)
+        name = "harmonize" if source._harmonize else source._model_name
+        name = f"custom ({name})" if getattr(source, "_is_model_custom", False) else name
+        return _from_scikit_gstat(name, source.cof, source.dim)
+    if is_from(source, "skgstat", "OrdinaryKriging"):
+        _require_euclidean(source.dist_metric)
+        # Its curve is a closure over the model function and the coefficients.
+        held = [cell.cell_contents for cell in source.gamma_model.__closure__]
+        function = next(item for item in held if callable(item))
+        coefficients = next((item for item in held if not callable(item)), [])
+        return _from_scikit_gstat(function.__name__, coefficients, source.coords.coords.shape[1])
+    if is_from(source, "pykrige", *PYKRIGE_CLASSES):
+        return _from_pykrige(source)
+    raise InputError(
+        f"as_model takes a scikit-gstat Variogram or a kriging object; got {type(source).__name__}."
+    )
+
+
+def _require_euclidean(metric: Any) -> None:
+    if metric != "euclidean":
+        raise InputError(f"GSTools models use Euclidean distance, and this one uses {metric!r}.")
+
+
+def _from_scikit_gstat(name: str, coefficients: Any, dim: int) -> gs.CovModel:
+    numbers, parts = [float(number) for number in coefficients], []
+    for term in str(name).lower().replace(" ", "").split("+"):
+        if term not in _SCIKIT_GSTAT:
+            raise InputError(f"scikit-gstat's {name} model has no GSTools counterpart.")
+        kind, share = _SCIKIT_GSTAT[term]
+        reach, var = numbers.pop(0), numbers.pop(0)
+        shape = {}
+        if kind in (gs.Stable, gs.Matern):
+            shape = {"alpha" if kind is gs.Stable else "nu": numbers.pop(0)}
+        with np.errstate(all="ignore"):
+            length = reach * (share or np.float64(3) ** (-1 / np.float64(shape["alpha"])))
+        parts.append(_built(f"scikit-gstat's {term}", kind, dim, var, length, shape))
+    model = parts[0] if len(parts) == 1 else gs.SumModel(*parts)
+    model.nugget = numbers[0] if numbers else 0.0
+    return model
+
+
+def _built(
+    name: str, kind: Any, dim: int, var: float, length: float, shape: dict[str, float]
+) -> gs.CovModel:
+    try:
+        if shape.get("nu", 0) > 20:
+            raise ValueError("GSTools replaces a smoothness above 20 by a Gaussian curve")
+        with warnings.catch_warnings(action="ignore"):
+            model = kind(dim=dim, var=var, len_scale=length * kind().rescale)
+            if "nu" in shape:
+                model.set_arg_bounds(nu=[0, 30, "oc"])
+            for parameter, value in shape.items():
+                setattr(model, parameter, value)
+    except ValueError as error:
+        raise InputError(f"{name} model cannot be converted: {error}") from None
+    return model
+
+
+def _from_pykrige(host: Any) -> gs.CovModel:
+    if getattr(host, "coordinates_type", "euclidean") != "euclidean":
+        raise InputError(
+            "A PyKrige model on geographic (latitude/longitude) coordinates "
+            "cannot be converted. Project the coordinates."
+        )
+    turn = pykrige_isometry(host)
+    if host.variogram_model == "custom" and getattr(host, "model", None) is not None:
+        model = copy.deepcopy(host.model)
+        model.dim = len(turn)
+    elif host.variogram_model in _PYKRIGE:
+        kind, share = _PYKRIGE[host.variogram_model]
+        var, reach, nugget = host.variogram_model_parameters
+        model = _built(f"PyKrige's {host.variogram_model}", kind, len(turn), var, reach * share, {})
+        model.nugget = nugget
+    else:
+        raise InputError(
+            f"PyKrige's {host.variogram_model} model has no GSTools counterpart. Fit a spherical, "
+            "exponential or gaussian one."
+        )
+    stretches = np.linalg.norm(turn, axis=1)
+    model.anis, model.angles = 1 / stretches[1:], angles_of(turn / stretches[:, None])
+    return model
+
+
+def pykrige_isometry(host: Any) -> np.ndarray:
+    """The matrix by which PyKrige turns and stretches a lag."""
+    dim = 3 if hasattr(host, "Z_ORIG") else 2
+    return pykrige_adjusted(host, np.eye(dim), np.zeros(dim)).T
+
+
+def pykrige_adjusted(host: Any, points: np.ndarray, center: Any) -> np.ndarray:
+    """Points in PyKrige's isotropic space, by its own arithmetic."""
+    from pykrige.core import _adjust_for_anisotropy
+
+    if points.shape[1] == 2:
+        scaling, angles = [host.anisotropy_scaling], [host.anisotropy_angle]
+    else:
+        scaling = [host.anisotropy_scaling_y, host.anisotropy_scaling_z]
+        angles = [host.anisotropy_angle_x, host.anisotropy_angle_y, host.anisotropy_angle_z]
+    return _adjust_for_anisotropy(np.array(points), center, scaling, angles)

@@ -1,0 +1,113 @@
+"""Weights from PyKrige's ordinary and universal kriging, in 2-D and 3-D."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from outlier_ext.core import checks
+from outlier_ext.core.checks import Bools, Floats, Ints
+from outlier_ext.core.errors import InputError
+from outlier_ext.core.samples import Samples
+from outlier_ext.hosts.base import refusal
+from outlier_ext.hosts.models import as_model, pykrige_adjusted, pykrige_isometry
+from outlier_ext.hosts.variogram_system import VariogramHost
+from outlier_ext.kriging.local import Kriging
+from outlier_ext.kriging.search import Search
+
+_DRIFTS = ("regional_linear", "point_log", "external_Z", "specified", "functional")
+
+
+class PyKrigeKriging(VariogramHost):
+    """Builds PyKrige's systems from its curve and drifts, without its arrays over all pairs."""
+
+    def __init__(self, host: Any, weights: Any, holes: Any, window: int | None) -> None:
+        self.host = host
+        axes = "XYZ" if hasattr(host, "Z_ORIG") else "XY"
+        coords = np.column_stack([getattr(host, f"{axis}_ORIG") for axis in axes])
+        values = host.VALUES if len(axes) == 3 else host.Z
+        checks.refuse_rows(np.isnan(values), "The host's values are NaN", "Leave those rows out.")
+        self.samples = Samples(coords, values, weights, holes)
+        self.windowed = window is not None
+        most = len(coords) if window is None else checks.whole(window, "n_closest_points", 2)
+        self.search = Search(max_samples=most)
+        self.center = [getattr(host, f"{axis}CENTER") for axis in axes]
+        self.geographic = getattr(host, "coordinates_type", "") == "geographic"
+        self.drifts = [name for name in _DRIFTS if getattr(host, f"{name}_drift", False)]
+        self.drift_terms = len(self._drift_at_samples())
+        self.isometry = pykrige_isometry(host)
+
+    def _adjusted(self, points: Floats) -> Floats:
+        return pykrige_adjusted(self.host, points, self.center)
+
+    def _distances(self, left: Floats, right: Floats) -> Floats:
+        if self.geographic:
+            from pykrige.core import great_circle_distance
+
+            return great_circle_distance(left[..., 0], left[..., 1], right[..., 0], right[..., 1])
+        lags = (left - self.center) @ self.isometry.T - (right - self.center) @ self.isometry.T
+        return np.sqrt(np.einsum("...i,...i", lags, lags))
+
+    def _gamma(self, distances: Floats, *, to_point: bool = False) -> Floats:
+        host = self.host
+        gamma = host.variogram_function(host.variogram_model_parameters, distances.ravel())
+        exact = to_point and host.exact_values
+        return np.where(exact & (distances <= host.eps), 0.0, np.reshape(gamma, distances.shape))
+
+    def _drift_at_samples(self) -> Floats:
+        arrays = self.host.specified_drift_data_arrays if "specified" in self.drifts else []
+        return np.reshape(arrays, (len(arrays), len(self.samples)))
+
+    def _constraints(self, points: Floats, drift: Floats | None) -> Floats:
+        host = self.host
+        terms = [np.ones(len(points))] if getattr(host, "UNBIAS", True) else []
+        adjusted = self._adjusted(points) if self.drifts else points
+        if "regional_linear" in self.drifts:
+            terms += list((adjusted - np.multiply(self.center, len(terms))).T)
+        if "point_log" in self.drifts:
+            for *well, strength in host.point_log_array:
+                distance = np.linalg.norm(adjusted - well, axis=1)
+                terms.append(-strength * np.log(np.where(distance > 0, distance, np.exp(-100))))
+        if "external_Z" in self.drifts:
+            terms.append(host._calculate_data_point_zscalars(*points.T))
+        terms += list(self._drift_at_samples() if drift is None else drift)
+        if "functional" in self.drifts:
+            terms += [function(*adjusted.T) for function in host.functional_drift_terms]
+        return np.reshape(terms, (len(terms), len(points))).T
+
+    def _inverted(self, matrix: Floats) -> Floats:
+        from pykrige.core import P_INV
+        from scipy import linalg
+
+        host = self.host
+        try:
+            return (P_INV[host.pseudo_inv_type] if host.pseudo_inv else linalg.inv)(matrix)
+        except linalg.LinAlgError:
+            raise InputError("The host's kriging system is singular. Add a nugget.") from None
+
+    def _tree_space(self, points: Floats) -> Floats:
+        # PyKrige's 3-D tree has z first. The same tree breaks ties in the same way.
+        return self._adjusted(points)[:, :: -1 if points.shape[1] == 3 else 1]
+
+    @cached_property
+    def _tree(self) -> cKDTree:
+        return cKDTree(self._tree_space(self.samples.coords))
+
+    def _nearest(self, centers: Floats, barred: Bools | None) -> tuple[Ints, Ints]:
+        if barred is not None or self.geographic:
+            return super()._nearest(centers, barred)
+        nearest = self._tree.query(self._tree_space(centers), self._most)[1]
+        return nearest.reshape(len(centers), -1), np.full(len(centers), self._most)
+
+    def _require_plain_distance(self, purpose: str) -> None:
+        if self.geographic:
+            raise refusal(purpose, "geographic (latitude/longitude) coordinates")
+
+    def _local(self, purpose: str) -> Kriging:
+        self._require_plain_distance(purpose)
+        if self.drifts:
+            raise refusal(purpose, f"a {self.drifts[0]} drift")
+        return Kriging(self.samples, as_model(self.host), self.search, exact=self.host.exact_values)

@@ -1,0 +1,198 @@
+"""One simulation's data, nodes and weights, from which batches of realizations are drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from outlier_ext.core import checks, limits
+from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.core.errors import InputError, warn
+from outlier_ext.core.grid import Grid, as_targets, centers_of
+from outlier_ext.core.normal_scores import NormalScores, transform_table
+from outlier_ext.core.parallel import in_threads, spans
+from outlier_ext.core.samples import Samples, hole_numbers, require_samples
+from outlier_ext.core.sites import Sites
+from outlier_ext.covariance.models import as_structures, total_sill, with_unit_sill
+from outlier_ext.kriging.search import as_search, ellipsoid
+from outlier_ext.kriging.sequential import sequential_weights
+from outlier_ext.simulation import kernels
+from outlier_ext.simulation.path import coarseness, visiting_order
+
+# A model that is smooth at the origin gets this much nugget, or rounding would grow along the path.
+_SMOOTH_NUGGET = 1e-5
+
+
+class _Path(NamedTuple):
+    rows: Ints  # each target's row among the data and the nodes
+    starts: Ints
+    columns: Ints
+    weights: Floats
+    deviations: Floats
+
+
+class Simulator:
+    """Takes the arguments of `simulate`, and checks them."""
+
+    def __init__(
+        self,
+        samples: Samples | None,
+        model: Any,
+        targets: Any,
+        search: Any,
+        seed: int,
+        *,
+        distribution: Any = None,
+        tails: Any = None,
+        secondary: Any = None,
+        correlation: float | None = None,
+        trend: Callable[[Floats], Any] | None = None,
+        path: str = "shared",
+        scores: bool = False,
+    ) -> None:
+        self.samples = samples if samples is None else require_samples(samples)
+        self.targets = as_targets(targets, samples.dim if samples else None)
+        dim = self.targets.dim if isinstance(self.targets, Grid) else self.targets.shape[1]
+        structures = as_structures(model, dim)
+        self.structures = _stabilized(with_unit_sill(structures))
+        self.search, self.seed = as_search(search), checks.whole(seed, "seed", 0)
+        ellipsoid(self.search, structures[0])
+        self.shared = checks.one_of(path, "path", ("shared", "new")) == "shared"
+        if not len(self.targets):
+            raise InputError("There are no targets to simulate.")
+        limits.require_memory(
+            len(self.targets) * (400 + 32 * min(self.search.max_samples, len(self.targets))),
+            f"Simulating {len(self.targets):,} nodes",
+            "Use fewer nodes, or a search with fewer samples.",
+        )
+        self.points = centers_of(self.targets)
+        self.floored = self.drawn = 0
+
+        self.trend, data = None, self.samples
+        if trend is not None:
+            if data is None or scores or not callable(trend):
+                raise InputError("trend must be a function of points, with samples in data units.")
+            self.trend = checks.as_finite(trend(self.points), "The trend", len(self.points))
+            at_samples = checks.as_finite(trend(data.coords), "The trend", len(data))
+            data = data.with_values(data.values - at_samples)
+        self.table, self.scale, data_scores = None, total_sill(structures) ** 0.5, np.zeros(0)
+        if data is not None or distribution is not None:
+            transform = NormalScores(data if distribution is None else distribution, tails=tails)
+            self.table = None if scores else kernels.table_of(*transform_table(transform))
+            self.scale = 1.0
+            if data is not None:
+                data_scores = (
+                    transform.scores if distribution is None else transform.forward(data.values)
+                )
+        elif tails is not None:
+            raise InputError("tails needs samples or a distribution.")
+        self._place_nodes()
+        self.exact = self._on_sites(data_scores if scores or data is None else self.samples.values)  # type: ignore[union-attr]
+        self.shifts = np.zeros(len(self.points))
+        if secondary is not None:
+            data_scores = self._collocate(data_scores, secondary, correlation)
+        elif correlation is not None:
+            raise InputError("correlation needs secondary values.")
+        self.known = self.sites.mean(data_scores) if self.sites else data_scores
+
+    def _place_nodes(self) -> None:
+        """Find the distinct targets that are on no sample."""
+        self.sites = Sites(self.samples.coords) if self.samples else None
+        self.site = self.sites.at(self.points) if self.sites else np.full(len(self.points), -1)
+        self.free = np.flatnonzero(self.site < 0)
+        self.nodes, self.node_of_free = self.free, np.arange(len(self.free))
+        if not isinstance(self.targets, Grid) and len(self.free):
+            distinct = Sites(self.points[self.free])
+            self.nodes, self.node_of_free = self.free[distinct.first], distinct.of_sample
+
+    def _on_sites(self, values: Floats) -> Floats:
+        return self.sites.mean(values)[self.site[self.site >= 0]] if self.sites else values
+
+    def _collocate(self, scores: Floats, secondary: Any, correlation: float | None) -> Floats:
+        """Intrinsic collocated cokriging: Y = rho X + sqrt(1 - rho^2) R, where R is simulated."""
+        from scipy.spatial import KDTree
+
+        at_targets = NormalScores(checks.as_finite(secondary, "secondary", len(self.points))).scores
+        at_samples = np.zeros(0)
+        if self.samples is not None:
+            at_samples = at_targets[KDTree(self.points).query(self.samples.coords)[1]]
+            if correlation is None and np.ptp(at_samples) > 0 and np.ptp(scores) > 0:
+                correlation = np.clip(np.corrcoef(scores, at_samples)[0, 1], -0.99, 0.99)
+        rho = checks.number(correlation, "correlation", -1, 1, strict=True)
+        self.shifts, self.scale = self.scale * rho * at_targets, self.scale * (1 - rho**2) ** 0.5
+        return (scores - rho * at_samples) / (1 - rho**2) ** 0.5
+
+    def _path(self, number: int) -> _Path:
+        levels = coarseness(self.targets)[self.nodes]
+        order = visiting_order(levels, checks.generator(self.seed, 0, number))
+        coords, known, holes = self.points[self.nodes[order]], len(self.known), None
+        if self.samples is not None and self.sites is not None:
+            coords = np.vstack([self.sites.coords, coords])
+            if self.search.max_per_hole is not None:
+                drilled = hole_numbers(self.samples, "max_per_hole")[self.sites.first]
+                holes = np.r_[drilled, drilled.max() + 1 + np.arange(len(order))]
+        if holes is None and self.search.max_per_hole is not None:
+            holes = np.arange(len(coords))
+        matrix, variance = sequential_weights(coords, known, self.structures, self.search, holes)
+        rows = self.site.copy()
+        rows[self.free] = known + np.argsort(order)[self.node_of_free]
+        single = matrix.data.astype(np.float32), np.sqrt(variance).astype(np.float32)
+        return _Path(rows, matrix.indptr.astype(np.int64), matrix.indices, *single)
+
+    @cached_property
+    def _shared_path(self) -> _Path:
+        return self._path(0)
+
+    def batches(self, realizations: int) -> list[slice]:
+        """The realizations that are drawn together."""
+        return spans(realizations, kernels.LANES if self.shared else 1)
+
+    def fill(self, batches: list[slice], outputs: list[Floats]) -> None:
+        """Draw each batch into its array of shape (realizations, targets)."""
+        shared = self._shared_path if self.shared else None
+
+        def run(task: int) -> int:
+            first = batches[task].start
+            return self._draw(shared or self._path(first), first, outputs[task])
+
+        self.floored += sum(in_threads(run, range(len(batches)), "Simulating"))
+        self.drawn += sum(out.size for out in outputs)
+
+    def _draw(self, path: _Path, first: int, out: Floats) -> int:
+        """Returns how many values it raised to zero."""
+        known = len(self.known)
+        fields = np.empty(
+            (known + len(self.nodes), kernels.LANES if self.shared else 1), np.float32
+        )
+        fields[:known] = self.known[:, None]
+        checks.generator(self.seed, 1, first).standard_normal(dtype=np.float32, out=fields[known:])
+        kernels.draw(path.starts, path.columns, path.weights, path.deviations, fields)
+        kernels.gather(fields, path.rows, self.scale, self.shifts, out)
+        if self.table is not None:
+            kernels.back_transform(self.table, out.reshape(-1))
+        if self.trend is not None:
+            out += self.trend
+        out[:, self.site >= 0] = self.exact
+        if self.trend is None or self.samples is None or self.samples.values.min() < 0:
+            return 0
+        floored = int(np.sum(out < 0))
+        np.maximum(out, 0, out=out)
+        return floored
+
+    def report(self) -> None:
+        """Say how often the trend and a residual summed to less than zero."""
+        if self.floored:
+            warn(
+                f"{self.floored:,} of {self.drawn:,} simulated values "
+                f"({self.floored / self.drawn:.1%}) were below zero, and are set to zero."
+            )
+
+
+def _stabilized(structures: list[Any]) -> list[Any]:
+    near = 1e-5 * min(part.len_scale for part in structures)
+    if sum(part.variogram(near) for part in structures) < 1e-7:
+        structures[0].nugget += _SMOOTH_NUGGET
+    return with_unit_sill(structures)

@@ -1,0 +1,255 @@
+"""The protocol that every treatment follows, and the loop that applies treatments."""
+
+from __future__ import annotations
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from outlier_ext.core import checks, limits
+from outlier_ext.core.checks import Floats
+from outlier_ext.core.distribution import relative_change
+from outlier_ext.core.errors import InputError, warn
+from outlier_ext.core.grid import Grid, Targets, take
+from outlier_ext.core.parallel import in_jobs
+from outlier_ext.detection.cutting import cap_removing
+from outlier_ext.treatments.context import Chunk, Context
+
+Estimator = Callable[[Chunk], Floats | tuple[Floats, Floats]]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """A treatment's estimate at the targets.
+
+    Attributes
+    ----------
+    values : numpy.ndarray
+        NaN where a target has too few neighbours.
+    variance : numpy.ndarray
+        The kriging variance. It is that of the plain kriging, unless the treatment solves
+        another system for the grades.
+    untreated : numpy.ndarray
+        The plain estimate.
+    treatment : Treatment or None
+        None where the domains of a study have different ones.
+    """
+
+    values: Floats
+    variance: Floats
+    untreated: Floats
+    treatment: Treatment | None
+
+    @property
+    def metal_change(self) -> float:
+        """The mean over the untreated mean, minus 1, on the targets that both estimate."""
+        both = ~np.isnan(self.values + self.untreated)
+        if not both.any():
+            return np.nan
+        return relative_change(self.values[both].sum(), self.untreated[both].sum())
+
+    @property
+    def unestimated(self) -> int:
+        """The number of targets with no estimate."""
+        return int(np.isnan(self.values).sum())
+
+    @property
+    def negative(self) -> int:
+        """The number of estimates below zero."""
+        return int(np.sum(self.values < 0))
+
+    def __repr__(self) -> str:
+        name = f"{self.treatment.name}: " if self.treatment else ""
+        return (
+            f"Estimate({name}{len(self.values):,} targets, metal change {self.metal_change:+.1%}, "
+            f"{self.unestimated:,} not estimated, {self.negative:,} negative)"
+        )
+
+
+class Treatment(ABC):
+    """A way to estimate with outliers. To add one, write a frozen dataclass with `prepare`."""
+
+    @abstractmethod
+    def prepare(self, context: Context) -> Estimator:
+        """Do what depends on all the samples, and return a function of a `Chunk` of targets.
+
+        That function returns the estimates, or the estimates and their variances.
+        """
+
+    @property
+    def name(self) -> str:
+        """The class and the settings that differ from its defaults."""
+        fields = dataclasses.fields(self) if dataclasses.is_dataclass(self) else ()
+        settings = [
+            f"{field.name}={_brief(value)}"
+            for field in fields
+            if (value := getattr(self, field.name)) is not field.default
+            and not (np.isscalar(value) and value == field.default)
+        ]
+        return f"{type(self).__name__}({', '.join(settings)})"
+
+    def estimate(
+        self, krige: Any, targets: ArrayLike | Grid, *, n_jobs: int | None = None
+    ) -> Estimate:
+        """Krige the targets with this treatment, chunk by chunk.
+
+        Parameters
+        ----------
+        krige : Kriging or a host's kriging object
+        targets : array_like of shape (m, d), or Grid
+            Points, or blocks.
+        n_jobs : int, optional
+            Spread the chunks over this many joblib workers. By default threads do the work here.
+
+        Returns
+        -------
+        Estimate
+        """
+        context = Context(krige, targets)
+        (result,) = estimates(context, [self], context.targets, n_jobs)
+        report(context, result)
+        return result
+
+    def _estimator(self, context: Context) -> Callable[[Chunk], tuple[Floats, Floats]]:
+        """The prepared function, run once on a chunk however many blends ask for it."""
+        prepared = context._once("prepare", self, lambda: self.prepare(context))
+
+        def estimate(chunk: Chunk) -> tuple[Floats, Floats]:
+            if prepared not in chunk._results:
+                result = prepared(chunk)
+                values, variance = (
+                    result if isinstance(result, tuple) else (result, chunk.weights.variance)
+                )
+                chunk._results[prepared] = (
+                    checks.as_column(values, "The estimate", len(variance)),
+                    variance,
+                )
+            return chunk._results[prepared]
+
+        return estimate
+
+
+class ValueTreatment(Treatment):
+    """A treatment that edits grades. To add one, write a frozen dataclass with `new_values`."""
+
+    @abstractmethod
+    def new_values(self, context: Context) -> ArrayLike | Mapping[str, Any]:
+        """The edited grades, or a dict of them as ``"edited"`` with the figures behind them."""
+
+    def prepare(self, context: Context) -> Estimator:
+        """Apply the plain weights to the edited grades."""
+        edited = self._columns(context)["edited"]
+        return lambda chunk: chunk.weights.apply(edited)
+
+    def edit(self, krige: Any, targets: ArrayLike | Grid | None = None) -> pd.DataFrame:
+        """List what the treatment does to each sample, and why.
+
+        Parameters
+        ----------
+        krige : Kriging or a host's kriging object
+        targets : array_like of shape (m, d), or Grid, optional
+            Needed by the treatments that are calibrated on blocks.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each sample: ``original``, ``edited``, ``flagged``, ``method``, and the
+            method's own figures.
+        """
+        return self._table(Context(krige, targets))
+
+    def equivalent_cap(self, krige: Any, targets: ArrayLike | Grid | None = None) -> float:
+        """The single cap that removes as much metal from the weighted samples as the edits do."""
+        context = Context(krige, targets)
+        lowered = context.samples.values - self._columns(context)["edited"]
+        return cap_removing(context.distribution, context.distribution.weights @ lowered)
+
+    def _columns(self, context: Context) -> dict[str, Any]:
+        def compute() -> dict[str, Any]:
+            result, values = self.new_values(context), context.samples.values
+            columns = dict(result) if isinstance(result, Mapping) else {"edited": result}
+            edited = checks.as_finite(columns.pop("edited"), "The edited values", len(values))
+            first = {"original": values, "edited": edited, "flagged": edited != values}
+            return first | {"method": self.name} | columns
+
+        return context._once("edits", self, compute)
+
+    def _table(self, context: Context) -> pd.DataFrame:
+        return pd.DataFrame(self._columns(context), context.samples.index)
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, Treatment):
+        return value.name
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_brief, value))}]"
+    return (
+        f"{value:.4g}" if isinstance(value, float) else getattr(value, "name", None) or repr(value)
+    )
+
+
+def as_treatments(treatments: Any) -> list[Treatment]:
+    """A checked list of treatments."""
+    given = list(treatments) if isinstance(treatments, list | tuple) else []
+    if not given or not all(isinstance(each, Treatment) for each in given):
+        raise InputError(
+            f"Expected a list of treatments, such as [ox.Cap(quantile=0.99)]; got {treatments!r}."
+        )
+    return given
+
+
+def estimates(
+    context: Context, treatments: Sequence[Treatment], targets: Targets, n_jobs: int | None = None
+) -> list[Estimate]:
+    """Apply treatments together. Each chunk's weights are solved once, and then let go."""
+    limits.require_memory(
+        8 * len(targets) * (len(treatments) + 4),
+        f"{len(treatments)} estimates of {len(targets):,} targets",
+        "Use larger blocks, or mask the grid.",
+    )
+    estimators = [treatment._estimator(context) for treatment in treatments]
+    source = context.krige
+
+    def work(part: Targets) -> list[tuple[Floats, Floats | None]]:
+        weights = source._weights(part)
+        chunk = Chunk(part, weights, weights.apply(source.samples.values))
+        results = [estimator(chunk) for estimator in estimators]
+        own = [(values, None if var is weights.variance else var) for values, var in results]
+        return [(chunk.untreated, weights.variance), *own]
+
+    values = [np.empty(len(targets)) for _ in range(len(treatments) + 1)]
+    variances = {0: np.empty(len(targets))}
+    parts = source._chunks(len(targets))
+    results = in_jobs(work, [take(targets, part) for part in parts], n_jobs, "Estimating")
+    for part, result in zip(parts, results, strict=True):
+        for position, (estimate, variance) in enumerate(result):
+            values[position][part] = estimate
+            if variance is not None and position not in variances:
+                variances[position] = variances[0].copy()
+            if position in variances:
+                variances[position][part] = result[0][1] if variance is None else variance
+    return [
+        Estimate(values[position], variances.get(position, variances[0]), values[0], treatment)
+        for position, treatment in enumerate(treatments, 1)
+    ]
+
+
+def report(context: Context, result: Estimate) -> None:
+    """Warn of targets with no estimate, and of negative grades that the data do not have."""
+    total = len(result.values)
+    if result.unestimated:
+        warn(
+            f"{result.unestimated:,} of {total:,} targets have too few neighbours. They are NaN, "
+            "and left out of the metal."
+        )
+    if result.negative and context.samples.values.min() >= 0:
+        warn(
+            f"{result.negative:,} of {total:,} estimates are negative, from negative weights. "
+            "ox.Kriging(nonnegative=True) corrects those."
+        )

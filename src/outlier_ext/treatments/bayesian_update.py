@@ -1,0 +1,70 @@
+"""Bayesian updating of outliers (Silva)."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from outlier_ext.core.checks import Floats
+from outlier_ext.covariance.models import Model
+from outlier_ext.treatments.base import ValueTreatment
+from outlier_ext.treatments.context import Context
+from outlier_ext.treatments.deviations import BeyondDeviations
+
+
+@dataclass(frozen=True)
+class BayesianUpdate(BeyondDeviations, ValueTreatment):
+    """Merge each surprising value with what its neighbours say, in normal scores.
+
+    The farther a value lies beyond c deviations of its cross-validation estimate, the less it is
+    trusted. So a larger outlier can end lower than a smaller one.
+
+    Parameters
+    ----------
+    c : float or "auto"
+        ``"auto"`` takes the least c that moves the weighted mean by at most `max_change`.
+    tail : {"upper", "lower", "both"}
+        Which values to edit: those above their neighbours, those below, or both.
+    leave_out : {"sample", "hole"}
+        What a sample may not count among its neighbours.
+    max_change : float
+    model : gstools.CovModel or list of them, optional
+        The model of the normal scores. By default it is fitted.
+    """
+
+    _: KW_ONLY
+    model: Model | None = None
+
+    def new_values(self, context: Context) -> dict[str, Any]:
+        """The updated grades, with the ``score``, its ``estimate`` and ``variance``, and ``c``."""
+        values, transform = context.samples.values, context.normal_scores
+        if np.ptp(values) == 0:
+            return {"edited": values}
+        scores = transform.scores
+        estimate, variance = context._score_kriging(self.model)._cross_validated(
+            scores, self.leave_out
+        )
+
+        def edit(c: float) -> Floats:
+            updated = self._on_tails(scores, updated_scores(scores, estimate, variance, c))
+            edited = np.where(updated == scores, values, transform.back(updated))
+            return self._on_tails(values, edited)
+
+        c = self._calibrated(context, edit)
+        side = {"upper": np.positive, "lower": np.negative, "both": np.abs}[self.tail]
+        flagged = side(scores - estimate) > c * np.sqrt(variance)
+        figures = {"score": scores, "estimate": estimate, "variance": variance, "c": c}
+        return {"edited": edit(c), "flagged": flagged} | figures
+
+
+def updated_scores(y: Floats, estimate: Floats, variance: Floats, c: float) -> Floats:
+    """(y* e^2 + y s^2) / (e^2 - s^2 e^2 + s^2), where e = (|y - y*| - c s) / c is above 0."""
+    distance = np.abs(y - estimate)
+    error = (distance - c * np.sqrt(variance)) / c
+    with np.errstate(all="ignore"):
+        updated = (estimate * error**2 + y * variance) / (error**2 * (1 - variance) + variance)
+    nearer = np.clip(updated, estimate - distance, estimate + distance)
+    beyond = np.sign(y - estimate) * (updated - y) >= 0
+    return np.where((error > 0) & ~beyond, nearer, y)

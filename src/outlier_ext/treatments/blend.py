@@ -1,0 +1,41 @@
+"""A weighted mean of treatments."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from outlier_ext.core import checks
+from outlier_ext.core.errors import InputError
+from outlier_ext.treatments.base import Estimator, Treatment, as_treatments
+from outlier_ext.treatments.context import Context
+
+
+@dataclass(frozen=True)
+class Blend(Treatment):
+    """Average the estimates of several treatments, whose errors then partly cancel.
+
+    Parameters
+    ----------
+    treatments : sequence of Treatment
+    shares : sequence of float, optional
+        On any scale. Equal by default.
+    """
+
+    treatments: Sequence[Treatment]
+    shares: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "treatments", tuple(as_treatments(self.treatments)))
+        if self.shares is not None:
+            shares = checks.as_finite(self.shares, "shares", len(self.treatments))
+            if shares.min() < 0 or not shares.any():
+                raise InputError(f"shares must be 0 or more, and not all 0; got {self.shares!r}.")
+            object.__setattr__(self, "shares", tuple(shares.tolist()))
+
+    def prepare(self, context: Context) -> Estimator:
+        """Prepare each treatment."""
+        parts, shares = [each._estimator(context) for each in self.treatments], self.shares
+        return lambda chunk: np.average([part(chunk)[0] for part in parts], 0, shares)

@@ -1,0 +1,77 @@
+"""What the two treatments that are calibrated by simulation share (Babakhani, chapter 4)."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from outlier_ext.core import checks
+from outlier_ext.core.checks import Floats
+from outlier_ext.core.grid import Grid, block_points, coarsened, take
+from outlier_ext.covariance.models import Model
+from outlier_ext.detection.volumes import Volumes, volumes_of_influence
+from outlier_ext.simulation.gaussian import simulate_summary
+from outlier_ext.treatments.base import ValueTreatment
+from outlier_ext.treatments.context import Context
+from outlier_ext.treatments.thresholds import AboveThreshold
+
+
+@dataclass(frozen=True)
+class CalibratedBySimulation(AboveThreshold, ValueTreatment):
+    """Aims each outlier's volume of influence at a quantile of its simulated mean."""
+
+    _: KW_ONLY
+    target_quantile: float = 0.5
+    min_weight: float = 0.05
+    realizations: int = 200
+    model: Model | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.number(self.target_quantile, "target_quantile", 0, 1)
+        checks.number(self.min_weight, "min_weight", 0, 1)
+        checks.whole(self.realizations, "realizations")
+        checks.whole(self.seed, "seed", 0)
+
+    def check(self, krige: Any, targets: ArrayLike | Grid) -> pd.DataFrame:
+        """Put each volume's ``kriged``, ``simulated`` and ``treated`` means side by side.
+
+        These are the outliers' rows of `edit`. An outlier with no ``blocks`` is left as it is.
+        """
+        table = self.edit(krige, targets)
+        return table[table["flagged"]].drop(columns=["flagged", "method"])
+
+    def _volumes(self, context: Context) -> tuple[Volumes, Floats]:
+        """The volumes, and the mean at which each is aimed."""
+        level, targets = self._level(context), context.targets
+        context.krige._require_plain_distance("Simulation")
+        volumes = volumes_of_influence(context.krige, targets, level, self.min_weight)
+        inside, goals = volumes.labels >= 0, np.full(len(volumes.rows), np.nan)
+        if inside.any():
+            # Only the volumes are simulated. Two points along a block's edge stand for its mean.
+            points = block_points(coarsened(take(targets, inside), 2))
+            means = simulate_summary(
+                context.samples,
+                context.score_model(self.model),
+                points,
+                self.realizations,
+                seed=self.seed,
+                volumes=np.repeat(volumes.labels[inside], len(points) // inside.sum()),
+            ).volume_means
+            goals[means.columns] = means.quantile(self.target_quantile)
+        return volumes, goals
+
+
+def per_sample(context: Context, volumes: Volumes, **columns: Any) -> dict[str, Any]:
+    """The edit table's columns, from figures that only the outliers have."""
+    values = context.samples.values
+    figures = {name: volumes.table[name] for name in ("blocks", "weight", "other", "kriged")}
+    table = {"edited": values.copy(), "flagged": np.zeros(len(values), bool)}
+    for name, column in ({"flagged": True} | figures | columns).items():
+        table.setdefault(name, np.full(len(values), np.nan))[volumes.rows] = column
+    return table

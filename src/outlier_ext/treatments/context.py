@@ -1,0 +1,105 @@
+"""What treatments of one kriging share, so that each thing is computed once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from typing import Any, TypeVar
+
+import gstools as gs
+
+from outlier_ext.core.checks import Floats
+from outlier_ext.core.distribution import Distribution, as_distribution
+from outlier_ext.core.errors import InputError
+from outlier_ext.core.grid import Targets, as_targets
+from outlier_ext.core.normal_scores import NormalScores
+from outlier_ext.core.samples import Samples
+from outlier_ext.covariance.models import Model, as_structures, with_unit_sill
+from outlier_ext.hosts.kriging import as_kriging
+from outlier_ext.kriging.local import Kriging
+from outlier_ext.kriging.weights import KrigingWeights
+from outlier_ext.variography.automatic import fit_scores, in_data_units
+
+T = TypeVar("T")
+
+
+class Context:
+    """What a treatment is given to work from. It is of use in writing one's own.
+
+    Attributes
+    ----------
+    samples : Samples
+    krige : object
+        The kriging, in a form that every function taking ``krige`` accepts.
+    """
+
+    def __init__(self, krige: Any, targets: Any = None) -> None:
+        self.krige = as_kriging(krige)
+        self.samples: Samples = self.krige.samples
+        self._targets = None if targets is None else as_targets(targets, self.samples.dim)
+        self._kept: dict[Hashable, tuple[Any, Any]] = {}
+        self._lender: Context | None = None
+
+    @property
+    def targets(self) -> Targets:
+        """All the targets: a `Grid`, or points."""
+        if self._targets is None:
+            raise InputError("This treatment needs the targets: pass the grid as well.")
+        return self._targets
+
+    @cached_property
+    def distribution(self) -> Distribution:
+        """The weighted histogram."""
+        return as_distribution(self.samples)
+
+    @cached_property
+    def normal_scores(self) -> NormalScores:
+        """The samples' despiked normal scores."""
+        return NormalScores(self.samples)
+
+    def score_model(self, model: Model | None = None) -> list[gs.CovModel]:
+        """The given model of the normal scores with a sill of 1, or else a fitted one."""
+        if model is not None:
+            return with_unit_sill(as_structures(model, self.samples.dim))
+        return self._fitted
+
+    @cached_property
+    def _fitted(self) -> list[gs.CovModel]:
+        if self._lender is not None:
+            return self._lender._fitted
+        self.krige._require_plain_distance("Fitting a model of the normal scores")
+        return fit_scores(self.samples, self.normal_scores.scores)
+
+    def _score_kriging(self, model: Model | None) -> Kriging:
+        """Simple kriging of the normal scores, with the same search."""
+        return self._once(
+            "scores", model, lambda: self.krige._with_model(self.score_model(model), 0.0)
+        )
+
+    def _kriging_of(self, values: Floats, model: Model | None) -> Kriging:
+        """Ordinary kriging of a rising function of the grades, with a model that suits it."""
+        if model is None:
+            model = in_data_units(self._fitted, self.distribution._with_values(values))
+        return self.krige._with_model(as_structures(model, self.samples.dim), None)
+
+    def _once(self, key: Hashable, owner: Any, compute: Callable[[], T]) -> T:
+        """Compute something once for each owner, which is held so that its id stays its own."""
+        if (key, id(owner)) not in self._kept:
+            self._kept[key, id(owner)] = owner, compute()
+        return self._kept[key, id(owner)][1]
+
+
+class Chunk:
+    """Some of the targets, with the plain kriging weights on them.
+
+    Attributes
+    ----------
+    targets : Grid or numpy.ndarray
+    weights : KrigingWeights
+    untreated : numpy.ndarray
+        The plain estimate.
+    """
+
+    def __init__(self, targets: Targets, weights: KrigingWeights, untreated: Floats) -> None:
+        self.targets, self.weights, self.untreated = targets, weights, untreated
+        self._results: dict[Any, tuple[Floats, Floats]] = {}

@@ -1,0 +1,115 @@
+"""Multi-Gaussian kriging."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+from scipy.special import ndtr
+
+from outlier_ext.core import checks
+from outlier_ext.core.checks import Floats
+from outlier_ext.core.grid import Grid, Targets, block_offsets, block_points, centers_of, take
+from outlier_ext.core.normal_scores import NormalScores, transform_table
+from outlier_ext.core.parallel import spans
+from outlier_ext.covariance.models import Model
+from outlier_ext.kriging.local import Kriging
+from outlier_ext.treatments.base import Estimator, Treatment
+from outlier_ext.treatments.context import Chunk, Context
+
+_SCORE_LIMIT, _SCORE_STEPS, _DEVIATION_STEPS = 8.0, 4096, 128
+
+
+@dataclass(frozen=True)
+class MultiGaussian(Treatment):
+    """Krige the normal scores, and take the mean of the back-transformed distribution.
+
+    An outlier is only the highest rank, so its metal goes where the neighbours make high grades
+    likely. A block is the average over its points, each of which costs a point kriging.
+
+    Parameters
+    ----------
+    model : gstools.CovModel or list of them, optional
+        The model of the normal scores. By default it is fitted.
+    """
+
+    model: Model | None = None
+
+    def prepare(self, context: Context) -> Estimator:
+        """Tabulate the mean grade against the scores' kriged mean and deviation."""
+        if np.ptp(context.samples.values) == 0:
+            return lambda chunk: chunk.untreated
+        krige, transform = context._score_kriging(self.model), context.normal_scores
+        table, sites = _conditional_means(transform), krige._sites
+        site_values = sites.mean(context.samples.values)
+
+        def at_points(points: Floats) -> Floats:
+            mean, deviation = _conditional(krige, transform.scores, points)
+            row = deviation * _DEVIATION_STEPS
+            column = (mean + _SCORE_LIMIT) * (_SCORE_STEPS / (2 * _SCORE_LIMIT))
+            grades = ndimage.map_coordinates(table, [row, column], order=1, mode="nearest")
+            if len(exact := np.flatnonzero(deviation == 0)):
+                site = sites.at(points[exact])
+                grades[exact[site >= 0]] = site_values[site[site >= 0]]
+            return grades
+
+        def estimate(chunk: Chunk) -> Floats:
+            size = len(block_offsets(chunk.targets))
+            parts = spans(len(chunk.targets), 4_000_000 // (size * krige._most))
+            grades = np.concatenate(
+                [at_points(block_points(take(chunk.targets, p))) for p in parts]
+            )
+            return np.where(chunk.weights.estimated, grades.reshape(-1, size).mean(axis=1), np.nan)
+
+        return estimate
+
+    def exceedance(self, krige: Any, targets: ArrayLike | Grid, cutoff: float) -> Floats:
+        """The probability that the grade at a point is above a cutoff.
+
+        Parameters
+        ----------
+        krige : Kriging or a host's kriging object
+        targets : array_like of shape (m, d), or Grid
+            Points, or the centres of blocks.
+        cutoff : float
+
+        Returns
+        -------
+        numpy.ndarray
+            The histogram's own probability where no sample is in reach.
+        """
+        context = Context(krige, targets)
+        scores, values = transform_table(context.normal_scores)
+        level = np.interp(checks.number(cutoff, "cutoff"), values, scores, -np.inf)
+        level = np.inf if cutoff >= values[-1] else level
+        kriging, points = context._score_kriging(self.model), centers_of(context.targets)
+        chances = np.empty(len(points))
+        for part in kriging._chunks(len(points)):
+            mean, deviation = _conditional(kriging, context.normal_scores.scores, points[part])
+            with np.errstate(all="ignore"):
+                chances[part] = np.where(
+                    deviation > 0, ndtr((mean - level) / deviation), mean > level
+                )
+        return chances
+
+
+def _conditional(krige: Kriging, scores: Floats, points: Targets) -> tuple[Floats, Floats]:
+    """Mean and deviation of the score at points; 0 and 1 where no sample is in reach."""
+    weights = krige._weights(points)
+    return np.nan_to_num(weights.apply(scores)), np.sqrt(np.nan_to_num(weights.variance, nan=1.0))
+
+
+def _conditional_means(transform: NormalScores) -> Floats:
+    """E[back(m + s U)] for U standard normal, as (deviations s, means m): a blur for each s."""
+    step = 2 * _SCORE_LIMIT / _SCORE_STEPS
+    scores = (np.arange(2 * _SCORE_STEPS) - _SCORE_STEPS) * step
+    # Averaging within each step keeps the area under a steep tail.
+    grades = transform.back(scores[:, None] + step * np.linspace(-0.4, 0.4, 5)).mean(axis=1)
+    frequencies = 2 * np.pi * np.fft.rfftfreq(len(scores), step)
+    deviations = np.linspace(0, 1, _DEVIATION_STEPS + 1)[:, None]
+    blurred = np.fft.irfft(np.fft.rfft(grades) * np.exp(-((deviations * frequencies) ** 2) / 2))
+    middle = blurred[:, _SCORE_STEPS // 2 : 3 * _SCORE_STEPS // 2 + 1]
+    return np.clip(middle, grades[0], grades[-1])

@@ -1,0 +1,65 @@
+"""Outlier-restricted kriging, after Arik."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from outlier_ext.core import checks
+from outlier_ext.core.checks import Floats
+from outlier_ext.covariance.models import Model
+from outlier_ext.kriging.solver import Variation
+from outlier_ext.treatments.base import Estimator, Treatment
+from outlier_ext.treatments.context import Chunk, Context
+from outlier_ext.treatments.thresholds import AboveThreshold
+
+
+@dataclass(frozen=True)
+class OutlierRestricted(AboveThreshold, Treatment):
+    """Krige with one more constraint: the outliers' weights sum to their proportion.
+
+    A neighbourhood with only outliers, or with none, is kriged plainly.
+
+    Parameters
+    ----------
+    threshold, quantile : float, optional
+        The samples above this grade or weighted quantile are the outliers. By default the 99th
+        percentile.
+    proportion : {"global", "local"}
+        The outliers' weighted share of the samples, or their kriged indicator at the target.
+    indicator_model : gstools.CovModel or list of them, optional
+        For the local proportion. By default it follows from a model fitted to the normal scores.
+    """
+
+    _: KW_ONLY
+    proportion: str = "global"
+    indicator_model: Model | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.one_of(self.proportion, "proportion", ("global", "local"))
+
+    def prepare(self, context: Context) -> Estimator:
+        """Sort the samples into the two classes."""
+        values = context.samples.values
+        indicator = (values > self._level(context)).astype(float)
+        if np.ptp(indicator) == 0:
+            return lambda chunk: chunk.untreated
+        krige, share = (
+            context.krige._local("OutlierRestricted"),
+            context.distribution.weights @ indicator,
+        )
+        local = None
+        if self.proportion == "local":
+            local = context._kriging_of(indicator, self.indicator_model)
+        classes = krige._sites.mean(indicator)
+
+        def estimate(chunk: Chunk) -> tuple[Floats, Floats]:
+            shares = np.full(len(chunk.targets), share)
+            if local is not None:
+                shares = np.nan_to_num(local._weights(chunk.targets).apply(indicator), nan=share)
+            weights = krige._weights(chunk.targets, Variation(classes=classes, class_shares=shares))
+            return weights.apply(values), weights.variance
+
+        return estimate

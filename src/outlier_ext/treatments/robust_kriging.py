@@ -1,0 +1,66 @@
+"""Robust kriging (Hawkins and Cressie's editing, as Silva's Eq. 1 gives it)."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from outlier_ext.core.checks import Floats
+from outlier_ext.kriging.weights import entry_rows, row_sums
+from outlier_ext.treatments.base import ValueTreatment
+from outlier_ext.treatments.context import Context
+from outlier_ext.treatments.deviations import BeyondDeviations
+
+
+@dataclass(frozen=True)
+class RobustKriging(BeyondDeviations, ValueTreatment):
+    """Clip each value to within c kriging deviations of the weighted median of its neighbours.
+
+    The deviations come from the kriging's model, which must therefore be in data units.
+
+    Parameters
+    ----------
+    c : float or "auto"
+        ``"auto"`` takes the least c that moves the weighted mean by at most `max_change`.
+    tail : {"both", "upper", "lower"}
+        Which values to edit: those above their neighbours, those below, or both.
+    leave_out : {"sample", "hole"}
+        What a sample may not count among its neighbours.
+    max_change : float
+    """
+
+    _: KW_ONLY
+    tail: str = "both"
+
+    def new_values(self, context: Context) -> dict[str, Any]:
+        """The clipped grades, with the ``median``, the ``deviation`` and ``c``."""
+        source, values = context.krige._ordinary(), context.samples.values
+        groups = source._groups(self.leave_out)
+        parts = (source._left_out(groups, rows) for rows in source._chunks(len(values)))
+        median, variance = np.hstack([(_medians(p.matrix, values), p.variance) for p in parts])
+        deviation = np.sqrt(variance)
+
+        def edit(c: float) -> Floats:
+            # fmin and fmax leave a sample with no neighbours as it is.
+            clipped = np.fmax(np.fmin(values, median + c * deviation), median - c * deviation)
+            return self._on_tails(values, clipped)
+
+        c = self._calibrated(context, edit)
+        return {"edited": edit(c), "median": median, "deviation": deviation, "c": c}
+
+
+def _medians(matrix: sparse.csr_matrix, values: Floats) -> Floats:
+    """In each row, the least value with half of the positive weight at or below it."""
+    levels, ranks = np.unique(values, return_inverse=True)
+    arrays = np.maximum(matrix.data, 0), ranks[matrix.indices], matrix.indptr.copy()
+    ranked = sparse.csr_matrix(arrays, shape=(matrix.shape[0], len(levels)))
+    ranked.sort_indices()
+    totals, rows = row_sums(ranked), entry_rows(ranked)
+    below = np.cumsum(ranked.data) - (np.cumsum(totals) - totals)[rows]
+    short = np.bincount(rows, below < totals[rows] * (0.5 - 1e-8), len(totals)).astype(int)
+    medians, filled = np.full(len(totals), np.nan), totals > 0
+    medians[filled] = levels[ranked.indices[(ranked.indptr[:-1] + short)[filled]]]
+    return medians

@@ -1,0 +1,81 @@
+"""A cap for each outlier, calibrated by simulation (Babakhani, section 4.3)."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from outlier_ext.core.checks import Floats
+from outlier_ext.detection.volumes import Volumes
+from outlier_ext.treatments.calibration import CalibratedBySimulation, per_sample
+from outlier_ext.treatments.context import Context
+
+_MOST_DENSE = 1_500
+
+
+@dataclass(frozen=True)
+class SimulationCap(CalibratedBySimulation):
+    """Lower each outlier until the kriged mean of its volume of influence is the simulated one.
+
+    No value is raised, or lowered past what the other samples give in its volume.
+
+    Parameters
+    ----------
+    threshold, quantile : float, optional
+        The samples above this grade or weighted quantile are the outliers. By default the 99th
+        percentile.
+    target_quantile : float
+        Of a volume's mean over the realizations. 0.25 is cautious.
+    min_weight : float
+        As in `volumes_of_influence`.
+    realizations : int
+    model : gstools.CovModel or list of them, optional
+        The model of the normal scores. By default it is fitted.
+    seed : int
+    joint : bool
+        Solve for all the outliers together, by bounded least squares. This suits outliers that
+        weigh in one another's volumes.
+    """
+
+    _: KW_ONLY
+    joint: bool = False
+
+    def new_values(self, context: Context) -> dict[str, Any]:
+        """The edited grades, with each volume's figures."""
+        volumes, goals = self._volumes(context)
+        value, weight, other, kriged = (
+            volumes.table[name].to_numpy() for name in ("value", "weight", "other", "kriged")
+        )
+        least = context.samples.values.min()
+        edited = value_for_target(value, weight, other, goals).clip(least)
+        if self.joint and np.isfinite(goals).any():
+            edited = _together(volumes, goals, edited, least)
+        treated = kriged + volumes.matrix[:, volumes.rows] @ (edited - value)
+        return per_sample(context, volumes, edited=edited, simulated=goals, treated=treated)
+
+
+def value_for_target(value: Floats, weight: Floats, other: Floats, target: Floats) -> Floats:
+    """Solve (1 - weight) other + weight z = target, for z between `other` and the value."""
+    return np.fmin(value, np.maximum(other, (target - (1 - weight) * other) / weight))
+
+
+def _together(volumes: Volumes, goals: Floats, separate: Floats, least: float) -> Floats:
+    held = np.isfinite(goals)
+    value, kriged = (volumes.table[name].to_numpy()[held] for name in ("value", "kriged"))
+    matrix = volumes.matrix[held][:, volumes.rows[held]]
+    # The floor is what a volume gets from the samples that are not being edited.
+    rest = (kriged - matrix @ value) / np.maximum(1 - matrix @ np.ones(len(value)), 1e-9)
+    room = np.maximum(value - np.minimum(rest.clip(least), separate[held]), 0)
+    unit, dense = np.abs(kriged).max() or 1.0, len(value) <= _MOST_DENSE
+    drops = optimize.lsq_linear(
+        matrix.toarray() if dense else matrix,
+        (kriged - goals[held]) / unit,
+        (0, room / unit + 1e-15),
+        "bvls" if dense else "trf",
+    ).x
+    edited = separate.copy()
+    edited[held] = value - np.clip(drops * unit, 0, room)
+    return edited

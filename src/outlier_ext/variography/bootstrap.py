@@ -1,0 +1,242 @@
+"""The median bootstrap variogram of Olea, Pardo-Iguzquiza and Dowd."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import gstools as gs
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import linalg
+
+from outlier_ext.core import checks, limits
+from outlier_ext.core.checks import Floats
+from outlier_ext.core.errors import InputError
+from outlier_ext.core.normal_scores import NormalScores
+from outlier_ext.core.samples import Samples, require_samples
+from outlier_ext.covariance.models import covariance_matrix, dense_factor
+from outlier_ext.variography import fitting
+from outlier_ext.variography.experimental import ExperimentalVariogram, variogram
+from outlier_ext.variography.pairs import Pairs, PairStream
+from outlier_ext.variography.terms import add_squares
+
+# Few samples cannot tell a range much beyond the last lag.
+_REACH = 1.5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BootstrapVariogram:
+    """What `bootstrap_variogram` found.
+
+    Attributes
+    ----------
+    model : gstools.CovModel
+        The fit to the median variogram, in data units.
+    score_model : gstools.CovModel
+        The same for the normal scores.
+    conventional : gstools.CovModel
+        The same fit to the plain experimental variogram.
+    experimental, median : ExperimentalVariogram
+        Matheron's variogram of the data, and its median over the resamples.
+    band : numpy.ndarray, shape (2, classes)
+        The central `confidence` interval of the resamples' variograms.
+    intervals : pandas.DataFrame
+        ``estimate``, ``lower`` and ``upper`` for ``len_scale``, ``nugget`` and the total ``sill``,
+        from a fit to each resample.
+    p_value : float
+        Of the test that the decorrelated scores are uncorrelated. A small one speaks against
+        the model.
+    ranking : pandas.DataFrame
+        Each model type tried, best first, with its p-value and parameters.
+    iterations : int
+        How many were run.
+    converged : bool
+        Whether the last two models agreed within the tolerance.
+    confidence : float
+    """
+
+    model: gs.CovModel
+    score_model: gs.CovModel
+    conventional: gs.CovModel
+    experimental: ExperimentalVariogram
+    median: ExperimentalVariogram
+    band: Floats
+    intervals: pd.DataFrame
+    p_value: float
+    ranking: pd.DataFrame
+    iterations: int
+    converged: bool
+    confidence: float
+
+    def __repr__(self) -> str:
+        return f"BootstrapVariogram({self.model!r}, p-value {self.p_value:.3f})\n{self.intervals}"
+
+
+def bootstrap_variogram(
+    samples: Samples,
+    bins: ArrayLike | None = None,
+    model: type[gs.CovModel] | Sequence[type[gs.CovModel]] = gs.Exponential,
+    resamples: int = 1000,
+    iterations: int = 1,
+    seed: int = 0,
+    *,
+    tolerance: float = 0.01,
+    confidence: float = 0.9,
+    weights: str | ArrayLike = "equal",
+    len_bounds: tuple[float, float] | None = None,
+) -> BootstrapVariogram:
+    """Fit a model to the median variogram of spatial bootstrap resamples.
+
+    It suits small data sets, whose experimental variogram is erratic.
+
+    Parameters
+    ----------
+    samples : Samples
+        At most 10,000.
+    bins : array_like or int, optional
+        As in `variogram`.
+    model : type or list of types
+        A GSTools model class. Several are ranked by p-value, and the best is returned.
+    resamples, iterations : int
+        The resamples in each iteration, and the most iterations.
+    seed : int
+    tolerance : float
+        Stop when two successive models differ by less than this share of the sill, as a root
+        mean square up to the largest lag.
+    confidence : float
+        The level of the band and the intervals.
+    weights : {"equal", "near", "pairs"} or array_like
+        As in `ExperimentalVariogram.fit`. The paper uses equal weights.
+    len_bounds : (float, float), optional
+        Bounds on ``len_scale``. By default the practical range lies between the first lag and
+        1.5 times the last.
+
+    Returns
+    -------
+    BootstrapVariogram
+    """
+    samples = require_samples(samples)
+    limits.require_count(
+        len(samples), limits.DENSE_SAMPLES, "samples in a bootstrap", "Use a robust estimator."
+    )
+    limits.require_memory(
+        8 * len(samples) * (4 * len(samples) + 6 * checks.whole(resamples, "resamples", 2))
+        + 16_000 * resamples,
+        f"{resamples:,} resamples of {len(samples):,} samples",
+        "Use fewer resamples or samples.",
+    )
+    kinds = list(model) if isinstance(model, list | tuple) else [model]
+    if not kinds:
+        raise InputError("model must be a GSTools model class, or a list of them; got [].")
+    settings = (
+        checks.whole(iterations, "iterations"),
+        checks.number(tolerance, "tolerance", 0),
+        checks.number(confidence, "confidence", 0, 1, strict=True),
+    )
+    bootstrap = _Bootstrap(samples, bins, resamples, seed, weights, len_bounds)
+    results = sorted((bootstrap.run(kind, *settings) for kind in kinds), key=lambda r: -r.p_value)
+    ranking = pd.DataFrame(
+        [{"p_value": result.p_value, **result.intervals["estimate"]} for result in results],
+        pd.Index([result.model.name for result in results], name="model"),
+    )
+    return replace(results[0], ranking=ranking)
+
+
+class _Bootstrap:
+    def __init__(
+        self, samples: Samples, bins: Any, resamples: int, seed: int, weights: Any, len_bounds: Any
+    ) -> None:
+        # A Cholesky factor depends on the order of the rows, so the data fix that order.
+        samples = samples.select(np.lexsort((samples.values, *samples.coords.T)))
+        self.coords, self.transform = samples.coords, NormalScores(samples)
+        curves = variogram(samples, bins, ["matheron", "normal_score"])
+        self.data, self.scores = curves["matheron"], curves["normal_score"]
+        self.weights, self.len_bounds = weights, len_bounds
+        self.used, self.scale = fitting.class_weights(self.data, weights, 3)
+        self.stream = PairStream(samples.coords, self.data.bins)
+        # Every iteration takes the same draws, so that noise cannot keep the model from settling.
+        self.draws = checks.generator(seed).integers(len(samples), size=(len(samples), resamples))
+
+    def run(
+        self, kind: Any, iterations: int, tolerance: float, confidence: float
+    ) -> BootstrapVariogram:
+        model = conventional = self._fit(kind, self.data.gamma)
+        score_model = self._fit(kind, self.scores.gamma)
+        lags, done, converged = np.linspace(0, self.data.bins[-1], 200), 0, False
+        while done < iterations and not converged:
+            factor, white = self._decorrelated(score_model)
+            scores = factor @ white[self.draws]
+            curves = self._variograms(self.transform.back(scores))
+            score_model = self._fit(kind, np.median(self._variograms(scores), axis=1))
+            previous, model = model, self._fit(kind, np.median(curves, axis=1))
+            change = np.sqrt(np.mean((model.variogram(lags) - previous.variogram(lags)) ** 2))
+            done += 1
+            converged = bool(done > 1 and change <= tolerance * model.sill)
+        tails = [(1 - confidence) / 2, (1 + confidence) / 2]
+        return BootstrapVariogram(
+            model,
+            score_model,
+            conventional,
+            self.data,
+            replace(self.data, gamma=np.median(curves, axis=1), estimator="bootstrap median"),
+            np.quantile(curves, tails, axis=1),
+            self._intervals(model, curves, tails),
+            self._p_value(self._decorrelated(score_model)[1]),
+            pd.DataFrame(),
+            done,
+            converged,
+            confidence,
+        )
+
+    def _bounds(self, model: gs.CovModel) -> Floats:
+        return fitting.length_bounds(model, self.data.lags[self.used], self.len_bounds, _REACH)
+
+    def _fit(self, kind: Any, gamma: Floats) -> gs.CovModel:
+        curve = replace(self.data, gamma=gamma)
+        fit = fitting.fit_curve(
+            curve, [kind], weights=self.weights, len_bounds=self.len_bounds, reach=_REACH
+        )
+        return fit[0]
+
+    def _decorrelated(self, model: gs.CovModel) -> tuple[Floats, Floats]:
+        """The Cholesky factor of the scores' correlations, and the standardized white scores."""
+        matrix = covariance_matrix([model], self.coords) / model.sill
+        factor = dense_factor(matrix, 1e-3)
+        white = linalg.solve_triangular(factor, self.transform.scores, lower=True)
+        return factor, (white - white.mean()) / white.std()
+
+    def _variograms(self, fields: Floats) -> Floats:
+        """Matheron's variogram of each column, as (classes, columns)."""
+        fields = np.ascontiguousarray(fields)
+
+        def add_up(batches: Iterator[Pairs]) -> Floats:
+            sums = np.zeros((self.stream.classes, fields.shape[1]))
+            for pairs in batches:
+                add_squares(fields, pairs, sums)
+            return sums
+
+        counts = np.where(self.data.counts > 0, self.data.counts, np.nan)
+        return np.sum(self.stream.map(add_up), axis=0) / (2 * counts[:, None])
+
+    def _intervals(self, model: gs.CovModel, curves: Floats, tails: list[float]) -> pd.DataFrame:
+        lengths = np.geomspace(*self._bounds(model), 256)
+        shapes = fitting.shapes(model, self.data.lags[self.used], lengths)
+        best, nugget, var = fitting.fit_many(shapes, curves[self.used], self.scale)
+        lower, upper = np.quantile([lengths[best], nugget, nugget + var], tails, axis=1)
+        estimate = [model.len_scale, model.nugget, model.sill]
+        return pd.DataFrame(
+            {"estimate": estimate, "lower": lower, "upper": upper}, ["len_scale", "nugget", "sill"]
+        )
+
+    def _p_value(self, white: Floats) -> float:
+        """How often independent draws have a variogram as far from flat as the white scores'."""
+        fields = np.column_stack([white, white[self.draws]])
+        flatness = self._variograms(fields)[self.used] / np.maximum(fields.var(axis=0), 1e-12)
+        spread = flatness[:, 1:].std(axis=1, keepdims=True) + 1e-12
+        distance = np.sum(
+            ((flatness - flatness[:, 1:].mean(axis=1)[:, None]) / spread) ** 2, axis=0
+        )
+        return float(np.mean(distance >= distance[0]))
