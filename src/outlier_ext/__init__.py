@@ -38,6 +38,10 @@ class _Package(_ModuleType):
         if not (_EXPORTS.get(name) and isinstance(value, _ModuleType)):
             super().__setattr__(name, value)
 
+    def __reduce__(self) -> tuple[_Any, ...]:
+        # Workers are sent functions that refer to the package, and know only plain modules.
+        return _import_module, (__name__,)
+
     def __dir__(self) -> list[str]:
         return [*__all__, "__version__"]
 

@@ -1,9 +1,10 @@
-"""The one error and the one warning that the package raises."""
+"""The package's one error and one warning, and help with wording them."""
 
 import inspect
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 _PACKAGE = str(Path(__file__).parents[1])
 
@@ -29,3 +30,9 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     items = list(items)
     shown = ", ".join(str(item) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def numbers(values: Any, between: str = " x ") -> str:
+    """One or a few lengths or grades, to three digits."""
+    listed = values if isinstance(values, Iterable) else [values]
+    return between.join(f"{float(f'{value:.3g}'):g}" for value in listed)

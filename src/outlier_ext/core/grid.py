@@ -176,6 +176,15 @@ def take(targets: Any, rows: Any) -> Any:
     return part
 
 
+def plan_view(grid: Grid, values: Floats) -> Floats:
+    """The mean of each column of blocks, as (x, y); NaN where there is no value."""
+    shape, known = (*grid.count, 1)[:2], ~np.isnan(values)
+    column = grid.cells[known] % math.prod(shape)
+    counts = np.bincount(column, minlength=math.prod(shape))
+    sums = np.bincount(column, values[known], len(counts))
+    return (sums / np.where(counts > 0, counts, np.nan)).reshape(shape, order="F")
+
+
 def coarsened(targets: Targets, most: int) -> Targets:
     """The same targets, with at most so many points along a block's edge."""
     if not isinstance(targets, Grid):

@@ -72,6 +72,19 @@ def covariance(structures: Sequence[gs.CovModel], lags: Floats) -> Floats:
     return total
 
 
+def main_axes(model: gs.CovModel) -> Floats:
+    """Unit vectors along a structure's axes, as rows."""
+    return geometric.matrix_derotate(model.dim, model.angles)
+
+
+def variogram_along(
+    structures: Sequence[gs.CovModel], lags: Floats, direction: Floats | None
+) -> Floats:
+    """The variogram at distances above 0 along a unit vector; by default the first axis."""
+    unit = main_axes(structures[0])[0] if direction is None else direction
+    return total_sill(structures) - covariance(structures, lags[:, None] * unit)
+
+
 def covariance_matrix(structures: Sequence[gs.CovModel], coords: Floats) -> Floats:
     """Covariance between all points, with the nugget on the diagonal."""
     from scipy.spatial.distance import pdist, squareform

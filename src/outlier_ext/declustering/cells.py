@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats
+from outlier_ext.core.errors import numbers
 from outlier_ext.core.parallel import in_threads
 from outlier_ext.core.samples import Samples, require_samples
 from outlier_ext.declustering import frame
@@ -157,3 +160,17 @@ def decluster(
     return samples.with_weights(
         cell_weights(samples, size, offsets, angles=angles, lengths=lengths)
     )
+
+
+def weighted(samples: Samples, size: Any, lengths: Any) -> tuple[Samples, str]:
+    """The samples with their own weights or with cell weights, and which in words."""
+    by_length = "" if lengths is None else ", by sample length"
+    if samples.weighted and size is None:
+        return samples.with_weights(
+            samples.weights * (1 if lengths is None else lengths)
+        ), f"as given{by_length}"
+    origin = "the coarse sample spacing" if size is None else "given"
+    edges = cell_size(samples) if size is None else checks.per_axis(size, "cell_size", samples.dim)
+    return decluster(
+        samples, edges, lengths=lengths
+    ), f"cells of {numbers(edges)} ({origin}){by_length}"

@@ -133,6 +133,11 @@ class Kriging(Source):
     def _local(self, purpose: str) -> Kriging:
         return self
 
+    def _on(self, samples: Samples) -> Kriging:
+        """The same kriging of other samples."""
+        options = {"exact": self.exact, "nonnegative": self.nonnegative}
+        return Kriging(samples, self._structures, self.search, self.mean, **options)
+
     def _ordinary(self) -> Kriging:
         other = copy.copy(self)
         if other.mean is not None:

@@ -54,7 +54,8 @@ def simulate(
         Points, or the centres of a grid's blocks.
     realizations : int
     search : Search, optional
-        Among the data and the nodes already drawn. By default, the 24 nearest.
+        Among the data and the nodes already drawn. By default the nearest 24 in 1-D, 32 in 2-D and
+        64 in 3-D. Fewer are faster, and make the realizations too continuous.
     seed : int
     distribution : Distribution, optional
         A reference histogram to use in place of the samples', as from `debias_by_secondary`.

@@ -2,16 +2,22 @@
 
 import numpy as np
 
-from outlier_ext.core.checks import Ints
+from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.grid import Grid, Targets, block_indices
 
 
-def coarseness(targets: Targets) -> Ints:
-    """For each target, the coarsest grid of every 2nd, 4th, 8th ... node that holds it."""
+def coarseness(targets: Targets, isometry: Floats) -> Ints:
+    """For each target, the coarsest grid of every 2nd, 4th, 8th ... node that holds it.
+
+    The axis on which a step is shortest to the model is thinned first, so that each grid is about
+    as coarse one way as another. Thinning all the axes alike spoils an anisotropic variogram.
+    """
     if not isinstance(targets, Grid):
         return np.zeros(len(targets), np.int64)
-    bits = np.bitwise_or.reduce(block_indices(targets), axis=1) | 64
-    return np.log2(bits & -bits).astype(np.int64)
+    steps = np.linalg.norm(isometry * targets.size, axis=0)
+    head_start = np.log2(steps / steps.min()).round().clip(0, 20)
+    bits = block_indices(targets) | 1024
+    return (np.log2(bits & -bits) + head_start).min(axis=1).astype(np.int64)
 
 
 def visiting_order(levels: Ints, rng: np.random.Generator) -> Ints:

@@ -16,14 +16,17 @@ from outlier_ext.core.normal_scores import NormalScores, transform_table
 from outlier_ext.core.parallel import in_threads, spans
 from outlier_ext.core.samples import Samples, hole_numbers, require_samples
 from outlier_ext.core.sites import Sites
-from outlier_ext.covariance.models import as_structures, total_sill, with_unit_sill
-from outlier_ext.kriging.search import as_search, ellipsoid
+from outlier_ext.covariance.models import as_structures, isometry, total_sill, with_unit_sill
+from outlier_ext.kriging.search import Search, as_search, ellipsoid
 from outlier_ext.kriging.sequential import sequential_weights
 from outlier_ext.simulation import kernels
 from outlier_ext.simulation.path import coarseness, visiting_order
 
 # A model that is smooth at the origin gets this much nugget, or rounding would grow along the path.
 _SMOOTH_NUGGET = 1e-5
+
+# With fewer neighbours in these dimensions, realizations have a longer range than their model.
+_NEIGHBOURS = {1: 24, 2: 32, 3: 64}
 
 
 class _Path(NamedTuple):
@@ -58,6 +61,7 @@ class Simulator:
         dim = self.targets.dim if isinstance(self.targets, Grid) else self.targets.shape[1]
         structures = as_structures(model, dim)
         self.structures = _stabilized(with_unit_sill(structures))
+        search = Search(max_samples=_NEIGHBOURS[dim]) if search is None else search
         self.search, self.seed = as_search(search), checks.whole(seed, "seed", 0)
         ellipsoid(self.search, structures[0])
         self.shared = checks.one_of(path, "path", ("shared", "new")) == "shared"
@@ -126,7 +130,7 @@ class Simulator:
         return (scores - rho * at_samples) / (1 - rho**2) ** 0.5
 
     def _path(self, number: int) -> _Path:
-        levels = coarseness(self.targets)[self.nodes]
+        levels = coarseness(self.targets, isometry(self.structures[0]))[self.nodes]
         order = visiting_order(levels, checks.generator(self.seed, 0, number))
         coords, known, holes = self.points[self.nodes[order]], len(self.known), None
         if self.samples is not None and self.sites is not None:

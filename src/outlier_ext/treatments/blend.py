@@ -22,12 +22,16 @@ class Blend(Treatment):
     treatments : sequence of Treatment
     shares : sequence of float, optional
         On any scale. Equal by default.
+    factor : float
+        Multiplies the mean. `study` sets it so that the untreated metal is kept.
     """
 
     treatments: Sequence[Treatment]
     shares: Sequence[float] | None = None
+    factor: float = 1.0
 
     def __post_init__(self) -> None:
+        checks.number(self.factor, "factor", 0, strict=True)
         object.__setattr__(self, "treatments", tuple(as_treatments(self.treatments)))
         if self.shares is not None:
             shares = checks.as_finite(self.shares, "shares", len(self.treatments))
@@ -38,4 +42,4 @@ class Blend(Treatment):
     def prepare(self, context: Context) -> Estimator:
         """Prepare each treatment."""
         parts, shares = [each._estimator(context) for each in self.treatments], self.shares
-        return lambda chunk: np.average([part(chunk)[0] for part in parts], 0, shares)
+        return lambda chunk: self.factor * np.average([p(chunk)[0] for p in parts], 0, shares)

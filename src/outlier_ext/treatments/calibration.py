@@ -47,8 +47,13 @@ class CalibratedBySimulation(AboveThreshold, ValueTreatment):
         return table[table["flagged"]].drop(columns=["flagged", "method"])
 
     def _volumes(self, context: Context) -> tuple[Volumes, Floats]:
-        """The volumes, and the mean at which each is aimed."""
-        level, targets = self._level(context), context.targets
+        """The volumes, and the mean at which each is aimed. Equal settings share them."""
+        level = self._level(context)
+        key = "volumes", level, self.target_quantile, self.min_weight, self.realizations, self.seed
+        return context._once(key, self.model, lambda: self._simulated(context, level))
+
+    def _simulated(self, context: Context, level: float) -> tuple[Volumes, Floats]:
+        targets = context.targets
         context.krige._require_plain_distance("Simulation")
         volumes = volumes_of_influence(context.krige, targets, level, self.min_weight)
         inside, goals = volumes.labels >= 0, np.full(len(volumes.rows), np.nan)

@@ -26,6 +26,13 @@ T = TypeVar("T")
 class Context:
     """What a treatment is given to work from. It is of use in writing one's own.
 
+    Parameters
+    ----------
+    krige : Kriging or a host's kriging object
+    targets : Grid or array_like of shape (m, d), optional
+    score_model : gstools.CovModel or list of them, optional
+        By default it is fitted when first needed.
+
     Attributes
     ----------
     samples : Samples
@@ -33,12 +40,12 @@ class Context:
         The kriging, in a form that every function taking ``krige`` accepts.
     """
 
-    def __init__(self, krige: Any, targets: Any = None) -> None:
+    def __init__(self, krige: Any, targets: Any = None, score_model: Model | None = None) -> None:
         self.krige = as_kriging(krige)
         self.samples: Samples = self.krige.samples
         self._targets = None if targets is None else as_targets(targets, self.samples.dim)
         self._kept: dict[Hashable, tuple[Any, Any]] = {}
-        self._lender: Context | None = None
+        self._score_model = None if score_model is None else self.score_model(score_model)
 
     @property
     def targets(self) -> Targets:
@@ -61,14 +68,10 @@ class Context:
         """The given model of the normal scores with a sill of 1, or else a fitted one."""
         if model is not None:
             return with_unit_sill(as_structures(model, self.samples.dim))
-        return self._fitted
-
-    @cached_property
-    def _fitted(self) -> list[gs.CovModel]:
-        if self._lender is not None:
-            return self._lender._fitted
-        self.krige._require_plain_distance("Fitting a model of the normal scores")
-        return fit_scores(self.samples, self.normal_scores.scores)
+        if self._score_model is None:
+            self.krige._require_plain_distance("Fitting a model of the normal scores")
+            self._score_model = fit_scores(self.samples, self.normal_scores.scores)
+        return self._score_model
 
     def _score_kriging(self, model: Model | None) -> Kriging:
         """Simple kriging of the normal scores, with the same search."""
@@ -79,7 +82,7 @@ class Context:
     def _kriging_of(self, values: Floats, model: Model | None) -> Kriging:
         """Ordinary kriging of a rising function of the grades, with a model that suits it."""
         if model is None:
-            model = in_data_units(self._fitted, self.distribution._with_values(values))
+            model = in_data_units(self.score_model(), self.distribution._with_values(values))
         return self.krige._with_model(as_structures(model, self.samples.dim), None)
 
     def _once(self, key: Hashable, owner: Any, compute: Callable[[], T]) -> T:

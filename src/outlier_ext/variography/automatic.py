@@ -17,9 +17,9 @@ from outlier_ext.core.samples import Samples, require_samples
 from outlier_ext.core.sites import Sites
 from outlier_ext.covariance.angles import RANGE_OVER_LENGTH, angles_of
 from outlier_ext.covariance.flat import FlatModel, closed_form
-from outlier_ext.covariance.models import practical_range
+from outlier_ext.covariance.models import main_axes, practical_range
 from outlier_ext.variography import transforms
-from outlier_ext.variography.experimental import ExperimentalVariogram
+from outlier_ext.variography.experimental import ExperimentalVariogram, variogram
 from outlier_ext.variography.fitting import fit_curve
 from outlier_ext.variography.likelihood import Likelihood
 
@@ -201,3 +201,27 @@ def in_data_units(score_model: list[gs.CovModel], data: Distribution) -> list[gs
         part.anis, part.angles = longest.anis, longest.angles
     structures[0].nugget = nugget * data.variance
     return structures
+
+
+def score_variograms(
+    samples: Samples, model: list[gs.CovModel]
+) -> dict[str, ExperimentalVariogram]:
+    """The normal-score variograms by which to judge a model: one along each of its axes."""
+    longest = max(model, key=practical_range)
+    reach = min(1.5 * practical_range(longest), np.linalg.norm(np.ptp(samples.coords, axis=0)) / 2)
+    reach = max(reach, np.linalg.norm(np.ptp(samples.coords, axis=0)) / 6 * (len(samples) < 2_000))
+    samples = samples.select(checks.generator(0).permutation(len(samples))[:_MOST_SITES])
+    if longest.is_isotropic:
+        return {"All directions": variogram(samples, np.linspace(0, reach, 16), "normal_score")}
+    names = (
+        ["Major axis", "Semi-major axis", "Minor axis"]
+        if samples.dim == 3
+        else ["Major axis", "Minor axis"]
+    )
+    ratios = np.r_[1, longest.anis].clip(0.3, 1)
+    return {
+        name: variogram(
+            samples, np.linspace(0, reach * ratio, 13), "normal_score", direction=axis, tolerance=15
+        )
+        for name, axis, ratio in zip(names, main_axes(longest), ratios, strict=True)
+    }

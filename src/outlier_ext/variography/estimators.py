@@ -27,8 +27,6 @@ from outlier_ext.variography.terms import (
     smallest_gap,
 )
 
-_THESIS_SILL = 0.44
-
 
 class Variable:
     """The samples, the user's options, and what several estimators derive from them."""
@@ -205,11 +203,6 @@ def _in_data_units(data: Variable, correlation: Callable[[Floats], Floats]) -> A
     )
 
 
-def _thesis_correlation(gamma: Floats) -> Floats:
-    """The Gaussian correlation that Babakhani's Eq. 26 implies, down to its least of -1."""
-    return np.log2(np.maximum(2 - gamma / _THESIS_SILL, 0.5))
-
-
 ESTIMATORS: dict[str, Callable[[Variable], Averaged | Ranked]] = {
     "matheron": lambda data: _halved(SQUARE, data.values),
     "cressie": _cressie,
@@ -224,7 +217,7 @@ ESTIMATORS: dict[str, Callable[[Variable], Averaged | Ranked]] = {
     "pairwise_relative": _pairwise_relative,
     "pairwise_relative_scaled": _pairwise_relative_scaled,
     "pairwise_relative_standard": _pairwise_relative_standard,
-    "pairwise_relative_babakhani": lambda data: _in_data_units(data, _thesis_correlation),
+    "pairwise_relative_babakhani": lambda data: _in_data_units(data, transforms.thesis_correlation),
     "pairwise_relative_corrected": lambda data: _in_data_units(
         data, transforms.correlation_of_relative
     ),

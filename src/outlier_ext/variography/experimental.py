@@ -38,6 +38,8 @@ class ExperimentalVariogram:
     estimator : str
     dim : int
         The data's dimension.
+    direction : numpy.ndarray or None
+        The unit vector along which pairs were taken.
     subsampled : bool
         Whether a median-type estimator used a random part of some class.
     """
@@ -48,6 +50,7 @@ class ExperimentalVariogram:
     bins: Floats
     estimator: str
     dim: int
+    direction: Floats | None = None
     subsampled: bool = False
 
     def __repr__(self) -> str:
@@ -201,7 +204,7 @@ def variogram(
     reduced = reduce_pairs(stream, data, names, checks.whole(max_pairs, "max_pairs", 100), seed)
     results = {
         name: ExperimentalVariogram(
-            lags, gamma, counts.astype(np.int64), edges, name, samples.dim, subsampled
+            lags, gamma, counts.astype(np.int64), edges, name, samples.dim, unit, subsampled
         )
         for name, (lags, gamma, counts, subsampled) in reduced.items()
     }

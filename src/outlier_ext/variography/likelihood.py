@@ -53,8 +53,9 @@ class Likelihood:
                 for model in models[part]
             ]
 
-        halves = spans(len(models), (len(models) + 1) // 2)
-        return np.concatenate(in_threads(evaluate, halves, "Fitting"))
+        # Starting threads costs more than a small evaluation does.
+        parts = spans(len(models), 1 if len(self.sizes) > 1_000 else len(models))
+        return np.concatenate(in_threads(evaluate, parts, "Fitting"))
 
 
 @kernel

@@ -11,6 +11,7 @@ from outlier_ext.core.distribution import Distribution
 # A lognormal law of mean 1 and deviation 1 has this log variance.
 STANDARD_LOG_VARIANCE = float(np.log(2))
 
+_THESIS_SILL = 0.44
 _HERMITE_TERMS = 100
 _SILL_BINS = 2_048
 
@@ -32,6 +33,11 @@ def correlation_of_relative(relative: Floats) -> Floats:
 def _inversion_table() -> tuple[Floats, Floats]:
     correlation = np.linspace(1, -1, 4001)
     return relative_variogram(correlation, STANDARD_LOG_VARIANCE), correlation
+
+
+def thesis_correlation(relative: Floats) -> Floats:
+    """The Gaussian correlation that Babakhani's Eq. 26 implies, down to its least of -1."""
+    return np.log2(np.maximum(2 - relative / _THESIS_SILL, 0.5))
 
 
 def lognormal_variogram(correlation: Floats, cv: float) -> Floats:

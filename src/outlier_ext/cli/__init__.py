@@ -1,0 +1,53 @@
+"""The ``outlier-ext`` command."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from outlier_ext.cli.parser import build_parser
+from outlier_ext.core.errors import InputError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    arguments = build_parser().parse_args(words)
+    if argv is None and threading.current_thread() is threading.main_thread():
+        # A kill then unwinds as Ctrl-C does, and leaves no scratch files.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            # The libraries take a second to load, which --help should not wait for.
+            from outlier_ext.cli import commands
+
+            getattr(commands, arguments.command)(arguments, words)
+        sys.stdout.flush()
+    except InputError as error:
+        return _failed(f"error: {error}", 2)
+    except MemoryError:
+        return _failed("error: out of memory. Use larger blocks, or fewer samples at a time.", 2)
+    except KeyboardInterrupt:
+        return _failed("interrupted.", 130)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return 0
+
+
+def _failed(message: str, status: int) -> int:
+    print(f"outlier-ext: {' '.join(message.splitlines())}", file=sys.stderr)
+    return status
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)

@@ -1,0 +1,211 @@
+"""Finding the table among a file's rows: past titles and units, and short of totals."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from outlier_ext.core.checks import Ints
+from outlier_ext.core.errors import InputError, listing
+from outlier_ext.io.numbers import is_blank, readings
+
+Row = tuple[int, list[Any]]  # a line's number and its cells, without trailing empty ones
+
+_LOOKED_AT = 200
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|%|pct|percent|pp[mbt]|g/?t|gpt|opt|[cmk]?m|ft|feet|met(re|er)s?|deg(rees)?|\u00b0"
+    r"|units?|[a-z\u00b5]{1,3}/[a-z]{1,3}[23\u00b2\u00b3]?|wt ?%|text|-",
+    re.IGNORECASE,
+)
+_TOTAL = re.compile(
+    r"((grand|sub)[ -]?)?totals?|sum(me|a|me totale)?|somme|gesamt|mean|average|avg|min|max|count",
+    re.IGNORECASE,
+)
+
+
+@dataclass
+class Sheet:
+    """A table's cells as the file has them: text, or numbers where the format holds numbers."""
+
+    columns: dict[str, NDArray[Any]]
+    lines: Ints
+    form: str
+    notes: list[str] = field(default_factory=list)
+
+
+def _numeric(cell: Any) -> bool:
+    return bool(readings(cell))
+
+
+def _filled(cells: list[Any]) -> list[Any]:
+    return [cell for cell in cells if cell != ""]
+
+
+def _units(cells: list[Any]) -> bool:
+    filled = _filled(cells)
+    return 2 * sum(bool(_UNIT.fullmatch(str(cell))) for cell in filled) >= len(filled)
+
+
+def find_header(rows: list[Row]) -> tuple[int, int] | None:
+    """Positions of the header and of the first data row, or None if there is no header."""
+    head = [cells for _, cells in rows[:_LOOKED_AT]]
+    body = head[len(head) // 2 :]
+    numeric = [
+        column
+        for column in range(max(map(len, body), default=0))
+        if (
+            cells := [
+                row[column] for row in body if column < len(row) and not is_blank(row[column])
+            ]
+        )
+        and 2 * sum(map(_numeric, cells)) >= len(cells)
+    ]
+
+    def under_numbers(cells: list[Any]) -> list[Any]:
+        return [cells[c] for c in numeric if c < len(cells) and not is_blank(cells[c])]
+
+    def is_data(cells: list[Any]) -> bool:
+        return 2 * sum(map(_numeric, under_numbers(cells))) > len(numeric) if numeric else False
+
+    def name_count(position: int) -> int:
+        return sum(not _numeric(cell) for cell in _filled(head[position]))
+
+    # A title such as "Year, 2024" can pass for data, but the widest row of names comes after it.
+    widest = max(map(name_count, range(len(head))), default=0)
+    names = next((i for i in range(len(head)) if name_count(i) == widest), 0)
+    names = 0 if not head or is_data(head[names]) or sum(map(is_data, head[:names])) > 3 else names
+    first = next((i for i in range(names, len(head)) if is_data(head[i])), len(head))
+    candidates = [i for i in range(first) if not (i and _units(head[i]))]
+    if not candidates:
+        return None
+    header = max(candidates, key=lambda i: len(_filled(head[i])))
+    if len(head[header]) == 1:  # In a single column, a title is as wide as the header.
+        header = next(
+            (
+                i
+                for i in candidates[::-1]
+                if not re.search(r"^\W*\d", str(head[i][0])) and not is_blank(head[i][0])
+            ),
+            header,
+        )
+    start = header + 1
+    while start < first and start <= header + 3:
+        cells, words = head[start], under_numbers(head[start])
+        wordy = bool(words) and not any(re.match(r"\W*\d", str(word)) for word in words)
+        alone = len(words) == len(_filled(cells)) and len(head[header]) > 1
+        everywhere = len(words) == len(numeric) > 1
+        ruler = all(set(str(cell)) <= set("-=_") for cell in cells) and "---" in "".join(
+            map(str, cells)
+        )
+        if not (ruler or (wordy and (_units(words) or alone or everywhere))):
+            break
+        start += 1
+    return header, start
+
+
+def lay_out(rows: list[Row], form: str, *, ragged: bool = True) -> Sheet:
+    """The table in a file's non-empty rows. Whatever else is there is set aside with a note."""
+    found = find_header(rows)
+    if found is None:
+        problem = "has no rows" if not rows else "has no header row: its first line is numbers"
+        raise InputError(f"The file {problem}. It needs a row of column names, then the data.")
+    header, start = found
+    names, body = rows[header][1], rows[start:]
+    skipped = {"title": rows[:header], "units or second header": rows[header + 1 : start]}
+    skipped["totals or footer"] = footer = []
+    while body and _is_footer(body, len(names)):
+        footer.insert(0, body.pop())
+    skipped["repeated header, subtotal or comment"] = inner = []
+    kept = []
+    for row in body:
+        (inner if _is_interruption(row[1], names) else kept).append(row)
+    notes = [
+        f"skipped line {listing(line for line, _ in part)} ({kind})"
+        for kind, part in skipped.items()
+        if part
+    ]
+    if not kept:
+        raise InputError(f"The file has a header on line {rows[header][0]}, and no data below it.")
+    _check_widths(kept, len(names), ragged)
+    return sheet_of(names, kept, form, notes)
+
+
+def _is_interruption(cells: list[Any], names: list[Any]) -> bool:
+    first = cells[0]
+    if not isinstance(first, str):
+        return False
+    if first.startswith("#"):
+        return first.startswith("# ") and len(cells) < len(names)
+    return cells == names or first.lower().startswith(("subtotal", "sub-total", "sub total"))
+
+
+def _is_footer(body: list[Row], width: int) -> bool:
+    cells = body[-1][1]
+    label = _filled(cells)[0]
+    if isinstance(label, str) and not _numeric(label):
+        if _TOTAL.fullmatch(label.rstrip(" :.")) or label.lower().startswith("total "):
+            # A hole may have such a name, but then the row above has it too.
+            return len(body) < 2 or label not in body[-2][1]
+        return len(cells) == 1 and width > 1 and bool(re.search(r"[:#]|\w+ \w+ \w", label))
+    return len(body) > 3 and len(_filled(cells)) < len(_filled(body[-2][1])) and _sums_up(body)
+
+
+def _sums_up(body: list[Row]) -> bool:
+    """Whether each number in the last row is the sum of its column."""
+    for column, cell in enumerate(body[-1][1]):
+        if cell == "":
+            continue
+        agree = False
+        for mark, total in readings(cell).items():
+            above = (
+                readings(cells[column]).get(mark, "0")
+                for _, cells in body[:-1]
+                if column < len(cells)
+            )
+            numbers = [float(text) for text in above if text[0] not in "<>"]
+            if total[0] not in "<>" and np.count_nonzero(numbers) > 1:
+                agree |= bool(np.isclose(sum(numbers), float(total), rtol=1e-6, atol=0))
+        if not agree:
+            return False
+    return True
+
+
+def _check_widths(rows: list[Row], width: int, ragged: bool) -> None:
+    wrong = [
+        line for line, cells in rows if len(cells) > width or (len(cells) < width and not ragged)
+    ]
+    if wrong:
+        count = next(len(cells) for line, cells in rows if line == wrong[0])
+        raise InputError(
+            f"Line {listing(wrong)}: {count} cells under a header of {width}, so the columns cannot "
+            "be told apart. Name every column, quote text that holds the separator, and write NA "
+            "for a blank in a table of spaces."
+        )
+
+
+def sheet_of(names: list[Any], rows: list[Row], form: str, notes: list[str]) -> Sheet:
+    """Turn rows no longer than the header into columns."""
+    cells = np.empty((len(rows), len(names)), object)
+    cells[:] = [row + [""] * (len(names) - len(row)) for _, row in rows]
+    columns = dict(zip(distinct_names(names), cells.T, strict=True))
+    for name, given in zip(list(columns), names, strict=True):
+        if given == "" and not any(cell != "" for cell in columns[name]):
+            del columns[name]
+    return Sheet(columns, np.array([line for line, _ in rows]), form, notes)
+
+
+def distinct_names(names: list[Any]) -> list[str]:
+    """Name the unnamed columns, and number the repeats."""
+    distinct: list[str] = []
+    for position, given in enumerate(names, 1):
+        name = base = " ".join(str(given).split()) or f"column {position}"
+        repeat = 1
+        while name in distinct:
+            repeat += 1
+            name = f"{base} ({repeat})"
+        distinct.append(name)
+    return distinct

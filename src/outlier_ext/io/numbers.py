@@ -1,0 +1,134 @@
+"""What a cell of an assay table means."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from outlier_ext.core.checks import Bools, Floats
+
+NUMBER, MISSING, BELOW, ABOVE, TEXT, AMBIGUOUS = range(6)
+
+MISSING_WORDS = frozenset(
+    {
+        "",
+        "-",
+        "--",
+        "\u2013",
+        "\u2014",
+        ".",
+        "ns",
+        "n.s.",
+        "n/s",
+        "na",
+        "n.a.",
+        "n/a",
+        "#n/a",
+        "<na>",
+    }
+    | {"nan", "null", "none"}
+)
+_CODES = (-99, -999, -9999, -99999, -99.99, -999.99, -999.25, -9999.99)
+_HUGE = 1e20
+
+_GROUPERS = " '\u00a0\u2009\u202f\u2019"
+_SIGNS = str.maketrans({"\u2212": "-", "\u2264": "<", "\u2265": ">"})
+
+
+def _pattern(mark: str, grouper: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:(?:[{grouper}{_GROUPERS}]\d{{3}})+|(?:,\d\d)+,\d{{3}})"
+    digits = rf"(?:(?:{grouped}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+    return re.compile(rf"(?:([<>])=?\s*)?([+-]?{digits}(?:[eE][+-]?\d+|[dD][+-]\d+)?)", re.ASCII)
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_PLAIN = {
+    ".": str.maketrans("dD", "ee", "," + _GROUPERS),
+    ",": str.maketrans("dD,", "ee.", "." + _GROUPERS),
+}
+
+
+def readings(cell: Any) -> dict[str, str]:
+    """The cell in plain notation, such as ``<0.01``, under each decimal mark that fits it."""
+    if not isinstance(cell, str):
+        return dict.fromkeys(".,", repr(cell))
+    cell = cell if cell.isascii() else cell.translate(_SIGNS)
+    matches = {mark: pattern.fullmatch(cell) for mark, pattern in _PATTERNS.items()}
+    return {mark: (m[1] or "") + m[2].translate(_PLAIN[mark]) for mark, m in matches.items() if m}
+
+
+def is_blank(cell: Any) -> bool:
+    """Whether a cell says that there is no value."""
+    return isinstance(cell, str) and cell.lower() in MISSING_WORDS
+
+
+def decimal_marks(cells: NDArray[Any]) -> list[str]:
+    """The mark of each cell, among a spread of them, that can be read with only one."""
+    spread = cells[:: len(cells) // 2_000 + 1]
+    options = (readings(cell) for cell in spread)
+    return [next(iter(found)) for found in options if len(found) == 1]
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """A column's numbers, and the kind of each cell. A limit's number is the limit itself."""
+
+    values: Floats
+    kinds: NDArray[np.int8]
+    plain: NDArray[Any]  # each cell, with a decimal point and no thousands separator
+
+
+def parse(cells: NDArray[Any], mark: str | None, missing: frozenset[str]) -> Parsed:
+    """Read a column with a decimal mark. With none, a cell such as ``1,234`` is ambiguous."""
+    codes, distinct = pd.factorize(cells)
+    values, kinds = np.full(len(distinct), np.nan), np.zeros(len(distinct), np.int8)
+    plain, usual = np.array(distinct, dtype=object), _USUAL.fullmatch
+    for i, cell in enumerate(distinct):
+        if not isinstance(cell, str) or (mark != "," and usual(cell)):
+            values[i] = float(cell)
+        elif cell.lower() in missing or is_blank(cell):
+            kinds[i] = MISSING
+        elif (text := (found := readings(cell)).get(mark or ".")) is None:
+            kinds[i] = TEXT
+        elif mark is None and "," in cell and "," in found:
+            kinds[i] = AMBIGUOUS
+        else:
+            kinds[i] = {"<": BELOW, ">": ABOVE}.get(text[0], NUMBER)
+            values[i], plain[i] = float(text.lstrip("<>")), text
+    own_codes = [
+        float(text) for word in missing if (text := readings(word).get(".", "<"))[0] not in "<>"
+    ]
+    kinds[np.isinf(values)] = TEXT
+    kinds[np.isin(values, own_codes) & (kinds == NUMBER)] = MISSING
+    values[(kinds == TEXT) | (kinds == MISSING)] = np.nan
+    return Parsed(values[codes], kinds[codes], plain[codes])
+
+
+_USUAL = re.compile(r"-?\d+(?:\.\d*)?", re.ASCII)
+
+
+def missing_codes(values: Floats, *, coordinate: bool) -> Bools:
+    """Where -99, -999, 1e21 and the like stand for no value, and are not values among others."""
+    huge = np.abs(values) >= _HUGE
+    coded = np.isin(values, _CODES)
+    others = values[~coded & ~huge & ~np.isnan(values)]
+    if not len(others):
+        return huge if coordinate else huge | coded
+    if coordinate:  # An elevation of -99 is ordinary, unless it is far from all the rest.
+        return huge | (coded & (values < others.min() - 5 * np.ptp(others) - 100))
+    return huge | (coded & (values / 2 < others.min()))
+
+
+def look_like_limits(values: Floats) -> bool:
+    """Whether the negative values are a few small codes, and not a side of a signed variable."""
+    known = values[~np.isnan(values)]
+    negative = known[known < 0]
+    distinct = len(np.unique(negative))
+    if not 0 < distinct <= 12 or -negative.min() > known.max() / 2:
+        return False
+    return distinct == 1 or len(negative) >= 1.5 * distinct or len(negative) < 0.05 * len(known)

@@ -1,0 +1,78 @@
+"""Tables as text, the same in the terminal and on the page."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_HEADINGS = {
+    "cv": "CV",
+    "cv_before": "CV before",
+    "cv_after": "CV after",
+    "block_cv": "Block CV",
+    "rmse": "RMSE",
+    "edited": "Edited",
+    "metal": "Share of metal",
+}
+_SHARES = {"metal_removed", "metal"}
+_COUNTS = {"samples", "cut", "edited"}
+
+
+def number(value: float) -> str:
+    """Three or four digits, with no exponent in any usual range."""
+    if not np.isfinite(value):
+        return "-"
+    if value == 0 or not 1e-4 <= abs(value) < 1e9:
+        return f"{value:.3g}"
+    return f"{value:,.{max(2 - int(np.floor(np.log10(abs(value)))), 0)}f}"
+
+
+def change(share: float) -> str:
+    """A relative change, with its sign."""
+    return f"{round(share, 3) + 0.0:+.1%}".replace("+0.0%", "0.0%") if np.isfinite(share) else "-"
+
+
+def _cell(column: str, value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if pd.isna(value):
+        return "-"
+    if column == "metal_change":
+        return change(value)
+    if column in _SHARES:
+        return f"{value:.1%}"
+    return f"{value:,.0f}" if column in _COUNTS else number(value)
+
+
+def shown(table: pd.DataFrame) -> pd.DataFrame:
+    """A table with headings in words and every cell as text. A named index becomes a column."""
+    if table.index.name:
+        table = table.set_axis(table.index.astype(str)).reset_index()
+    return pd.DataFrame(
+        {
+            _HEADINGS.get(column, column.replace("_", " ").capitalize()): [
+                _cell(column, v) for v in cells
+            ]
+            for column, cells in table.items()
+        }
+    )
+
+
+def is_text(cells: pd.Series) -> bool:
+    """Whether a column is words, to be set flush left."""
+    words = str(cells.name) in ("Domain", "Row", "Line", "Hole")
+    return words or not cells.str.fullmatch(r"[-+\d.,e%]+").all()
+
+
+def as_text(table: pd.DataFrame) -> str:
+    """A table for the terminal."""
+    columns = []
+    for heading, cells in shown(table).items():
+        texts = [str(heading), *cells]
+        width = max(map(len, texts))
+        columns.append(
+            [text.ljust(width) if is_text(cells) else text.rjust(width) for text in texts]
+        )
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))

@@ -1,0 +1,161 @@
+"""The domains' studies put together, as tables."""
+
+from __future__ import annotations
+
+import html
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from outlier_ext.core.checks import Floats
+from outlier_ext.core.distribution import as_distribution, relative_change
+from outlier_ext.core.grid import Grid
+from outlier_ext.core.samples import Samples, domain_rows
+from outlier_ext.study.domain import DomainStudy
+from outlier_ext.study.recommendation import RECOMMENDED, UNTREATED
+from outlier_ext.treatments.base import Estimate
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StudyResult:
+    """What `study` found.
+
+    Attributes
+    ----------
+    samples : Samples
+        As they were given.
+    grid : Grid
+    block_domains : numpy.ndarray
+        Each block's domain.
+    domains : dict of DomainStudy
+        By name. Without domains there is one, named ``"all"``.
+    settings : dict of str
+        The choices that all the domains share, in words.
+    """
+
+    samples: Samples
+    grid: Grid
+    block_domains: NDArray[Any]
+    domains: dict[Any, DomainStudy]
+    settings: dict[str, str]
+
+    def _on_blocks(self, parts: dict[Any, Floats]) -> Floats:
+        values = np.full(len(self.grid), np.nan)
+        for name, part in parts.items():
+            values[self.block_domains == name] = part
+        return values
+
+    @property
+    def estimate(self) -> Estimate:
+        """The recommended block model, over all the domains."""
+        parts = {name: each.estimate for name, each in self.domains.items() if each.estimate}
+        values, variance, untreated = (
+            self._on_blocks({name: getattr(part, column) for name, part in parts.items()})
+            for column in ("values", "variance", "untreated")
+        )
+        alone = len(self.domains) == len(parts) == 1
+        return Estimate(
+            values, variance, untreated, next(iter(parts.values())).treatment if alone else None
+        )
+
+    @property
+    def capping(self) -> pd.DataFrame:
+        """For each domain, the recommended cap and what it does to the weighted samples."""
+        rows = {}
+        for name, each in self.domains.items():
+            before = as_distribution(each.samples)
+            after = before._with_values(each.edited)
+            rows[name] = {
+                "samples": len(before),
+                "highest": before.values.max(),
+                "cap": _cap(each),
+                "cut": int(np.sum(after.values != before.values)),
+                "mean_before": before.mean,
+                "mean_after": after.mean,
+                "cv_before": before.cv,
+                "cv_after": after.cv,
+                "metal_removed": 0 - relative_change(after.mean, before.mean),
+            }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("domain")
+
+    def sample_table(self) -> pd.DataFrame:
+        """One row for each sample.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``domain``, ``value``, ``weight`` (with a mean of 1 in each domain), ``cap``, the
+            ``edited`` grade, whether to ``reassay`` it, and the grade after each treatment that
+            edits grades.
+        """
+        parts, rows = [], domain_rows(self.samples.domains, len(self.samples))
+        for name, each in self.domains.items():
+            samples, advice = each.samples, each.recommendation
+            columns = {
+                "domain": name,
+                "value": samples.values,
+                "weight": samples.weights / samples.weights.mean(),
+                "cap": _cap(each),
+                "edited": each.edited,
+                "reassay": samples.index.isin(advice.reassay.index if advice else []),
+            }
+            edits = {key: table["edited"].to_numpy() for key, table in each.edits.items()}
+            parts.append(pd.DataFrame(_with_treatments(columns, edits), rows[name]))
+        return pd.concat(parts).sort_index().set_axis(self.samples.index)
+
+    def block_table(self) -> pd.DataFrame:
+        """One row for each block.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The centre (``x`` ...), the size (``dx`` ...), ``domain``, the recommended ``estimate``,
+            ``untreated``, ``capped`` by the recommended cap, the kriging ``variance``, and each
+            treatment's estimate.
+        """
+        axes, best = "xyz"[: self.grid.dim], self.estimate
+        capped = {name: each.capped.values for name, each in self.domains.items() if each.capped}
+        columns: dict[str, Any] = dict(zip(axes, self.grid.centers.T, strict=True))
+        columns |= {f"d{axis}": size for axis, size in zip(axes, self.grid.size, strict=True)}
+        columns |= {
+            "domain": self.block_domains,
+            "estimate": best.values,
+            "untreated": best.untreated,
+        }
+        columns |= {"capped": self._on_blocks(capped), "variance": best.variance}
+        treated: dict[str, dict[Any, Floats]] = {}
+        for name, each in self.domains.items():
+            for key, result in each.comparison.estimates.items() if each.comparison else ():
+                treated.setdefault(key, {})[name] = result.values
+        maps = {key: self._on_blocks(parts) for key, parts in treated.items()}
+        return pd.DataFrame(_with_treatments(columns, maps))
+
+    def __repr__(self) -> str:
+        return "\n".join([*map(repr, self.domains.values()), self.capping.round(3).to_string()])
+
+    def _repr_html_(self) -> str:
+        advice = "".join(f"<pre>{html.escape(repr(each))}</pre>" for each in self.domains.values())
+        return self.capping.round(3).to_html(na_rep="") + advice.replace(
+            "<pre>", '<pre style="white-space: pre-wrap">'
+        )
+
+
+def _cap(found: DomainStudy) -> float:
+    if found.recommendation is not None:
+        return np.nan if found.recommendation.cap is None else found.recommendation.cap
+    return found.edited.max() if np.any(found.edited != found.samples.values) else np.nan
+
+
+def _with_treatments(columns: dict[str, Any], treated: dict[str, Floats]) -> dict[str, Any]:
+    """Add a column for each treatment, under a name that any mining package accepts."""
+    for key, values in treated.items():
+        if key not in (UNTREATED, RECOMMENDED):
+            name = re.sub(r"\W+", "_", key.lower()).strip("_") or "treatment"
+            while name in columns:
+                name += "_treated"
+            columns[name] = values
+    return columns

@@ -1,0 +1,184 @@
+"""The whole job."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from outlier_ext.core import checks, limits
+from outlier_ext.core.errors import InputError, listing, numbers, warn
+from outlier_ext.core.grid import Grid, as_grid, take
+from outlier_ext.core.parallel import in_jobs
+from outlier_ext.core.samples import Samples, domain_rows, require_samples
+from outlier_ext.covariance.models import Model
+from outlier_ext.declustering.frame import as_lengths
+from outlier_ext.kriging.search import Search, as_search
+from outlier_ext.study.choices import Options
+from outlier_ext.study.comparison import by_name
+from outlier_ext.study.domain import DomainStudy, study_domain
+from outlier_ext.study.layout import block_domains_of, lay_grid
+from outlier_ext.study.recommendation import RECOMMENDED, START, UNTREATED
+from outlier_ext.study.result import StudyResult
+from outlier_ext.treatments.base import Treatment, as_treatments
+
+
+def study(
+    samples: Samples,
+    grid: Grid | None = None,
+    seed: int = 0,
+    *,
+    block_size: ArrayLike | None = None,
+    block_domains: ArrayLike | None = None,
+    lengths: ArrayLike | None = None,
+    errors: bool | ArrayLike = False,
+    cell_size: ArrayLike | Mapping[Any, Any] | None = None,
+    model: Model | Mapping[Any, Model] | None = None,
+    score_model: Model | Mapping[Any, Model] | None = None,
+    search: Search | Mapping[Any, Search] | None = None,
+    cutoffs: ArrayLike | Mapping[Any, Any] | None = None,
+    cap: float | Mapping[Any, float] | None = None,
+    treatment: Treatment | Mapping[Any, Treatment] | None = None,
+    treatments: Sequence[Treatment] | Mapping[str, Treatment] | None = None,
+    nonnegative: bool = False,
+    n_jobs: int | None = None,
+) -> StudyResult:
+    """In each domain, decluster, model, krige, compare the treatments and recommend one.
+
+    Every option from `cell_size` to `treatment` may also be a dict by domain. What is not given is
+    chosen from the data, and shown in the result's ``settings``.
+
+    Parameters
+    ----------
+    samples : Samples
+        With their holes and domains, if they have any. Weights that they have are kept.
+    grid : Grid, optional
+        By default, blocks of about a third of the sample spacing, masked to the sampled volume.
+    seed : int
+    block_size : float or array_like, optional
+        Of the default grid.
+    block_domains : array_like, optional
+        Each block's domain. By default that of its nearest sample.
+    lengths : array_like, optional
+        Sample lengths, to combine with the declustering weights.
+    errors : bool or array_like of bool
+        True takes the samples listed for re-assay as errors, whose metal is not to be kept. An
+        array says which samples are.
+    cell_size : float or array_like, optional
+        Of the declustering cells.
+    model, score_model : gstools.CovModel or list of them, optional
+        Of the grades and of their normal scores. One follows from the other if only one is given.
+        A `model` with a sill of 1 is scaled to each domain's variance.
+    search : Search, optional
+    cutoffs : array_like, optional
+        As in `compare`.
+    cap : float, optional
+        The top-cut to report, in place of ours.
+    treatment : Treatment, optional
+        The treatment of the block model, in place of ours.
+    treatments : list of Treatment, or a dict of them by name, optional
+        Those to compare. By default all.
+    nonnegative : bool
+        As in `Kriging`.
+    n_jobs : int, optional
+        Spread the domains, or one domain's chunks and folds, over this many joblib workers.
+
+    Returns
+    -------
+    StudyResult
+        ``result.estimate.values`` is the recommended block model.
+    """
+    samples = require_samples(samples)
+    rows = domain_rows(samples.domains, len(samples))
+    named = None if treatments is None else by_name(treatments)
+    if reserved := {UNTREATED, START, RECOMMENDED} & set(named or ()):
+        raise InputError(
+            f"The study has its own {listing(reserved)}; give the treatment another name."
+        )
+    given = {"cell_size": cell_size, "model": model, "score_model": score_model, "search": search}
+    given |= {"cutoffs": cutoffs, "cap": cap, "treatment": treatment}
+    options = {
+        name: _checked(
+            Options(
+                seed, treatments=named, nonnegative=nonnegative, **_of_domain(given, name, rows)
+            )
+        )
+        for name in rows
+    }
+    sizes = None if lengths is None else as_lengths(lengths, len(samples))
+    wrong = None if np.ndim(errors) == 0 else checks.as_finite(errors, "errors", len(samples)) > 0
+
+    if grid is not None and block_size is not None:
+        raise InputError("Give either grid or block_size, not both.")
+    if grid is None and block_domains is not None:
+        raise InputError("block_domains needs the grid that it belongs to.")
+    blocks = lay_grid(samples, block_size) if grid is None else as_grid(grid, samples.dim)
+    limits.require_memory(
+        200 * len(blocks), f"A study of {len(blocks):,} blocks", "Use larger blocks."
+    )
+    if not len(blocks):
+        raise InputError("The grid's mask keeps no block.")
+    if block_domains is None:
+        labels = block_domains_of(samples, blocks)
+    else:
+        labels = checks.as_labels(block_domains, "block_domains", len(blocks))
+        if unsampled := set(labels.tolist()) - set(rows):
+            warn(
+                f"No sample is in the domain {listing(map(repr, unsampled))}, so those blocks have no estimate."
+            )
+
+    tasks = [
+        (
+            name,
+            samples.select(members),
+            take(blocks, labels == name),
+            None if sizes is None else sizes[members],
+            bool(errors) if wrong is None else wrong[members],
+            options[name],
+            n_jobs if len(rows) == 1 else None,
+        )
+        for name, members in rows.items()
+    ]
+    domains = dict(zip(rows, in_jobs(_run, tasks, n_jobs, "Domains"), strict=True))
+    settings = {
+        "Grid": f"{len(blocks):,} blocks of {numbers(blocks.size)}, from {' x '.join(map(str, blocks.count))} "
+        f"with the lower corner at {', '.join(f'{x:.12g}' for x in blocks.origin)}"
+        + (", masked to the sampled volume" if grid is None else ""),
+        "Points in a block": numbers(blocks.discretization),
+        "Seed": str(seed),
+    }
+    if len(rows) > 1:
+        settings["A block's domain"] = (
+            "that of its nearest sample" if block_domains is None else "given"
+        )
+    return StudyResult(samples, blocks, labels, domains, settings)
+
+
+def _run(task: tuple[Any, ...]) -> DomainStudy:
+    return study_domain(*task)
+
+
+def _of_domain(given: dict[str, Any], name: Any, domains: Mapping[Any, Any]) -> dict[str, Any]:
+    for option, value in given.items():
+        if isinstance(value, Mapping) and (unknown := set(value) - set(domains)):
+            raise InputError(
+                f"{option} names the domain {listing(map(repr, unknown))}, and the domains are "
+                f"{listing(map(repr, domains), 30)}."
+            )
+    return {
+        key: value.get(name) if isinstance(value, Mapping) else value
+        for key, value in given.items()
+    }
+
+
+def _checked(options: Options) -> Options:
+    """Refuse now what would otherwise be met only after some domains' work."""
+    checks.whole(options.seed, "seed", 0)
+    as_search(options.search)
+    if options.cap is not None:
+        checks.number(options.cap, "cap")
+    if options.treatment is not None:
+        as_treatments([options.treatment])
+    return options

@@ -1,0 +1,171 @@
+"""What holds for every treatment."""
+
+import copy
+import dataclasses
+import pickle
+
+import gstools as gs
+import numpy as np
+import pandas as pd
+import pykrige
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from support import GRID, MODEL, everything, skewed
+
+import outlier_ext as ox
+from outlier_ext.kriging import source
+
+pytestmark = pytest.mark.filterwarnings("ignore::outlier_ext.DataWarning")
+
+THRESHOLDED = [
+    lambda **level: ox.Cap(level.pop("threshold", None), **level),
+    lambda **level: ox.Cap(level.pop("threshold", None), keep_metal=True, **level),
+    ox.SimulationCap,
+    lambda **level: ox.SimulationCap(joint=True, **level),
+    ox.HigherDimension,
+    ox.OutlierRestricted,
+    lambda **level: ox.OutlierRestricted(proportion="local", **level),
+    ox.HighYield,
+    lambda **level: ox.HighYield(mode="drop", radius=(20, 12), **level),
+    ox.TopCutModel,
+]
+EVERY = [build(quantile=0.93) for build in THRESHOLDED] + [
+    ox.Untreated(),
+    ox.LognormalTail(),
+    ox.RobustKriging(tail="upper"),
+    ox.BayesianUpdate(1.5),
+    ox.RSPP(),
+    ox.MultiGaussian(),
+    ox.Blend([ox.MultiGaussian(), ox.Cap()]),
+]
+every = pytest.mark.parametrize("treatment", EVERY, ids=lambda treatment: treatment.name)
+SAMPLES = skewed(50)
+
+
+def test_every_public_treatment_is_listed_here():
+    public = {
+        item
+        for item in map(ox.__getattr__, ox.__all__)
+        if isinstance(item, type) and issubclass(item, ox.Treatment)
+    }
+    assert public - {ox.Treatment, ox.ValueTreatment} == set(map(type, EVERY))
+
+
+@every
+@pytest.mark.parametrize(
+    "targets", [GRID, np.vstack([GRID.centers, SAMPLES.coords[:2]])], ids=["blocks", "points"]
+)
+def test_the_same_kriging_gives_the_same_answer(treatment, targets):
+    expected = treatment.estimate(everything(SAMPLES), targets)
+    for host in (
+        gs.krige.Ordinary(MODEL, SAMPLES.coords.T, SAMPLES.values, exact=True),
+        pykrige.OrdinaryKriging(*SAMPLES.coords.T, SAMPLES.values, MODEL),
+    ):
+        estimate = treatment.estimate(host, targets)
+        assert_allclose(
+            [estimate.values, estimate.variance], [expected.values, expected.variance], atol=1e-7
+        )
+
+
+@pytest.mark.parametrize(
+    "treatment", [t for t in EVERY if isinstance(t, ox.ValueTreatment)], ids=lambda t: t.name
+)
+@pytest.mark.parametrize("seed", range(4))
+def test_no_upper_tail_edit_raises_a_value(treatment, seed):
+    samples = skewed(70, seed, outliers=np.random.default_rng(seed).lognormal(3, 1, seed + 1))
+    values = samples.values.round(seed) * (samples.values > 0.3 * seed)
+    labelled = ox.Samples(
+        samples.coords, pd.Series(values, np.arange(70) + 500), np.linspace(0, 2, 70)
+    )
+    edits = treatment.edit(ox.Kriging(labelled, MODEL), GRID)
+    assert (edits["edited"] <= edits["original"]).all() and edits["edited"].min() >= 0
+    assert_array_equal(edits["edited"][~edits["flagged"]], values[~edits["flagged"]])
+    assert (edits.index[0], edits["method"].iloc[0]) == (500, treatment.name)
+
+
+@pytest.mark.parametrize("build", THRESHOLDED)
+def test_with_no_outlier_nothing_changes(build):
+    treatment, krige = build(threshold=40), ox.Kriging(SAMPLES, MODEL)
+    estimate = treatment.estimate(krige, GRID)
+    assert_array_equal(estimate.values, ox.kriging_weights(krige, GRID).apply(SAMPLES.values))
+    assert estimate.metal_change == 0
+    assert (
+        not isinstance(treatment, ox.ValueTreatment)
+        or not treatment.edit(krige, GRID)["flagged"].any()
+    )
+
+
+@every
+def test_results_follow_the_units_and_ignore_origin_and_order(treatment):
+    model = copy.deepcopy(MODEL)
+    model.var, model.nugget, model.len_scale = (
+        MODEL.var * 1e-12,
+        MODEL.nugget * 1e-12,
+        MODEL.len_scale * 1e5,
+    )
+    moved = ox.Samples(
+        SAMPLES.coords[::-1] * 1e5 + 5e6, SAMPLES.values[::-1] * 1e-6, holes=SAMPLES.holes[::-1]
+    )
+    scaled = (
+        dataclasses.replace(treatment, radius=(20e5, 12e5))
+        if getattr(treatment, "radius", None)
+        else treatment
+    )
+    estimate = scaled.estimate(ox.Kriging(moved, model), ox.Grid((5e6, 5e6), 1e6, (10, 10), 2))
+    assert_allclose(
+        estimate.values * 1e6,
+        treatment.estimate(ox.Kriging(SAMPLES, MODEL), GRID).values,
+        rtol=1e-3,
+    )
+
+
+@every
+def test_equal_values_give_the_constant(treatment):
+    krige = ox.Kriging(SAMPLES.with_values(np.full(50, 3.0)), MODEL)
+    assert_allclose(treatment.estimate(krige, GRID).values, 3)
+
+
+@every
+def test_chunks_and_pickles_change_nothing(treatment, monkeypatch):
+    krige = ox.Kriging(SAMPLES, MODEL, ox.Search(14))
+    whole = pickle.loads(pickle.dumps(treatment.estimate(krige, GRID)))
+    monkeypatch.setattr(source, "_ENTRIES_PER_CHUNK", 24 * 7)
+    assert_allclose(whole.treatment.estimate(krige, GRID).values, whole.values, rtol=1e-9)
+    assert np.isnan(whole.values).any()
+
+
+def test_a_new_treatment_needs_one_method():
+    @dataclasses.dataclass(frozen=True)
+    class Halve(ox.ValueTreatment):
+        def new_values(self, context):
+            return context.samples.values / 2
+
+    assert Halve().estimate(everything(SAMPLES), GRID).metal_change == pytest.approx(-0.5)
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: ox.Cap(value=3, quantile=0.9), "not both"),
+        (lambda: ox.Cap(quantile=99), "0.99 for the 99th"),
+        (lambda: ox.Cap(value=np.nan), "finite"),
+        (lambda: ox.BayesianUpdate(c=0), "above 0"),
+        (lambda: ox.RobustKriging(tail="top"), "upper, lower, both"),
+        (lambda: ox.HighYield(radius=-1), "above 0"),
+        (lambda: ox.RSPP([0, 1, 2], [1]), "3 edges need 2"),
+        (
+            lambda: ox.RSPP([0, 1, 30]).estimate(everything(SAMPLES), GRID),
+            "outside the edges in row 0",
+        ),
+        (lambda: ox.Blend([ox.Cap]), "list of treatments"),
+        (
+            lambda: ox.RobustKriging(leave_out="hole").edit(
+                everything(ox.Samples(SAMPLES.coords, SAMPLES.values))
+            ),
+            "hole names",
+        ),
+    ],
+)
+def test_bad_settings(build, message):
+    with pytest.raises(ox.InputError, match=message):
+        build()
