@@ -38,9 +38,15 @@ def as_floats(data: Any, name: str) -> Floats:
 def refuse_rows(bad: Bools, problem: str, mend: str, labels: pd.Index | None = None) -> None:
     """Raise an error that names the rows where `bad` holds."""
     if bad.any():
-        rows = np.flatnonzero(bad) if labels is None else labels[bad]
-        word = "line" if labels is not None and labels.name == "line" else "row"
-        raise InputError(f"{problem} in {word}{'s' * (len(rows) > 1)} {listing(rows)}. {mend}")
+        rows = pd.Index(np.flatnonzero(bad)) if labels is None else labels[bad]
+        raise InputError(f"{problem} in {rows_named(rows)}. {mend}")
+
+
+def rows_named(labels: pd.Index) -> str:
+    """Some rows of an array, or lines of a file, in words."""
+    return (
+        f"{'line' if labels.name == 'line' else 'row'}{'s' * (len(labels) > 1)} {listing(labels)}"
+    )
 
 
 def unusable(array: Floats) -> Bools:

@@ -104,13 +104,27 @@ def correlate(model: FlatModel, structure: int, squared: Floats) -> None:
             squared[i] = 1.0 - math.sqrt(h2) * (1.5 - 0.5 * h2)
     elif kind == _EXPONENTIAL:
         for i in range(len(squared)):
-            squared[i] = math.exp(-math.sqrt(squared[i]))
+            squared[i] = _decay(math.sqrt(squared[i]))
     elif kind == _GAUSSIAN:
         for i in range(len(squared)):
-            squared[i] = math.exp(-squared[i])
+            squared[i] = _decay(squared[i])
     else:
         for i in range(len(squared)):
             squared[i] = _look_up(model.tables[structure], squared[i])
+
+
+@kernel
+def _decay(x: float) -> float:
+    """exp(-x) to within 1e-15. Unlike the library's call, it lets a loop fill whole vectors.
+
+    A series gives e = exp(-x / 256) - 1, and each e (2 + e) doubles the exponent.
+    """
+    t = (x if x < 40.0 else 40.0) * (-1 / 256)
+    e = 1 / 120 + t * (1 / 720 + t * (1 / 5040 + t * (1 / 40320 + t * (1 / 362880))))
+    e = t * (1.0 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * e))))
+    for _ in range(8):
+        e *= 2.0 + e
+    return 1.0 + e
 
 
 @kernel

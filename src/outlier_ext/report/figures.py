@@ -53,7 +53,7 @@ def pictures(found: DomainStudy) -> Iterator[Picture]:
         return
 
     view = " Seen from above." * (samples.dim == 3)
-    flagged = samples.index.isin(advice.reassay.index)
+    flagged = np.isin(np.arange(len(samples)), found.suspects)
     caption = f"Rings mark the samples to assay again.{view}"
     yield _picture("Outlier map", caption, plot.outliers, samples, flagged, label="To re-assay")
     caption = "Of the normal scores. Lines are the model; a larger dot has more pairs."

@@ -86,13 +86,8 @@ def _section(found: DomainStudy) -> dict[str, Any]:
     section = {"study": found, "pictures": list(pictures(found)), "edited": edited}
     section["topcuts"] = found.topcuts.drop(columns=["samples", "mean_before", "cv_before"])
     if advice is not None and found.comparison is not None and found.table is not None:
-        suspects = np.flatnonzero(samples.index.isin(advice.reassay.index))
-        where = _located(found, suspects).set_axis(samples.index[suspects])
-        section["reassay"] = (
-            advice.reassay.drop(columns="residual")
-            .join(where)[[*where, "value", "expected", "metal", "reason"]]
-            .rename_axis(None)
-        )
+        reasons = advice.reassay.drop(columns="residual").reset_index(drop=True)
+        section["reassay"] = _located(found, found.suspects).join(reasons)
         section["table"] = found.table.join(found.comparison.table[["correlation", "slope"]])
         wrong = found.comparison.misclassified["total"].unstack().loc[found.table.index]
         section["wrong"] = wrong.map("{:.1%}".format).rename(

@@ -54,16 +54,18 @@ class Options:
     nonnegative: bool
 
 
-def usual_treatments(seed: int) -> dict[str, Treatment]:
+def usual_treatments(seed: int, search: Search) -> dict[str, Treatment]:
     """Every treatment, at its usual settings."""
+    # Under a large nugget, many neighbours all weigh less than the usual 0.05.
+    least = min(0.05, 1 / search.max_samples)
     return {
         "Cap P99": Cap(quantile=0.99),
         "Cap P97.5, metal kept": Cap(quantile=0.975, keep_metal=True),
         "Lognormal tail": LognormalTail(),
         "Robust kriging": RobustKriging(),
         "Bayesian update": BayesianUpdate(),
-        "Simulation cap": SimulationCap(seed=seed),
-        "Higher dimension": HigherDimension(seed=seed),
+        "Simulation cap": SimulationCap(min_weight=least, seed=seed),
+        "Higher dimension": HigherDimension(min_weight=least, seed=seed),
         "RSPP": RSPP(),
         "Outlier restricted": OutlierRestricted(),
         "High yield": HighYield(),

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from outlier_ext.core import checks
-from outlier_ext.core.checks import Bools, Floats
+from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.distribution import as_distribution
 from outlier_ext.core.errors import DataWarning, InputError, numbers, warn
 from outlier_ext.core.grid import Grid
@@ -63,6 +63,8 @@ class DomainStudy:
     edits : dict of pandas.DataFrame
         The ``edit`` table of each treatment that has one.
     recommendation : Recommendation
+    suspects : numpy.ndarray
+        The positions in `samples` of the rows of ``recommendation.reassay``.
     estimate, capped : Estimate
         The recommended block model, and that of the recommended cap.
     """
@@ -80,6 +82,7 @@ class DomainStudy:
     table: pd.DataFrame | None = None
     edits: dict[str, pd.DataFrame] = field(default_factory=dict)
     recommendation: Recommendation | None = None
+    suspects: Ints = field(default_factory=lambda: np.zeros(0, int))
     estimate: Estimate | None = None
     capped: Estimate | None = None
 
@@ -145,7 +148,12 @@ def _model(found: DomainStudy, errors: bool | Bools, options: Options, n_jobs: i
     original = found.samples.values
     context = _context(found, found.samples, options)
     tail = Tail(context)
-    reassay, wrong = tail.reassay, tail.suspect & errors if isinstance(errors, bool) else errors
+    reassay, found.suspects = tail.reassay, tail.suspects
+    wrong = (
+        errors
+        if not isinstance(errors, bool)
+        else np.isin(np.arange(len(original)), tail.suspects) & errors
+    )
     corrected = np.where(wrong, np.minimum(tail.expected, original), original)
     if mended := np.any(corrected != original) and np.ptp(corrected) > 0:
         warn(
@@ -157,9 +165,10 @@ def _model(found: DomainStudy, errors: bool | Bools, options: Options, n_jobs: i
 
     named = _workable(
         context,
-        {UNTREATED: Untreated()} | (options.treatments or choices.usual_treatments(options.seed)),
+        {UNTREATED: Untreated()}
+        | (options.treatments or choices.usual_treatments(options.seed, context.krige.search)),
     )
-    positive = context.samples.values.min() >= 0
+    positive = bool(context.samples.values.min() >= 0)
     start, summary, reasons = recommendation.starting_blend(tail, positive, list(named.values()))
     named[START] = options.treatment or start
     results = dict(
@@ -261,7 +270,8 @@ def _table(found: DomainStudy, comparison: Comparison, context: Context) -> pd.D
         if name in found.edits:
             edits = found.edits[name]
             after = context.distribution._with_values(edits["edited"].to_numpy())
-            row |= {"edited": edits["flagged"].sum(), "mean": after.mean, "cv": after.cv}
+            changed = (edits["edited"] != edits["original"]) | (edits.get("distance", 0) > 0)
+            row |= {"edited": changed.sum(), "mean": after.mean, "cv": after.cv}
         if len(known := result.values[~np.isnan(result.values)]):
             blocks = as_distribution(known)
             row |= {"block_mean": blocks.mean, "block_cv": blocks.cv}

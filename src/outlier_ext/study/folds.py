@@ -44,11 +44,11 @@ def cross_validated(
         raise InputError("Cross-validation needs samples at two or more places.")
     count = min(checks.whole(folds, "folds", 2), groups.max() + 1)
     fold = (checks.generator(seed, 2).permutation(groups.max() + 1) % count)[groups]
-    # The folds need no more of the whole context than a model that it may have fitted.
-    targets, score_model = context._targets, context._score_model
+    targets, models = context._targets, context._models
 
     def work(number: int) -> Floats:
-        training = Context(krige._on(samples.select(fold != number)), targets, score_model)
+        training = Context(krige._on(samples.select(fold != number)), targets)
+        training._models = dict(models)
         # Whatever there is to warn of has been said once, for all the samples.
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             results = estimates(training, list(named.values()), samples.coords[fold == number])

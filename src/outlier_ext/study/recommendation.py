@@ -85,7 +85,7 @@ def starting_blend(
         "untreated": (Untreated(), 100 - gaussian - capped),
     }
     parts = {name: part for name, part in parts.items() if part[1]}
-    members = [next((k for k in known if k.name == each.name), each) for each, _ in parts.values()]
+    members = [next((k for k in known if k == each), each) for each, _ in parts.values()]
     summary = "Blend " + " + ".join(f"{share}% {name}" for name, (_, share) in parts.items())
     lean = (
         "Such metal cannot be placed, so the blend leans on a cap."
@@ -145,19 +145,21 @@ def confidence(reference: Reference, seed: int) -> tuple[str, str]:
     plain = totals[:, list(losses).index(UNTREATED)]
     if losses[RECOMMENDED].equals(losses[UNTREATED]):
         share = np.mean(0.98**2 * plain <= totals.min(axis=1))
-        words = f"No treatment cut the error by 2% or more in {share:.0%} of resamples of it."
+        words = (
+            f"No treatment cut the cross-validation error by over 2% in {share:.0%} of resamples."
+        )
     else:
         share, ratio = (
             np.mean(totals[:, mine] < plain),
             losses[RECOMMENDED].sum() / losses[UNTREATED].sum(),
         )
         words = (
-            f"The recommended model's error there is {abs(ratio**0.5 - 1):.1%} "
+            f"This model's cross-validation error is {abs(ratio**0.5 - 1):.1%} "
             f"{'below' if ratio < 1 else 'above'} untreated kriging's, and was below it in "
             f"{share:.0%} of resamples."
         )
     if len(table) < _GROUPS:
-        return "low", f"{words} With only {len(table)} to leave out, that says little."
+        return "low", f"{words} With only {len(table)} holes to leave out, that says little."
     return "high" if share >= 0.95 else "moderate" if share >= 0.75 else "low", words
 
 

@@ -94,14 +94,14 @@ class StudyResult:
         """
         parts, rows = [], domain_rows(self.samples.domains, len(self.samples))
         for name, each in self.domains.items():
-            samples, advice = each.samples, each.recommendation
+            samples = each.samples
             columns = {
                 "domain": name,
                 "value": samples.values,
                 "weight": samples.weights / samples.weights.mean(),
                 "cap": _cap(each),
                 "edited": each.edited,
-                "reassay": samples.index.isin(advice.reassay.index if advice else []),
+                "reassay": np.isin(np.arange(len(samples)), each.suspects),
             }
             edits = {key: table["edited"].to_numpy() for key, table in each.edits.items()}
             parts.append(pd.DataFrame(_with_treatments(columns, edits), rows[name]))

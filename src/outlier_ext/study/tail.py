@@ -28,8 +28,8 @@ class Tail:
         give no sign of it.
     reassay : pandas.DataFrame
         The samples to assay again, most metal first.
-    suspect : numpy.ndarray
-        Which samples those are.
+    suspects : numpy.ndarray
+        Their positions.
     expected : numpy.ndarray
         The median grade that each sample's neighbours suggest.
     """
@@ -57,7 +57,9 @@ class Tail:
         residual = (scores - estimate) / np.sqrt(variance)
         metal = excess / (grades.weights @ np.abs(grades.values))
         surprising, heavy = (excess > 0) & (residual > _SURPRISE), metal >= _MUCH_METAL
-        self.suspect, self.expected = surprising | heavy, context.normal_scores.back(estimate)
+        order = np.argsort(-metal, kind="stable")
+        self.suspects = order[(surprising | heavy)[order]]
+        self.expected = context.normal_scores.back(estimate)
         reasons = np.array(
             [
                 "",
@@ -73,5 +75,4 @@ class Tail:
             "metal": metal,
             "reason": reasons[surprising + 2 * heavy],
         }
-        table = pd.DataFrame(columns, grades.index)[self.suspect]
-        self.reassay = table.sort_values("metal", ascending=False)
+        self.reassay = pd.DataFrame(columns, grades.index).iloc[self.suspects]

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
+from outlier_ext.core.errors import warn
 from outlier_ext.core.grid import Grid, block_points, coarsened, take
 from outlier_ext.covariance.models import Model
 from outlier_ext.detection.volumes import Volumes, volumes_of_influence
@@ -57,6 +58,12 @@ class CalibratedBySimulation(AboveThreshold, ValueTreatment):
         context.krige._require_plain_distance("Simulation")
         volumes = volumes_of_influence(context.krige, targets, level, self.min_weight)
         inside, goals = volumes.labels >= 0, np.full(len(volumes.rows), np.nan)
+        if (idle := volumes.table["blocks"] == 0).any():
+            warn(
+                f"{idle.sum():,} of {len(idle):,} outliers have no volume of influence (no target in "
+                f"which they weigh most, and over {self.min_weight:g}), so the treatments that are "
+                "calibrated by simulation leave them as they are."
+            )
         if inside.any():
             # Only the volumes are simulated. Two points along a block's edge stand for its mean.
             points = block_points(coarsened(take(targets, inside), 2))

@@ -15,6 +15,7 @@ from outlier_ext.core.grid import Targets, as_targets
 from outlier_ext.core.normal_scores import NormalScores
 from outlier_ext.core.samples import Samples
 from outlier_ext.covariance.models import Model, as_structures, with_unit_sill
+from outlier_ext.declustering.spacing import coarse_spacing
 from outlier_ext.hosts.kriging import as_kriging
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.kriging.weights import KrigingWeights
@@ -45,7 +46,9 @@ class Context:
         self.samples: Samples = self.krige.samples
         self._targets = None if targets is None else as_targets(targets, self.samples.dim)
         self._kept: dict[Hashable, tuple[Any, Any]] = {}
-        self._score_model = None if score_model is None else self.score_model(score_model)
+        self._models: dict[Hashable, Any] = {}
+        if score_model is not None:
+            self._models["scores"] = self.score_model(score_model)
 
     @property
     def targets(self) -> Targets:
@@ -68,10 +71,8 @@ class Context:
         """The given model of the normal scores with a sill of 1, or else a fitted one."""
         if model is not None:
             return with_unit_sill(as_structures(model, self.samples.dim))
-        if self._score_model is None:
-            self.krige._require_plain_distance("Fitting a model of the normal scores")
-            self._score_model = fit_scores(self.samples, self.normal_scores.scores)
-        return self._score_model
+        self.krige._require_plain_distance("A model of the normal scores")
+        return self._lasting("scores", lambda: fit_scores(self.samples, self.normal_scores.scores))
 
     def _score_kriging(self, model: Model | None) -> Kriging:
         """Simple kriging of the normal scores, with the same search."""
@@ -79,11 +80,22 @@ class Context:
             "scores", model, lambda: self.krige._with_model(self.score_model(model), 0.0)
         )
 
-    def _kriging_of(self, values: Floats, model: Model | None) -> Kriging:
+    def _kriging_of(self, key: Hashable, values: Floats, model: Model | None) -> Kriging:
         """Ordinary kriging of a rising function of the grades, with a model that suits it."""
         if model is None:
-            model = in_data_units(self.score_model(), self.distribution._with_values(values))
+            grades = self.distribution._with_values(values)
+            model = self._lasting(key, lambda: in_data_units(self.score_model(), grades))
         return self.krige._with_model(as_structures(model, self.samples.dim), None)
+
+    def _lasting(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Compute a model or a spacing once. Cross-validation keeps these for every fold."""
+        if key not in self._models:
+            self._models[key] = compute()
+        return self._models[key]
+
+    @property
+    def _spacing(self) -> float:
+        return self._lasting("spacing", lambda: coarse_spacing(self.samples.coords))
 
     def _once(self, key: Hashable, owner: Any, compute: Callable[[], T]) -> T:
         """Compute something once for each owner, which is held so that its id stays its own."""

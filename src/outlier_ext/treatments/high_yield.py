@@ -11,7 +11,6 @@ import numpy as np
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.grid import centers_of
-from outlier_ext.declustering.spacing import coarse_spacing
 from outlier_ext.kriging.search import Search, ellipsoid
 from outlier_ext.kriging.solver import Variation
 from outlier_ext.treatments.base import Estimator, Treatment
@@ -52,7 +51,7 @@ class HighYield(AboveThreshold, Treatment):
         model = gs.Exponential(dim=context.samples.dim)
         if isinstance(self.radius, tuple) and self.angles is None:
             model = context.krige._local("HighYield without angles=")._structures[0]
-        radius = self.radius or coarse_spacing(context.samples.coords) / 2
+        radius = self.radius or context._spacing / 2
         turn, reach = ellipsoid(Search(radius, angles=self.angles), model)
         # A sample that lies on the ellipsoid is inside it, however the rounding falls.
         return turn / (reach * (1 + 1e-12))

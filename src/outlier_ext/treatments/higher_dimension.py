@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from outlier_ext.core.checks import Floats
-from outlier_ext.core.errors import listing, warn
+from outlier_ext.core.checks import Floats, rows_named
+from outlier_ext.core.errors import warn
 from outlier_ext.core.grid import take
 from outlier_ext.covariance.models import practical_range
 from outlier_ext.kriging.local import Kriging
@@ -58,8 +58,8 @@ class HigherDimension(CalibratedBySimulation):
         missed = (high > 0) & (treated - goals > 0.01 * (kriged - goals))
         if missed.any():
             warn(
-                f"No distance brings the volumes of {missed.sum():,} outliers down to their "
-                f"simulated means: rows {listing(volumes.table.index[missed])}."
+                f"No distance brings a volume down to its simulated mean for {missed.sum():,} of the "
+                f"outliers, which HigherDimension moves out of range: {rows_named(volumes.table.index[missed])}."
             )
         return per_sample(context, volumes, distance=high, simulated=goals, treated=treated)
 

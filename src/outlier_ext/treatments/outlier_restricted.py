@@ -52,7 +52,9 @@ class OutlierRestricted(AboveThreshold, Treatment):
         )
         local = None
         if self.proportion == "local":
-            local = context._kriging_of(indicator, self.indicator_model)
+            local = context._kriging_of(
+                ("indicator", self.threshold, self.quantile), indicator, self.indicator_model
+            )
         classes = krige._sites.mean(indicator)
 
         def estimate(chunk: Chunk) -> tuple[Floats, Floats]:

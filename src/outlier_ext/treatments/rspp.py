@@ -78,7 +78,7 @@ class RSPP(Treatment):
         """Find each sample's factor."""
         samples, sites, factors = context.samples, context.krige._sites, self._factors(context)
         values, renormalize = samples.values, self.renormalize
-        if (spread := np.std(cell_weights(samples))) > _CLUSTERED:
+        if (spread := np.std(cell_weights(samples, context._spacing))) > _CLUSTERED:
             warn(
                 f"The samples are clustered (their cell weights have a CV of {spread:.2f}), which "
                 "RSPP is not meant for."

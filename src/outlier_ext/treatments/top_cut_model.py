@@ -39,13 +39,15 @@ class TopCutModel(AboveThreshold, Treatment):
         if np.ptp(indicator) == 0:
             return lambda chunk: chunk.untreated
         excess = grades.weights @ (grades.values - capped) / (grades.weights @ indicator or 1.0)
-        parts = [(capped, self.capped_model), (excess * indicator, self.indicator_model)]
+        parts = {
+            "capped": (capped, self.capped_model),
+            "indicator": (excess * indicator, self.indicator_model),
+        }
         terms = [
-            (
-                context._kriging_of(values, model) if np.ptp(values) else context.krige._ordinary(),
-                values,
-            )
-            for values, model in parts
+            (context._kriging_of((name, self.threshold, self.quantile), part, model), part)
+            if np.ptp(part[grades.weights > 0])
+            else (context.krige._ordinary(), part)
+            for name, (part, model) in parts.items()
         ]
 
         def estimate(chunk: Chunk) -> Floats:

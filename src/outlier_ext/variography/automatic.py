@@ -99,7 +99,12 @@ class _Candidate:
 
     def with_vector(self, vector: Floats) -> _Candidate:
         ranges, splits, stretch = np.split(vector, [len(self.kinds), 2 * len(self.kinds)])
-        return replace(self, log_ranges=ranges, splits=splits, stretch=stretch)
+        return replace(
+            self,
+            log_ranges=ranges,
+            splits=splits,
+            stretch=stretch if len(stretch) else self.stretch,
+        )
 
 
 def fit_scores(samples: Samples, scores: Floats, anisotropy: bool = True) -> list[gs.CovModel]:
@@ -126,19 +131,19 @@ def fit_scores(samples: Samples, scores: Floats, anisotropy: bool = True) -> lis
     ]
     best = starts[np.argmin(likelihood.deviances([start.flat(dim) for start in starts]))]
     best = _optimized(best, likelihood, dim)
-    if anisotropy and dim > 1:
-        unknowns = dim * (dim + 1) // 2 - 1
-        turned = _optimized(replace(best, stretch=np.zeros(unknowns)), likelihood, dim)
-        if special.chdtrc(unknowns, max(best.deviance - turned.deviance, 0)) < _SIGNIFICANCE:
-            best, likelihood = turned, Likelihood(coords, values, turned.metric(dim), holes)
+    turnable = anisotropy and dim > 1
+    if turnable and len((turned := _turned_if_clear(best, likelihood, dim)).stretch):
+        best, likelihood = turned, Likelihood(coords, values, turned.metric(dim), holes)
 
     fits = []
     for kinds in _FAMILIES:
         spread = [0.0] if len(kinds) == 1 else [-0.8, 0.4]
         splits = np.r_[best.splits[0], [0.5] * (len(kinds) - 1)]
         start = _Candidate(kinds, best.log_ranges[0] + np.array(spread), splits, best.stretch)
-        fits.append(_optimized(start, likelihood, dim))
+        fits.append(_optimized(start, likelihood, dim, turn=False))
     best = min(fits, key=lambda fit: fit.deviance + 4 * len(fit.kinds))
+    if turnable:  # Again, since along holes a second structure can pass for anisotropy, or hide it.
+        best = _turned_if_clear(best, likelihood, dim)
     # The likelihood of independent scores, which a model must beat to be worth having.
     flat = np.sum(likelihood.scores[:, -1] ** 2)
     if best.deviance > flat - 1 or best.splits[0] > 0.98:
@@ -146,12 +151,26 @@ def fit_scores(samples: Samples, scores: Floats, anisotropy: bool = True) -> lis
     return _structures(best, dim, extent)
 
 
-def _optimized(start: _Candidate, likelihood: Likelihood, dim: int) -> _Candidate:
+def _turned_if_clear(start: _Candidate, likelihood: Likelihood, dim: int) -> _Candidate:
+    """The anisotropic fit if it passes a likelihood-ratio test, and otherwise the isotropic one."""
+    unknowns, plain = dim * (dim + 1) // 2 - 1, start
+    if len(start.stretch):
+        plain = _optimized(replace(start, stretch=np.zeros(0)), likelihood, dim)
+    else:
+        start = replace(start, stretch=np.zeros(unknowns))
+    turned = _optimized(start, likelihood, dim)
+    chance = special.chdtrc(unknowns, max(plain.deviance - turned.deviance, 0))
+    return turned if chance < _SIGNIFICANCE else plain
+
+
+def _optimized(
+    start: _Candidate, likelihood: Likelihood, dim: int, turn: bool = True
+) -> _Candidate:
+    """The nearest optimum. Without `turn` the anisotropy stays as it is."""
+    free = start.stretch if turn else np.zeros(0)
     count, step = len(start.kinds), 1e-6
     bounds = [(np.log(1e-4), np.log(2.0))] * count
-    bounds += (
-        [(_LEAST_NUGGET, 0.99)] + [(0.01, 0.99)] * (count - 1) + [(-2, 2)] * len(start.stretch)
-    )
+    bounds += [(_LEAST_NUGGET, 0.99)] + [(0.01, 0.99)] * (count - 1) + [(-2, 2)] * len(free)
     terms = len(likelihood.sizes)
 
     def objective(vector: Floats) -> tuple[float, Floats]:
@@ -160,7 +179,7 @@ def _optimized(start: _Candidate, likelihood: Likelihood, dim: int) -> _Candidat
         values = (values + [each.penalty(dim) for each in nearby]) / terms**0.5
         return values[0], (values[1:] - values[0]) / step
 
-    vector = np.clip(np.r_[start.log_ranges, start.splits, start.stretch], *np.transpose(bounds))
+    vector = np.clip(np.r_[start.log_ranges, start.splits, free], *np.transpose(bounds))
     options = {"maxiter": 40, "maxfun": 60, "ftol": 1e-5}
     found = optimize.minimize(objective, vector, jac=True, bounds=bounds, options=options)
     return replace(start.with_vector(found.x), deviance=found.fun * terms**0.5)

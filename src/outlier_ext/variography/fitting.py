@@ -18,7 +18,7 @@ from outlier_ext.core.checks import Bools, Floats
 from outlier_ext.core.errors import InputError
 from outlier_ext.covariance.models import practical_range
 
-_LENGTHS_SCANNED = {1: 96, 2: 32, 3: 12}
+_LENGTHS_SCANNED = {1: 96, 2: 20, 3: 12}
 
 
 def fit_curve(

@@ -17,7 +17,7 @@ from outlier_ext.kriging.search import Search
 from outlier_ext.kriging.sequential import sequential_weights
 
 _NEIGHBOURS = 15
-_MOST_TERMS = 2_500
+_MOST_TERMS = 2_000
 
 
 class Likelihood:
