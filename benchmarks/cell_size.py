@@ -23,6 +23,7 @@ for seed in range(101):
         samples = ox.Samples(cells, field[tuple(cells.T)])
         means = {
             "none": samples.mean,
+            "size 9": ox.decluster(samples, 9).mean,
             "size 10": ox.decluster(samples, 10).mean,
             "default": ox.decluster(samples).mean,
             "least or greatest mean": ox.decluster(

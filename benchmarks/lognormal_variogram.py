@@ -6,7 +6,7 @@ from fields import gaussian_field, lognormal, spherical
 
 import outlier_ext as ox
 
-SIZE, RANGE, CV, SEEDS = 256, 64, 4, 40
+SIZE, RANGE, CV, SEEDS = 1024, 128, 4, 40
 NAMES = [
     "matheron",
     "pairwise_relative_babakhani",
@@ -23,7 +23,7 @@ for seed in range(SEEDS):
     )
     samples = ox.Samples(cells, field[tuple(cells.T)])
     for rows, cv in zip(errors.values(), (None, CV), strict=True):
-        curves = ox.variogram(samples, np.arange(0, 81, 5), NAMES, cv=cv)
+        curves = ox.variogram(samples, np.arange(0, 161, 10), NAMES, cv=cv)
         truth = 1 - ((1 + CV**2) ** spherical(curves["matheron"].lags / RANGE) - 1) / CV**2
         rows.append([curve.gamma / samples.values.var() - truth for curve in curves.values()])
 
@@ -33,8 +33,8 @@ for label, rows in errors.items():
     table = pd.DataFrame(
         {
             "RMSE": np.sqrt(np.mean(rows**2, axis=(0, 2))),
-            "RMSE, lags < 15": np.sqrt(np.mean(rows[..., :3] ** 2, axis=(0, 2))),
-            "bias, lags < 15": rows[..., :3].mean(axis=(0, 2)),
+            "RMSE, lags < 30": np.sqrt(np.mean(rows[..., :3] ** 2, axis=(0, 2))),
+            "bias, lags < 30": rows[..., :3].mean(axis=(0, 2)),
         },
         NAMES,
     )

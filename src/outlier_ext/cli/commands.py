@@ -18,7 +18,7 @@ from outlier_ext.declustering.cells import weighted
 from outlier_ext.detection.topcut import topcut_table
 from outlier_ext.io.assays import Assays
 from outlier_ext.io.table import Table
-from outlier_ext.report.tables import as_text, change, number
+from outlier_ext.report.tables import as_text, change
 
 
 def _assays(arguments: Namespace) -> Assays:
@@ -79,7 +79,7 @@ def topcut(arguments: Namespace, words: list[str]) -> None:
 
 def _heading(name: Any, domains: Any, grades: Distribution | Samples) -> str:
     title = "All" if domains is None else f"Domain {name}:"
-    return f"{title} {len(grades):,} samples, highest {number(grades.values.max())}"
+    return f"{title} {len(grades):,} samples, highest {grades.values.max():,.6g}"
 
 
 def study(arguments: Namespace, words: list[str]) -> None:

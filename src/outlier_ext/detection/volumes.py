@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from outlier_ext.core import checks
+from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.grid import Grid, as_targets, take
 from outlier_ext.hosts.kriging import as_kriging
@@ -74,6 +74,9 @@ def volumes_of_influence(
     samples, blocks = source.samples, as_targets(targets, source.samples.dim)
     least = checks.number(min_weight, "min_weight", 0, 1)
     rows = np.flatnonzero(samples.values > checks.number(threshold, "threshold"))
+    limits.require_memory(
+        40 * len(blocks), f"The volumes of {len(blocks):,} targets", "Use larger blocks."
+    )
     labels, totals = np.full(len(blocks), -1), np.zeros(len(rows))
     sums = sparse.csr_matrix((len(rows), len(samples)))
     for part in source._chunks(len(blocks) if len(rows) else 0):

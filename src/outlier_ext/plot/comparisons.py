@@ -36,7 +36,7 @@ def treatments(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     ax.set_yticks(rows, [style.literal(name) for name in table.index], fontsize="small")
     ax.set_ylim(len(table) - 0.4, -0.6)
     ax.xaxis.set_major_locator(ticker.MaxNLocator(5))
-    ax.xaxis.set_major_formatter(ticker.PercentFormatter(1, None))
+    ax.xaxis.set_major_formatter(lambda share, _: f"{round(100 * share, 6):g}%")
     ax.grid(axis="x", alpha=0.25)
     style.legend(ax, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
     return ax
@@ -64,7 +64,10 @@ def grade_tonnage(
     for position, name in enumerate(names or known):
         curve, colour = comparison.grade_tonnage.loc[name], style.colour(position)
         ax.plot(curve.index, curve["tonnage"], color=colour, label=style.literal(name))
-        right.plot(curve.index, curve["grade"], color=colour, ls="--", lw=1)
+        # The grade of the last few blocks only jumps about.
+        right.plot(
+            curve.index, curve["grade"].where(curve["tonnage"] >= 0.01), color=colour, ls="--", lw=1
+        )
     ax.yaxis.set_major_formatter(ticker.PercentFormatter(1, 0))
     style.legend(ax, loc="upper center")
     return ax

@@ -22,7 +22,7 @@ def _plan(ax: Axes | None, dim: int) -> Axes:
     ax.ticklabel_format(useOffset=False, style="plain")
     ax.xaxis.set_major_locator(ticker.MaxNLocator(4))
     if dim > 1:
-        ax.set_aspect("equal")
+        ax.set_aspect("equal", anchor="C")
     else:
         ax.set_yticks([])
     return ax
@@ -38,7 +38,7 @@ def _image(ax: Axes, grid: Grid, plan: Floats, **options: Any) -> Any:
         for low, size, n in zip(grid.origin, grid.size, grid.count, strict=True)
     ]
     extent = (*ends[0], *(ends[1] if grid.dim > 1 else (-1, 1)))
-    return ax.imshow(
+    image = ax.imshow(
         plan.T,
         origin="lower",
         extent=extent,
@@ -46,6 +46,11 @@ def _image(ax: Axes, grid: Grid, plan: Floats, **options: Any) -> Any:
         interpolation="nearest",
         **options,
     )
+    for limit, centres, size in zip(
+        (ax.set_xlim, ax.set_ylim), grid.centers.T, grid.size, strict=False
+    ):
+        limit(centres.min() - size / 2, centres.max() + size / 2)
+    return image
 
 
 def _marker_size(count: int) -> float:

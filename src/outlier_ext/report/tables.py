@@ -17,6 +17,7 @@ _HEADINGS = {
     "metal": "Share of metal",
 }
 _SHARES = {"metal_removed", "metal"}
+_ASSAYS = {"value", "highest", "edited_grade"}
 _COUNTS = {"samples", "cut", "edited"}
 
 
@@ -41,6 +42,8 @@ def _cell(column: str, value: Any) -> str:
         return "-"
     if column == "metal_change":
         return change(value)
+    if column in _ASSAYS:
+        return f"{value:,.6g}"
     if column in _SHARES:
         return f"{value:.1%}"
     return f"{value:,.0f}" if column in _COUNTS else number(value)

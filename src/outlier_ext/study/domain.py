@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import warnings
 from dataclasses import dataclass, field
 from typing import Any
@@ -101,8 +102,12 @@ def study_domain(
     errors: bool | Bools,
     options: Options,
     n_jobs: int | None,
+    alone: bool,
 ) -> DomainStudy:
-    """Decluster, and if there is enough to go on, model, treat, compare and recommend."""
+    """Decluster, and if there is enough to go on, model, treat, compare and recommend.
+
+    Unless the domain is `alone`, its trouble becomes a note, so that the others are not lost.
+    """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
         samples, weights = weighted(samples, options.cell_size, lengths)
@@ -115,7 +120,13 @@ def study_domain(
                 constant, zeros = np.full(len(grid), samples.mean), np.zeros(len(grid))
                 found.estimate = found.capped = Estimate(constant, zeros, constant, Untreated())
         else:
-            _model(found, errors, options, n_jobs)
+            try:
+                _model(modelled := copy.copy(found), errors, options, n_jobs)
+                found = modelled
+            except InputError as error:
+                if alone:
+                    raise
+                warn(f"This domain could not be modelled, and its blocks have no estimate. {error}")
     ours = (str(each.message) for each in caught if each.category is DataWarning)
     found.notes = list(dict.fromkeys(ours))
     return found

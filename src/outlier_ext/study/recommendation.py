@@ -72,7 +72,7 @@ def starting_blend(
     shape = (
         f"skewness {tail.skewness:.1f}; the highest is {tail.peak:.1f} deviations above the mean"
     )
-    capped = np.interp(tail.isolated, [0.1, 0.4], [0.2, 0.9])
+    capped = np.interp(tail.isolated, [0.1, 0.4], [0.2, 0.9]) * tail.cappable
     gaussian, capped = (round(20 * need * share) * 5 for share in (0.75 * (1 - capped), capped))
     if not gaussian + capped:
         return Untreated(), "No treatment is needed", [f"The grades have no heavy tail ({shape})."]
@@ -90,7 +90,7 @@ def starting_blend(
     lean = (
         "Such metal cannot be placed, so the blend leans on a cap."
         if capped > gaussian
-        else "The rest lies in rich ground, so the blend leaves it near where it was found."
+        else "The rest has high neighbours, so the blend leans on multi-Gaussian kriging."
     )
     reasons = [
         f"The grades have a heavy tail ({shape}).",

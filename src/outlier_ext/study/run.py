@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import gstools as gs
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,7 +16,8 @@ from outlier_ext.core.parallel import in_jobs
 from outlier_ext.core.samples import Samples, domain_rows, require_samples
 from outlier_ext.covariance.models import Model
 from outlier_ext.declustering.frame import as_lengths
-from outlier_ext.kriging.search import Search, as_search
+from outlier_ext.kriging.local import Kriging
+from outlier_ext.kriging.search import Search
 from outlier_ext.study.choices import Options
 from outlier_ext.study.comparison import by_name
 from outlier_ext.study.domain import DomainStudy, study_domain
@@ -103,7 +105,8 @@ def study(
         name: _checked(
             Options(
                 seed, treatments=named, nonnegative=nonnegative, **_of_domain(given, name, rows)
-            )
+            ),
+            samples,
         )
         for name in rows
     }
@@ -138,6 +141,7 @@ def study(
             bool(errors) if wrong is None else wrong[members],
             options[name],
             n_jobs if len(rows) == 1 else None,
+            len(rows) == 1,
         )
         for name, members in rows.items()
     ]
@@ -173,10 +177,14 @@ def _of_domain(given: dict[str, Any], name: Any, domains: Mapping[Any, Any]) -> 
     }
 
 
-def _checked(options: Options) -> Options:
+def _checked(options: Options, samples: Samples) -> Options:
     """Refuse now what would otherwise be met only after some domains' work."""
     checks.whole(options.seed, "seed", 0)
-    as_search(options.search)
+    for model in (options.model or gs.Spherical(dim=samples.dim), options.score_model):
+        if model is not None:
+            Kriging(samples, model, options.search)
+    if options.cutoffs is not None:
+        checks.as_finite(np.atleast_1d(options.cutoffs), "cutoffs")
     if options.cap is not None:
         checks.number(options.cap, "cap")
     if options.treatment is not None:

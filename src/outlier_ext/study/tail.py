@@ -13,7 +13,8 @@ HIGH = 0.975
 # How likely a high value is to be unrelated to its neighbours, before looking at them.
 _PRIOR_ISOLATED = 0.1
 
-_SURPRISE, _MUCH_METAL = 2.5, 0.03
+# A re-assay is worth it past this residual, this share of the metal, or so many deviations.
+_SURPRISE, _MUCH_METAL, _FAR_OUT = 2.5, 0.03, 10
 
 
 class Tail:
@@ -23,6 +24,8 @@ class Tail:
     ----------
     skewness, peak : float
         Of the grades; `peak` is the highest one's distance from the mean, in deviations.
+    cappable : bool
+        Whether a cap at the 97.5th percentile leaves any spread of grades to krige.
     isolated : float
         The share of the metal above the 97.5th percentile that lies in samples whose neighbours
         give no sign of it.
@@ -51,12 +54,16 @@ class Tail:
         ) / 2
         stray = expit(log_odds + np.log(_PRIOR_ISOLATED / (1 - _PRIOR_ISOLATED)))
         level = float(grades.quantile(HIGH))
+        self.cappable = bool(grades.quantile(2 * HIGH - 1) > grades.values.min())
         excess = grades.weights * np.maximum(grades.values - level, 0)
         self.isolated = float(excess @ stray / excess.sum()) if excess.any() else 0.0
 
         residual = (scores - estimate) / np.sqrt(variance)
         metal = excess / (grades.weights @ np.abs(grades.values))
-        surprising, heavy = (excess > 0) & (residual > _SURPRISE), metal >= _MUCH_METAL
+        surprising, heavy = (
+            (excess > 0) & (residual > _SURPRISE),
+            (metal >= _MUCH_METAL) | (standard > _FAR_OUT),
+        )
         order = np.argsort(-metal, kind="stable")
         self.suspects = order[(surprising | heavy)[order]]
         self.expected = context.normal_scores.back(estimate)

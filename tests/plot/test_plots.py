@@ -1,0 +1,80 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from support import GRID, MODEL, SCORE_MODEL, skewed
+
+import outlier_ext as ox
+
+pytestmark = pytest.mark.filterwarnings("ignore::outlier_ext.DataWarning")
+
+SAMPLES = skewed()
+KRIGE, Z = ox.Kriging(SAMPLES, MODEL), SAMPLES.values
+
+
+def compared():
+    return ox.compare(KRIGE, GRID, {"$a_": ox.Untreated(), "cap": ox.Cap()}, truth=np.ones(100))
+
+
+def fields():
+    return ox.simulate(SAMPLES, SCORE_MODEL, GRID, 3)
+
+
+ARGUMENTS = {
+    "blocks": lambda: (GRID, np.arange(100)),
+    "bootstrap": lambda: (ox.bootstrap_variogram(SAMPLES, 6, resamples=50),),
+    "cell_scan": lambda: (ox.cell_scan(SAMPLES), 12),
+    "cumulative_cv": lambda: (SAMPLES,),
+    "cutting_curve": lambda: (SAMPLES, {"cap": 5}),
+    "deciles": lambda: (Z,),
+    "grade_tonnage": lambda: (compared(),),
+    "histogram": lambda: (SAMPLES,),
+    "outliers": lambda: (SAMPLES, Z > 20),
+    "probability": lambda: (SAMPLES, ox.fit_probability_plot(SAMPLES), {"cap": 5}),
+    "realization_histograms": lambda: (fields(), SAMPLES),
+    "realization_variograms": lambda: (fields(), GRID, SCORE_MODEL),
+    "swath": lambda: (SAMPLES, GRID, {"model": np.arange(100)}, 1),
+    "treatments": lambda: (compared(),),
+    "variograms": lambda: (ox.variogram(SAMPLES, 6, ["matheron", "dowd"]), MODEL),
+    "volume_means": lambda: (ox.SimulationCap(20, model=SCORE_MODEL).check(KRIGE, GRID),),
+    "volumes": lambda: (ox.volumes_of_influence(KRIGE, GRID, 20), GRID, SAMPLES),
+    "weights": lambda: (ox.decluster(SAMPLES),),
+}
+
+
+@pytest.fixture(autouse=True)
+def closed():
+    yield
+    plt.close("all")
+
+
+def draw(name):
+    return getattr(ox.plot, name)(*ARGUMENTS[name]())
+
+
+@pytest.mark.parametrize("name", ox.plot.__all__)
+def test_each_plot_draws_on_the_axes_given(name):
+    figure, ax = plt.subplots()
+    assert getattr(ox.plot, name)(*ARGUMENTS[name](), ax=ax) is ax
+    figure.canvas.draw()
+    assert ax.has_data() and ax.get_xlabel()
+
+
+def test_what_is_drawn_is_the_data():
+    assert_allclose(
+        draw("probability").lines[0].get_xydata(),
+        np.c_[np.sort(Z), stats.norm.ppf((np.arange(60) + 0.5) / 60)],
+    )
+    assert_allclose(draw("outliers").collections[1].get_offsets(), SAMPLES.coords[:2])
+    assert_allclose(draw("blocks").images[0].get_array(), np.arange(100).reshape(10, 10))
+    sampled, model = (line.get_ydata() for line in draw("swath").lines)
+    assert_allclose(model, np.arange(10) * 10 + 4.5)
+    assert sampled[3] == pytest.approx(Z[SAMPLES.coords[:, 1] // 10 == 3].mean())
+
+
+def test_a_model_is_drawn_along_the_curves_direction():
+    lags, gamma = (
+        ox.plot.variograms(ox.variogram(SAMPLES, 6, direction=(0, 1)), MODEL).lines[0].get_data()
+    )
+    assert_allclose(gamma, MODEL.vario_spatial([0 * lags, lags]))
