@@ -11,7 +11,7 @@ import pandas as pd
 
 import outlier_ext as ox
 
-chips = pd.read_csv(Path(__file__).parents[1] / "tests" / "data" / "chips.csv")
+chips = pd.read_csv(Path(__file__).parents[1] / "examples" / "data" / "chips.csv")
 known = chips[chips["conditioning"] == 1]
 samples = ox.Samples(known["x"], known["grade"])
 level = float(np.quantile(known["grade"], 0.98))

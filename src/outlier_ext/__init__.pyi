@@ -1,23 +1,23 @@
 # The public names. `__init__.py` reads this file, and imports each name when it is first used.
 from . import plot as plot
 from .core.distribution import Distribution as Distribution
-from .core.errors import InputError as InputError
 from .core.errors import DataWarning as DataWarning
+from .core.errors import InputError as InputError
 from .core.grid import Grid as Grid
 from .core.normal_scores import NormalScores as NormalScores
 from .core.samples import Samples as Samples
 from .covariance.angles import model_from_gslib as model_from_gslib
-from .declustering.cells import cell_weights as cell_weights
-from .declustering.cells import cell_size as cell_size
 from .declustering.cells import cell_scan as cell_scan
+from .declustering.cells import cell_size as cell_size
+from .declustering.cells import cell_weights as cell_weights
 from .declustering.cells import decluster as decluster
 from .declustering.kriged import summed_kriging_weights as summed_kriging_weights
 from .declustering.polygons import polygon_weights as polygon_weights
 from .declustering.secondary import debias_by_secondary as debias_by_secondary
 from .declustering.trend import Trend as Trend
 from .declustering.trend import debias_by_trend as debias_by_trend
-from .detection.cutting import cutting_table as cutting_table
 from .detection.cutting import cumulative_cv as cumulative_cv
+from .detection.cutting import cutting_table as cutting_table
 from .detection.deciles import decile_table as decile_table
 from .detection.influence import influence as influence
 from .detection.probability_fit import ProbabilityFit as ProbabilityFit
@@ -32,8 +32,8 @@ from .detection.volumes import volumes_of_influence as volumes_of_influence
 from .hosts.hook import register as register
 from .hosts.hook import unregister as unregister
 from .hosts.kriging import as_kriging as as_kriging
-from .hosts.kriging import kriging_weights as kriging_weights
 from .hosts.kriging import cross_validate as cross_validate
+from .hosts.kriging import kriging_weights as kriging_weights
 from .hosts.models import as_model as as_model
 from .io.assays import read_samples as read_samples
 from .io.table import read_table as read_table
@@ -43,8 +43,8 @@ from .kriging.search import Search as Search
 from .kriging.weights import KrigingWeights as KrigingWeights
 from .report.page import write_report as write_report
 from .simulation.bootstrap import spatial_bootstrap as spatial_bootstrap
-from .simulation.gaussian import simulate as simulate
 from .simulation.gaussian import SimulationSummary as SimulationSummary
+from .simulation.gaussian import simulate as simulate
 from .simulation.gaussian import simulate_summary as simulate_summary
 from .study.comparison import Comparison as Comparison
 from .study.comparison import compare as compare
@@ -58,8 +58,8 @@ from .treatments.base import ValueTreatment as ValueTreatment
 from .treatments.bayesian_update import BayesianUpdate as BayesianUpdate
 from .treatments.blend import Blend as Blend
 from .treatments.cap import Cap as Cap
-from .treatments.context import Context as Context
 from .treatments.context import Chunk as Chunk
+from .treatments.context import Context as Context
 from .treatments.high_yield import HighYield as HighYield
 from .treatments.higher_dimension import HigherDimension as HigherDimension
 from .treatments.lognormal_tail import LognormalTail as LognormalTail

@@ -129,7 +129,10 @@ def test_the_report_loads_in_a_browser(folder, tmp_path):
     )
     if browser is None:
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("there is no Chromium")
-    probe = "<script>onload = () => { document.body.dataset.widths = [...document.images].map(i => i.naturalWidth); document.body.dataset.wide = document.documentElement.scrollWidth > innerWidth }</script>"
+    probe = """<script>onload = () => {
+        document.body.dataset.widths = [...document.images].map(i => i.naturalWidth);
+        document.body.dataset.wide = document.documentElement.scrollWidth > innerWidth;
+    }</script>"""
     (tmp_path / "page.html").write_text(
         (folder / "report.html").read_text("utf-8") + probe, "utf-8"
     )
@@ -165,7 +168,8 @@ def test_the_report_loads_in_a_browser(folder, tmp_path):
 
 
 def test_it_prints_what_it_read_and_chose(folder, tmp_path, capsys):
-    flags = "--origin 0 0 --count 5 5 --block-size 20 --cell-size 25 --nugget 1 --structure spherical 4 50 20 --angles 30 --radius 90 --max-samples 9 --cutoffs 2 --cap 4 --errors"
+    flags = """--origin 0 0 --count 5 5 --block-size 20 --cell-size 25 --nugget 1 --angles 30
+        --structure spherical 4 50 20 --radius 90 --max-samples 9 --cutoffs 2 --cap 4 --errors"""
     assert (
         run("study", folder / "samples.csv", "--value", "Au", "--out", tmp_path, *flags.split())
         == 0
@@ -256,7 +260,11 @@ def test_ctrl_c_is_clean(folder, tmp_path):
 
 
 def test_help_and_import_load_no_library():
-    script = "import sys, outlier_ext.cli\ntry: outlier_ext.cli.main(['study', '--help'])\nfinally: print('numpy' in sys.modules)"
+    script = (
+        "import sys, outlier_ext.cli\n"
+        "try: outlier_ext.cli.main(['study', '--help'])\n"
+        "finally: print('numpy' in sys.modules)"
+    )
     printed = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout

@@ -88,10 +88,8 @@ def pykrige_host(kind, dim, **options):
             POINTS,
         )
     cloud = reference_samples().select(np.arange(0, 420, 7))
-    shape = {
-        f"anisotropy_{k}": v
-        for k, v in dict(scaling_y=1.5, scaling_z=3, angle_x=10, angle_y=20, angle_z=50).items()
-    }
+    turn = {"scaling_y": 1.5, "scaling_z": 3, "angle_x": 10, "angle_y": 20, "angle_z": 50}
+    shape = {f"anisotropy_{name}": value for name, value in turn.items()}
     host = getattr(pykrige, f"{kind}3D")(
         *cloud.coords.T, cloud.values, "spherical", PARAMETERS, **shape, **options
     )

@@ -70,7 +70,7 @@ def _model(arguments: Namespace, dim: int) -> Any:
         raise InputError("--angles takes the azimuth, the dip and the plunge, and no more.")
     angles = dict(zip(("azimuth", "dip", "plunge"), arguments.angles or (), strict=False))
     kinds = {"spherical": gs.Spherical, "exponential": gs.Exponential, "gaussian": gs.Gaussian}
-    structures = []
+    structures: list[gs.CovModel] = []
     for kind, *words in arguments.structure:
         if len(words) < 2:
             raise InputError(

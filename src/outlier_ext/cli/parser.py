@@ -174,7 +174,8 @@ def _add_study(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="append",
         metavar=("KIND", "SILL RANGE"),
-        help="spherical, exponential or gaussian; its sill; one practical range, or one for each axis. Repeat it to nest. Sills that sum to 1 with the nugget are shares of the variance",
+        help="spherical, exponential or gaussian; its sill; one practical range, or one for each "
+        "axis. Repeat it to nest. Sills that sum to 1 with the nugget are shares of the variance",
     )
     add("--nugget", type=float, metavar="SILL")
     add(

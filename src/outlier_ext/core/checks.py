@@ -29,13 +29,13 @@ def as_floats(data: Any, name: str) -> Floats:
         if np.asarray(data).dtype.kind in "cmM":
             raise TypeError("complex numbers and dates are not accepted")
         if np.ma.isMaskedArray(data):
-            data = data.astype(np.float64).filled(np.nan)
+            data = np.ma.filled(data.astype(np.float64), np.nan)
         return np.array(data, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of real numbers: {error}") from None
 
 
-def refuse_rows(bad: Bools, problem: str, mend: str, labels: pd.Index | None = None) -> None:
+def refuse_rows(bad: Any, problem: str, mend: str, labels: pd.Index | None = None) -> None:
     """Raise an error that names the rows where `bad` holds."""
     if bad.any():
         rows = pd.Index(np.flatnonzero(bad)) if labels is None else labels[bad]

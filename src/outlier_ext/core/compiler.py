@@ -36,7 +36,12 @@ event.register("numba:compile", notice)
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function of plain arrays that allocates nothing and releases the GIL."""
     # Without numba's runtime there is no reference counting, which would dominate small calls.
-    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "_nrt": False}
+    options: dict[str, Any] = {
+        "nogil": True,
+        "fastmath": _FAST_MATH,
+        "error_model": "numpy",
+        "_nrt": False,
+    }
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the install nor the user's cache folder can be written.

@@ -128,7 +128,7 @@ def middle_ranks(values: Floats, weights: Floats) -> Floats:
     return (np.cumsum(mass) - mass / 2)[group]
 
 
-def relative_change(after: float, before: float) -> float:
+def relative_change(after: Any, before: Any) -> float:
     """``after / before - 1``, which is 0 for no change even from 0."""
     if after == before:
         return 0.0

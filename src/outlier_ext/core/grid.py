@@ -111,7 +111,9 @@ class Grid:
             "Use larger blocks.",
         )
         cells = self._cells
-        return np.arange(cells.start, cells.stop) if isinstance(cells, range) else cells.copy()
+        if isinstance(cells, range):
+            return np.arange(cells.start, cells.stop, cells.step)
+        return cells.copy()
 
     @property
     def centers(self) -> Floats:

@@ -48,7 +48,7 @@ def flatten(structures: Sequence[gs.CovModel]) -> FlatModel:
     transforms[:, :dim, :dim] = [isometry(part) / part.len_rescaled for part in structures]
     pieces = (_HIGHEST_OCTAVE - _LOWEST_OCTAVE) * _PIECES_PER_OCTAVE if _TABLE in kinds else 0
     tables = np.zeros((len(structures), pieces, 4))
-    for position in np.flatnonzero(kinds == _TABLE):
+    for position in np.flatnonzero(kinds == _TABLE).tolist():
         tables[position] = _tabulate(structures[position], pieces)
     return FlatModel(
         kinds,
@@ -64,7 +64,7 @@ def flatten(structures: Sequence[gs.CovModel]) -> FlatModel:
 def closed_form(
     kinds: Sequence[type[gs.CovModel]], sills: Floats, lengths: Floats, metric: Floats
 ) -> FlatModel:
-    """A flat model straight from numbers, for fits that try many. `sills` starts with the nugget."""
+    """A flat model from numbers, for fits that try many. `sills` starts with the nugget."""
     transforms = np.zeros((len(kinds), 3, 3))
     transforms[:, : len(metric), : len(metric)] = metric / lengths[:, None, None]
     return FlatModel(

@@ -155,8 +155,8 @@ def decluster(
         size = cell_size(samples, anis=anis, angles=angles)
     else:
         scan = cell_scan(samples, None, offsets, anis=anis, angles=angles, lengths=lengths)
-        size = scan["size"][scan["mean"].idxmin() if size == "minimum" else scan["mean"].idxmax()]
-        size = size * ratios
+        best = scan["mean"].idxmin() if size == "minimum" else scan["mean"].idxmax()
+        size = scan["size"][best] * ratios
     return samples.with_weights(
         cell_weights(samples, size, offsets, angles=angles, lengths=lengths)
     )

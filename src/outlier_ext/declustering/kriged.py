@@ -40,11 +40,9 @@ def summed_kriging_weights(
     for rows in source._chunks(len(domain)):
         weights = source._weights(take(domain, rows))
         sums += np.bincount(weights.matrix.indices, weights.matrix.data, len(samples))
-        missing += np.sum(~weights.estimated)
+        missing += int(np.sum(~weights.estimated))
     if missing:
         warn(f"{missing:,} of {len(domain):,} targets have too few neighbours, and are left out.")
-    if (sums < 0).any():
-        warn(
-            f"{np.sum(sums < 0):,} samples have a negative weight: {listing(samples.index[sums < 0])}."
-        )
+    if len(negative := samples.index[sums < 0]):
+        warn(f"{len(negative):,} samples have a negative weight: {listing(negative)}.")
     return frame.summing_to_count(sums * frame.as_lengths(lengths, len(samples)))

@@ -90,7 +90,7 @@ def _along_trend(
         return Distribution(np.exp(values))
     if grades.values.min() == 0 and (values < 0).any():
         warn(
-            f"{np.mean(values < 0):.1%} of the debiased grades were below zero, and are set to zero."
+            f"{np.mean(values < 0):.1%} of the debiased grades were negative, and are set to zero."
         )
         values = np.maximum(values, 0)
     return Distribution(values)

@@ -15,7 +15,7 @@ _RIDGE_OVER_SPACING = 0.58
 
 
 def coarse_spacing(coords: Floats) -> float:
-    """The upper quartile of the gaps' widths, counting each sample by the ground that it stands for.
+    """The upper quartile of the gaps' widths, counting each sample by the ground it stands for.
 
     From a sample, walk toward another one. The distance to the nearest sample rises to a ridge in
     the middle of the first gap. Unlike the distance to a nearest neighbour, this sees the gap

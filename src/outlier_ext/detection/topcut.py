@@ -62,7 +62,7 @@ def topcut_table(
         domains = data.domains
     checks.number(gap, "gap", 0)
     rows = []
-    for domain, members in domain_rows(domains, len(everything)).items():  # type: ignore[arg-type]
+    for domain, members in domain_rows(domains, len(everything)).items():
         grades = Distribution(everything.values[members], everything.weights[members])
         rules = {f"P{100 * p:g}": (float(grades.quantile(p)), "") for p in quantiles}
         for k in deviations:

@@ -75,7 +75,7 @@ def as_model(source: Any) -> gs.CovModel:
         # Its curve is a closure over the model function and the coefficients.
         held = [cell.cell_contents for cell in source.gamma_model.__closure__]
         function = next(item for item in held if callable(item))
-        coefficients = next((item for item in held if not callable(item)), [])
+        coefficients: Any = next((item for item in held if not callable(item)), [])
         return _from_scikit_gstat(function.__name__, coefficients, source.coords.coords.shape[1])
     if is_from(source, "pykrige", *PYKRIGE_CLASSES):
         return _from_pykrige(source)

@@ -36,7 +36,7 @@ class VariogramHost(Host):
         """(points, constraints): what the weights must reproduce. No drift means the samples."""
         return np.ones((len(points), 1))
 
-    def _inverted(self, matrix: Floats) -> Floats:
+    def _inverted(self, matrix: Floats) -> np.ndarray:
         return np.linalg.inv(matrix)
 
     def _nearest(self, centers: Floats, barred: Bools | None) -> tuple[Ints, Ints]:
@@ -132,7 +132,7 @@ class VariogramHost(Host):
         return np.zeros((0, len(self.samples)))
 
 
-def _solved(left: Floats, right: Floats, singular: bool) -> Floats:
+def _solved(left: Floats, right: Floats, singular: bool) -> np.ndarray:
     if not singular:
         try:
             return np.linalg.solve(left, right[..., None])[..., 0]

@@ -60,7 +60,8 @@ def _library(name: str, form: str, extra: str) -> Any:
         return importlib.import_module(name)
     except ImportError:
         raise InputError(
-            f"Reading {form} needs {name.split('.')[0]}. Install it, or outlier-ext's [{extra}] extra."
+            f"Reading {form} needs {name.split('.')[0]}. "
+            f"Install it, or outlier-ext's [{extra}] extra."
         ) from None
 
 

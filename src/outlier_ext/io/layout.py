@@ -116,13 +116,14 @@ def lay_out(rows: list[Row], form: str, *, ragged: bool = True) -> Sheet:
     header, start = found
     names, body = rows[header][1], rows[start:]
     skipped = {"title": rows[:header], "units or second header": rows[header + 1 : start]}
-    skipped["totals or footer"] = footer = []
+    footer: list[Row] = []
     while body and _is_footer(body, len(names)):
         footer.insert(0, body.pop())
-    skipped["repeated header, subtotal or comment"] = inner = []
-    kept = []
+    inner: list[Row] = []
+    kept: list[Row] = []
     for row in body:
         (inner if _is_interruption(row[1], names) else kept).append(row)
+    skipped |= {"totals or footer": footer, "repeated header, subtotal or comment": inner}
     notes = [
         f"skipped line {listing(line for line, _ in part)} ({kind})"
         for kind, part in skipped.items()
@@ -181,9 +182,9 @@ def _check_widths(rows: list[Row], width: int, ragged: bool) -> None:
     if wrong:
         count = next(len(cells) for line, cells in rows if line == wrong[0])
         raise InputError(
-            f"Line {listing(wrong)}: {count} cells under a header of {width}, so the columns cannot "
-            "be told apart. Name every column, quote text that holds the separator, and write NA "
-            "for a blank in a table of spaces."
+            f"Line {listing(wrong)}: {count} cells under a header of {width}, so the columns "
+            "cannot be told apart. Name every column, quote text that holds the separator, and "
+            "write NA for a blank in a table of spaces."
         )
 
 

@@ -51,8 +51,8 @@ def named(columns: Collection[str], wanted: str) -> str:
             return found[0]
         if found:
             raise InputError(
-                f"{wanted!r} could be any of the columns {listing(map(repr, found))}. Give the full "
-                "name, or rename one."
+                f"{wanted!r} could be any of the columns {listing(map(repr, found))}. Give the "
+                "full name, or rename one."
             )
     raise InputError(f"There is no column {wanted!r}. The columns are: {listing(columns, 100)}.")
 

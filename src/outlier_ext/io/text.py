@@ -131,7 +131,7 @@ def _gslib(text: str, encoding: str) -> Sheet | None:
     lines = text.split("\n")
     names = [unguarded(name.strip(_SPACES)) for name in lines[2 : 2 + width]]
     if len(names) < width or any(
-        not name or is_blank(name) and width == 1 or readings(name.split()[0]) for name in names
+        not name or (is_blank(name) and width == 1) or readings(name.split()[0]) for name in names
     ):
         return None
     rows = [
@@ -141,6 +141,7 @@ def _gslib(text: str, encoding: str) -> Sheet | None:
         return None
     if wrong := [(line, len(cells)) for line, cells in rows if len(cells) != width]:
         raise InputError(
-            f"Line {wrong[0][0]} has {wrong[0][1]} values, and this GSLIB file names {width} columns."
+            f"Line {wrong[0][0]} has {wrong[0][1]} values, "
+            f"and this GSLIB file names {width} columns."
         )
     return sheet_of(names, rows, f"GSLIB, {encoding}", [])

@@ -74,7 +74,7 @@ class Solver:
         tolerance: float | None = None,
         columns: Ints | None = None,
         variation: Variation | None = None,
-    ) -> tuple[Floats, Ints, Ints, Floats]:
+    ) -> tuple[Floats, np.ndarray, Ints, Floats]:
         """Weights as the three arrays of a CSR matrix, and variances.
 
         A point target within `tolerance` of a point takes that point alone. `columns` renumbers
@@ -177,6 +177,6 @@ def _turned(matrix: Floats, points: Floats) -> Floats:
     return np.einsum("ij,nj->ni", matrix, points)
 
 
-def as_matrix(weights: Floats, columns: Ints, starts: Ints, width: int) -> sparse.csr_matrix:
+def as_matrix(weights: Floats, columns: np.ndarray, starts: Ints, width: int) -> sparse.csr_matrix:
     """Wrap a solver's arrays without copying them."""
     return sparse.csr_matrix((weights, columns, starts), shape=(len(starts) - 1, width))

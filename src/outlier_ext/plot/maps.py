@@ -46,10 +46,8 @@ def _image(ax: Axes, grid: Grid, plan: Floats, **options: Any) -> Any:
         interpolation="nearest",
         **options,
     )
-    for limit, centres, size in zip(
-        (ax.set_xlim, ax.set_ylim), grid.centers.T, grid.size, strict=False
-    ):
-        limit(centres.min() - size / 2, centres.max() + size / 2)
+    for axis, centres, size in zip("xy", grid.centers.T, grid.size, strict=False):
+        ax.set(**{f"{axis}lim": (centres.min() - size / 2, centres.max() + size / 2)})
     return image
 
 

@@ -45,7 +45,7 @@ def pictures(found: DomainStudy) -> Iterator[Picture]:
     caps, fit = {"Top-cut": advice.cap} if advice and advice.cap is not None else {}, None
     with suppress(InputError):
         fit = fit_probability_plot(samples)
-    caption = "A lognormal population is a straight line. Samples right of the lower line are in excess of it."
+    caption = "A lognormal population is a straight line. Samples right of the lower one exceed it."
     yield _picture("Probability plot", caption, plot.probability, samples, fit, caps)
     caption = "What is left of the declustered mean and CV at each cap."
     yield _picture("Cutting curve", caption, plot.cutting_curve, samples, caps)

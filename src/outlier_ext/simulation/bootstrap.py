@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
 from scipy.special import ndtr
 
 from outlier_ext.core import checks, limits

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -87,7 +87,7 @@ def simulate(
     >>> fields[:, 1].tolist()
     [5.0, 5.0, 5.0]
     """
-    size = len(targets) if hasattr(targets, "__len__") else 1
+    size = len(targets) if isinstance(targets, Sized) else 1
     limits.require_memory(
         8 * checks.whole(realizations, "realizations") * size,
         f"{realizations:,} realizations of {size:,} nodes",

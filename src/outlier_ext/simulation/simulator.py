@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats, Ints
@@ -33,8 +34,8 @@ class _Path(NamedTuple):
     rows: Ints  # each target's row among the data and the nodes
     starts: Ints
     columns: Ints
-    weights: Floats
-    deviations: Floats
+    weights: NDArray[np.float32]
+    deviations: NDArray[np.float32]
 
 
 class Simulator:
@@ -83,8 +84,8 @@ class Simulator:
             at_samples = checks.as_finite(trend(data.coords), "The trend", len(data))
             data = data.with_values(data.values - at_samples)
         self.table, self.scale, data_scores = None, total_sill(structures) ** 0.5, np.zeros(0)
-        if data is not None or distribution is not None:
-            transform = NormalScores(data if distribution is None else distribution, tails=tails)
+        if (histogram := data if distribution is None else distribution) is not None:
+            transform = NormalScores(histogram, tails=tails)
             self.table = None if scores else kernels.table_of(*transform_table(transform))
             self.scale = 1.0
             if data is not None:

@@ -136,12 +136,13 @@ def tabulated(
     used = reference.used
     if not reference.weights[used].any():
         raise InputError(
-            f"Against {reference.words}, no value has an estimate from every treatment. Widen the search."
+            f"Against {reference.words}, no value has an estimate from every treatment. "
+            "Widen the search."
         )
     if not used.all():
         warn(
-            f"{np.sum(~used):,} of {len(used):,} reference values have no estimate or no truth, and "
-            "are left out of the comparison."
+            f"{np.sum(~used):,} of {len(used):,} reference values have no estimate or no truth, "
+            "and are left out of the comparison."
         )
     pair = reference.values[used], reference.weights[used] / reference.weights[used].sum()
     rows = {name: reference.predictions[name].to_numpy()[used] for name in results}
@@ -151,8 +152,8 @@ def tabulated(
     }
     maps = {name: result.values for name, result in results.items()}
     first = next(iter(maps.values()))
-    ends = np.nanquantile(first, [0, 0.995]) if np.isfinite(first).any() else np.zeros(2)
-    curve = np.union1d(cutoffs, np.linspace(*ends, 40))
+    low, high = np.nanquantile(first, [0, 0.995]) if np.isfinite(first).any() else np.zeros(2)
+    curve = np.union1d(cutoffs, np.linspace(low, high, 40))
     wrong = {name: scores.misclassified(row, *pair, cutoffs) for name, row in rows.items()}
     maps |= {} if truth is None else {"Truth": truth}
     tonnages = {name: scores.grade_tonnage(values, curve) for name, values in maps.items()}

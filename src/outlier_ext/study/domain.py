@@ -137,8 +137,8 @@ def _obstacle(samples: Samples, grid: Grid) -> str | None:
         return f"Every value is {samples.mean:g}, and so is every block."
     if (places := len(Sites(samples.coords))) < FEWEST_PLACES:
         return (
-            f"Too small to model: {places} sampled places, and {FEWEST_PLACES} are needed. Its blocks "
-            "have no estimate. Merge it with a similar domain."
+            f"Too small to model: {places} sampled places, and {FEWEST_PLACES} are needed. Its "
+            "blocks have no estimate. Merge it with a similar domain."
         )
     return None if len(grid) else "No block lies in this domain, so it is not modelled."
 
@@ -169,7 +169,7 @@ def _model(found: DomainStudy, errors: bool | Bools, options: Options, n_jobs: i
     if mended := np.any(corrected != original) and np.ptp(corrected) > 0:
         warn(
             f"{wrong.sum():,} values are taken as errors, and lowered to what their neighbours "
-            "suggest before anything else is done. Metal changes in the comparison count from there."
+            "suggest before anything else is done. The comparison's metal changes count from there."
         )
         context = _context(found, found.samples.with_values(corrected), options)
         tail = Tail(context)
@@ -267,7 +267,8 @@ def _cross_validated(
         return cross_validated(context, named, _FOLDS, seed, n_jobs)
     except InputError as error:
         warn(
-            f"Only the recommended treatment is compared, as another fails on part of the data. {error}"
+            "Only the recommended treatment is compared, as another fails on part of the data. "
+            f"{error}"
         )
         return cross_validated(
             context, {name: named[name] for name in (UNTREATED, START)}, _FOLDS, seed, n_jobs

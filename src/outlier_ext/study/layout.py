@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.core.errors import numbers
 from outlier_ext.core.grid import Grid, take
 from outlier_ext.core.parallel import spans
 from outlier_ext.core.samples import Samples
@@ -53,6 +54,15 @@ def _masked(samples: Samples, size: Floats, spacing: float) -> Grid:
     full = Grid(origin, size, np.maximum(np.ceil((high - origin) / size), 1))
     reach = max(_REACH * spacing, 0.51 * float(np.linalg.norm(size)))
     return full.masked(_nearest(samples, full, reach) >= 0)
+
+
+def describe_grid(grid: Grid) -> str:
+    """A grid in words."""
+    counts, corner = " x ".join(map(str, grid.count)), ", ".join(f"{x:.12g}" for x in grid.origin)
+    return (
+        f"{len(grid):,} blocks of {numbers(grid.size)}, from {counts} "
+        f"with the lower corner at {corner}"
+    )
 
 
 def block_domains_of(samples: Samples, grid: Grid) -> NDArray[Any]:

@@ -72,8 +72,8 @@ def starting_blend(
     shape = (
         f"skewness {tail.skewness:.1f}; the highest is {tail.peak:.1f} deviations above the mean"
     )
-    capped = np.interp(tail.isolated, [0.1, 0.4], [0.2, 0.9]) * tail.cappable
-    gaussian, capped = (round(20 * need * share) * 5 for share in (0.75 * (1 - capped), capped))
+    on_cap = np.interp(tail.isolated, [0.1, 0.4], [0.2, 0.9]) * tail.cappable
+    gaussian, capped = (round(20 * need * share) * 5 for share in (0.75 * (1 - on_cap), on_cap))
     if not gaussian + capped:
         return Untreated(), "No treatment is needed", [f"The grades have no heavy tail ({shape})."]
     parts = {

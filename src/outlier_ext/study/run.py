@@ -21,7 +21,7 @@ from outlier_ext.kriging.search import Search
 from outlier_ext.study.choices import Options
 from outlier_ext.study.comparison import by_name
 from outlier_ext.study.domain import DomainStudy, study_domain
-from outlier_ext.study.layout import block_domains_of, lay_grid
+from outlier_ext.study.layout import block_domains_of, describe_grid, lay_grid
 from outlier_ext.study.recommendation import RECOMMENDED, START, UNTREATED
 from outlier_ext.study.result import StudyResult
 from outlier_ext.treatments.base import Treatment, as_treatments
@@ -129,7 +129,8 @@ def study(
         labels = checks.as_labels(block_domains, "block_domains", len(blocks))
         if unsampled := set(labels.tolist()) - set(rows):
             warn(
-                f"No sample is in the domain {listing(map(repr, unsampled))}, so those blocks have no estimate."
+                f"No sample is in the domain {listing(map(repr, unsampled))}, "
+                "so those blocks have no estimate."
             )
 
     tasks = [
@@ -147,9 +148,7 @@ def study(
     ]
     domains = dict(zip(rows, in_jobs(_run, tasks, n_jobs, "Domains"), strict=True))
     settings = {
-        "Grid": f"{len(blocks):,} blocks of {numbers(blocks.size)}, from {' x '.join(map(str, blocks.count))} "
-        f"with the lower corner at {', '.join(f'{x:.12g}' for x in blocks.origin)}"
-        + (", masked to the sampled volume" if grid is None else ""),
+        "Grid": describe_grid(blocks) + ", masked to the sampled volume" * (grid is None),
         "Points in a block": numbers(blocks.discretization),
         "Seed": str(seed),
     }

@@ -47,7 +47,7 @@ class Tail:
             np.nan_to_num(variance, nan=1).clip(1e-3, 0.999),
         )
 
-        # A Gaussian field has y* ~ N(r y, r (1 - r)), with r = 1 - s^2. Beside a stray, y* ~ N(0, r).
+        # With r = 1 - s^2, a Gaussian field has y* ~ N(r y, r (1 - r)); a stray has y* ~ N(0, r).
         r = 1 - variance
         log_odds = (
             np.log(variance) + (estimate - r * scores) ** 2 / (r * variance) - estimate**2 / r

@@ -85,7 +85,7 @@ class Treatment(ABC):
     @property
     def name(self) -> str:
         """The class and the settings that differ from its defaults."""
-        fields = dataclasses.fields(self) if dataclasses.is_dataclass(self) else ()
+        fields: Any = dataclasses.fields(self) if dataclasses.is_dataclass(self) else ()
         settings = [
             f"{field.name}={_brief(value)}"
             for field in fields

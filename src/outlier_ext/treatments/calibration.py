@@ -60,9 +60,9 @@ class CalibratedBySimulation(AboveThreshold, ValueTreatment):
         inside, goals = volumes.labels >= 0, np.full(len(volumes.rows), np.nan)
         if (idle := volumes.table["blocks"] == 0).any():
             warn(
-                f"{idle.sum():,} of {len(idle):,} outliers have no volume of influence (no target in "
-                f"which they weigh most, and over {self.min_weight:g}), so the treatments that are "
-                "calibrated by simulation leave them as they are."
+                f"{idle.sum():,} of {len(idle):,} outliers have no volume of influence (no target "
+                f"in which they weigh most, and over {self.min_weight:g}), so the treatments that "
+                "are calibrated by simulation leave them as they are."
             )
         if inside.any():
             # Only the volumes are simulated. Two points along a block's edge stand for its mean.

@@ -48,7 +48,8 @@ class Cap(ValueTreatment):
         if self.keep_metal and capped.mean != grades.mean:
             if not capped.mean > 0:
                 raise InputError(
-                    f"keep_metal needs a mean above 0 after the cap of {cap:g}; it is {capped.mean:g}."
+                    f"keep_metal needs a mean above 0 after the cap of {cap:g}; "
+                    f"it is {capped.mean:g}."
                 )
             factor = grades.mean / capped.mean
         return {"edited": capped.values, "cap": cap, "factor": factor}

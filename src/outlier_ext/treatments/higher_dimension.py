@@ -58,8 +58,9 @@ class HigherDimension(CalibratedBySimulation):
         missed = (high > 0) & (treated - goals > 0.01 * (kriged - goals))
         if missed.any():
             warn(
-                f"No distance brings a volume down to its simulated mean for {missed.sum():,} of the "
-                f"outliers, which HigherDimension moves out of range: {rows_named(volumes.table.index[missed])}."
+                f"No distance brings a volume down to its simulated mean for {missed.sum():,} of "
+                "the outliers, which HigherDimension moves out of range: "
+                f"{rows_named(volumes.table.index[missed])}."
             )
         return per_sample(context, volumes, distance=high, simulated=goals, treated=treated)
 

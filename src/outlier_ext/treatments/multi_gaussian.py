@@ -83,7 +83,7 @@ class MultiGaussian(Treatment):
         """
         context = Context(krige, targets)
         scores, values = transform_table(context.normal_scores)
-        level = np.interp(checks.number(cutoff, "cutoff"), values, scores, -np.inf)
+        level = float(np.interp(checks.number(cutoff, "cutoff"), values, scores, -np.inf))
         level = np.inf if cutoff >= values[-1] else level
         kriging, points = context._score_kriging(self.model), centers_of(context.targets)
         chances = np.empty(len(points))

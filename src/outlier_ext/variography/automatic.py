@@ -206,7 +206,7 @@ def in_data_units(score_model: list[gs.CovModel], data: Distribution) -> list[gs
     longest = max(score_model, key=practical_range)
     edges = np.r_[0, np.geomspace(0.01, 1.2, 40)] * practical_range(longest)
     lags = edges[1:]
-    correlation = sum(part.covariance(lags) for part in score_model)
+    correlation = np.sum([part.covariance(lags) for part in score_model], axis=0)
     gamma = transforms.variogram_of_scores(correlation, transforms.hermite_shares(data))
     curve = ExperimentalVariogram(lags, gamma, np.ones(40, int), edges, "", longest.dim)
     at_origin = np.array(sum(part.var for part in score_model))

@@ -191,7 +191,7 @@ class _Bootstrap:
             confidence,
         )
 
-    def _bounds(self, model: gs.CovModel) -> Floats:
+    def _bounds(self, model: gs.CovModel) -> tuple[float, float]:
         return fitting.length_bounds(model, self.data.lags[self.used], self.len_bounds, _REACH)
 
     def _fit(self, kind: Any, gamma: Floats) -> gs.CovModel:

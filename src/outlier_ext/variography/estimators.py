@@ -144,7 +144,7 @@ def _correlogram(data: Variable) -> Averaged:
         terms += [Term(SIGNED, centred, along), Term(SIGNED, centred**2, along)]
 
     def formula(_: Floats, *means: Floats) -> Floats:
-        square, total, total2, rise, rise2 = (*means, 0.0, 0.0)[:5]
+        square, total, total2, rise, rise2 = [*means, 0 * means[0], 0 * means[0]][:5]
         head, tail = (total + rise) / 2, (total - rise) / 2
         variances = np.array([(total2 + rise2) / 2 - head**2, (total2 - rise2) / 2 - tail**2])
         variances[variances <= 1e-13 * total2] = np.nan

@@ -105,9 +105,8 @@ def _settings_by_structure(kinds: list[Any], fixed: dict[str, Any]) -> list[dict
 def _template(kind: type[gs.CovModel], dim: int, settings: dict[str, Any]) -> gs.CovModel:
     names = {"len_scale", *kind(dim=dim).opt_arg}
     if unknown := set(settings) - names:
-        raise InputError(
-            f"{kind.__name__} has no parameter {min(unknown)}; it has var, {', '.join(sorted(names))}."
-        )
+        offered = ", ".join(["var", *sorted(names)])
+        raise InputError(f"{kind.__name__} has no parameter {min(unknown)}; it has {offered}.")
     try:
         return kind(dim=dim, **settings)
     except ValueError as error:
@@ -139,15 +138,17 @@ def class_weights(curve: Any, weights: Any, needed: int) -> tuple[Bools, Floats]
     return used, scale[used] / scale[used].sum()
 
 
-def length_bounds(model: gs.CovModel, lags: Floats, given: Any, reach: float) -> Floats:
+def length_bounds(
+    model: gs.CovModel, lags: Floats, given: Any, reach: float
+) -> tuple[float, float]:
     """The given bounds on `len_scale`, or ranges from the first lag to `reach` times the last."""
     if given is None:
-        ranges = np.array([lags[lags > 0].min(), reach * lags.max()])
-        return ranges * model.len_scale / practical_range(model)
+        per_range = model.len_scale / practical_range(model)
+        return lags[lags > 0].min() * per_range, reach * lags.max() * per_range
     bounds = checks.as_finite(given, "len_bounds", 2)
     if not 0 < bounds[0] <= bounds[1]:
         raise InputError(f"len_bounds must be (least, greatest), both above 0; got {given!r}.")
-    return bounds
+    return bounds[0], bounds[1]
 
 
 def shapes(model: gs.CovModel, lags: Floats, lengths: Floats) -> Floats:

@@ -76,12 +76,12 @@ class PairStream:
         cursor, row = np.array([first_leaf + share.start, 1]), np.empty(_LEAF_SIZE)
         while cursor[0] < first_leaf + share.stop:
             count = _fill(self._tree, self._selection, cursor, first_leaf + share.stop, row, out)
-            yield Pairs(*(column[:count] for column in out))
+            yield Pairs._make(column[:count] for column in out)
 
 
 @kernel
 def _fill(tree: Tree, rule: _Selection, cursor: Ints, stop: int, row: Floats, out: Pairs) -> int:
-    """List pairs until `out` is full, going on from `cursor`: a leaf, and a node to pair it with."""
+    """List pairs until `out` is full, from `cursor` on: a leaf, and a node to pair it with."""
     leaf, node, count = cursor[0], cursor[1], 0
     reach = rule.edges[-1] ** 2 * (1 + 1e-12)
     while leaf < stop and count + len(row) ** 2 <= len(out.first):

@@ -84,4 +84,4 @@ def hermite_shares(data: Distribution) -> Floats:
 
 def variogram_of_scores(correlation: Floats, shares: Floats) -> Floats:
     """Standardized variogram in data units, where the normal scores have this correlation."""
-    return 1 - np.polynomial.polynomial.polyval(np.clip(correlation, -1, 1), shares)
+    return 1 - np.asarray(np.polyval(shares[::-1], np.clip(correlation, -1, 1)), float)
