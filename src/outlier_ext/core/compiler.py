@@ -9,9 +9,6 @@ from numba.core import event
 
 from outlier_ext.core.progress import watched
 
-# Sums may be reordered so that they vectorize, but NaN and infinity keep their meaning.
-_FAST_MATH = {"reassoc", "contract", "nsz"}
-
 
 class _Notice(event.Listener):
     """Explains the wait the first time that a kernel is not found in the cache."""
@@ -36,12 +33,8 @@ event.register("numba:compile", notice)
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function of plain arrays that allocates nothing and releases the GIL."""
     # Without numba's runtime there is no reference counting, which would dominate small calls.
-    options: dict[str, Any] = {
-        "nogil": True,
-        "fastmath": _FAST_MATH,
-        "error_model": "numpy",
-        "_nrt": False,
-    }
+    # No fastmath: reordered sums would round differently from one compilation or CPU to another.
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the install nor the user's cache folder can be written.

@@ -138,5 +138,6 @@ def _areas(sites: Floats, boundary: Any, origin: Floats, turn: Floats, reach: fl
         )
         cells = shapely.intersection(shapely.make_valid(shapely.get_parts(diagram)), domain)
     if np.isfinite(reach):
-        cells = shapely.intersection(cells, shapely.buffer(shapely.points(placed), reach, 64))
+        discs = shapely.buffer(shapely.points(placed), reach, quad_segs=64)
+        cells = shapely.intersection(cells, discs)
     return shapely.area(cells)
