@@ -15,7 +15,7 @@ import outlier_ext as ox
 rng = np.random.default_rng(3)
 grid = ox.Grid(origin=(0, 0), size=4, count=(50, 50), discretization=2)
 coords = np.mgrid[0:200:12.5, 0:200:12.5].reshape(2, -1).T + rng.uniform(1, 11, (256, 2))
-field = gs.SRF(gs.Spherical(dim=2, len_scale=70), seed=4)
+field = gs.SRF(gs.Exponential(dim=2, len_scale=35), seed=4)
 gold = np.exp(0.7 * field(coords.T))
 gold[[52, 123, 202]] = 45, 70, 55
 

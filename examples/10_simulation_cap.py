@@ -13,7 +13,7 @@ import numpy as np
 import outlier_ext as ox
 
 coords = np.random.default_rng(0).uniform(0, 100, (140, 2))
-scores = gs.SRF(gs.Spherical(dim=2, var=0.8, nugget=0.2, len_scale=25), seed=2)(coords.T)
+scores = gs.SRF(gs.Exponential(dim=2, var=0.8, nugget=0.2, len_scale=12), seed=2)(coords.T)
 samples = ox.decluster(ox.Samples(coords, np.exp(1.3 * scores)))
 krige = ox.Kriging(samples, ox.fit_model(samples), nonnegative=True)
 grid = ox.Grid(origin=(0, 0), size=2, count=(50, 50), discretization=2)

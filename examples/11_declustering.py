@@ -12,7 +12,7 @@ import numpy as np
 
 import outlier_ext as ox
 
-rng, model = np.random.default_rng(0), gs.Spherical(dim=2, len_scale=35)
+rng, model = np.random.default_rng(0), gs.Exponential(dim=2, len_scale=15)
 field, grid = gs.SRF(model, seed=5), ox.Grid(origin=(0, 0), size=1, count=(100, 100))
 first = np.mgrid[5:100:10, 5:100:10].reshape(2, -1).T + rng.uniform(-2, 2, (100, 2))
 best = first[np.argsort(field(first.T))[-12:]]

@@ -12,7 +12,7 @@ import numpy as np
 
 import outlier_ext as ox
 
-model, grid = gs.Spherical(dim=2, len_scale=40), ox.Grid(origin=(0, 0), size=2, count=(60, 60))
+model, grid = gs.Exponential(dim=2, len_scale=20), ox.Grid(origin=(0, 0), size=2, count=(60, 60))
 survey, unseen = (gs.SRF(model, seed=seed)(grid.centers.T) for seed in (3, 4))
 truth = np.exp(0.8 * survey + 0.4 * unseen)
 drilled = np.random.default_rng(0).choice(np.flatnonzero(survey > 0), 120, replace=False)

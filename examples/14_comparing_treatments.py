@@ -14,7 +14,7 @@ import numpy as np
 import outlier_ext as ox
 
 rng, axis = np.random.default_rng(1), np.arange(200) + 0.5
-scores = gs.SRF(gs.Spherical(dim=2, len_scale=50), seed=1, mode_no=400).structured([axis, axis])
+scores = gs.SRF(gs.Exponential(dim=2, len_scale=20), seed=1, mode_no=400).structured([axis, axis])
 field = np.exp(1.3 * scores + rng.normal(0, 0.5, scores.shape))
 cells = np.mgrid[0:200:10, 0:200:10].reshape(2, -1).T + rng.integers(0, 10, (400, 2))
 samples = ox.Samples(cells + 0.5, field[tuple(cells.T)])

@@ -2,9 +2,9 @@
 What should I do with this deposit?
 ===================================
 
-``ox.study`` is what ``outlier-ext study`` runs. In each zone of the synthetic deposit it declusters,
-fits a model, tries every treatment and recommends a block model, a top-cut and the samples to assay
-again. ``ox.write_report(result, "report.html")`` would write it all up.
+``ox.study`` is what ``outlier-ext study`` runs. In each zone of the synthetic deposit it
+declusters, fits a model, tries every treatment and recommends a block model, a top-cut and the
+samples to assay again. ``ox.write_report(result, "report.html")`` would write it all up.
 """
 
 import matplotlib.pyplot as plt
@@ -16,7 +16,7 @@ result = ox.study(samples, block_size=(10, 10, 5))
 lode = result.domains["Lode"]
 
 print(result.capping.round(2).to_string(), lode.recommendation, sep="\n\n")
-print(lode.recommendation.reassay.round(2))
+print(lode.recommendation.reassay.round(2).to_string())
 
 figure, axes = plt.subplots(1, 3, figsize=(13, 4.4), layout="constrained")
 maps = {"Untreated": lode.estimate.untreated, "Recommended": lode.estimate.values}

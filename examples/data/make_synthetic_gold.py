@@ -19,7 +19,7 @@ east = (collars[:, :1] - depths * np.sin(tilt)).ravel()
 north = (collars[:, 1:] + depths * rng.normal(0, 0.03, (48, 1))).ravel()
 level = (-depths * np.cos(tilt)).ravel()
 
-model = gs.Spherical(dim=3, var=0.8, len_scale=[50, 90, 16], angles=np.radians([0, -15, 0]))
+model = gs.Exponential(dim=3, var=0.8, len_scale=[25, 45, 8], angles=np.radians([0, -15, 0]))
 scores = gs.SRF(model, seed=7)((east, north, level)) + rng.normal(0, 0.2**0.5, east.size)
 in_lode = np.abs(level + 24 + 0.27 * east + 3 * np.sin(north / 40)) < 14
 gold = np.where(in_lode, 1.8 * np.exp(1.1 * scores), 0.2 * np.exp(0.7 * scores))

@@ -3,7 +3,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from support import public
@@ -143,6 +143,8 @@ WORDS = st.text("ab07E=+-@'\",;<>|é \t\n", min_size=1, max_size=6).map(str.stri
         max_size=12,
     )
 )
+@example([("0\t0", 0.0, 0.0)])
+@example([("a;b", 0.0, np.nan), ("7|b", 1.0, np.nan), (";", 2.0, np.nan)])
 def test_what_we_write_reads_back(tmp_path_factory, rows):
     table, path = (
         pd.DataFrame(rows, columns=["hole", "x", "=Au"]),

@@ -94,6 +94,9 @@ def _separator(text: str) -> str:
         return hint[1]
     head, fits, trouble = "\n".join(text.split("\n", 2_000)[:2_000]), {}, None
     for separator in _SEPARATORS:
+        if separator != " " and _rectangular(head, separator):
+            return separator
+    for separator in _SEPARATORS:
         try:
             rows = list(islice(_rows(head, separator), 200))
         except InputError as error:
@@ -115,6 +118,16 @@ def _separator(text: str) -> str:
     if good == [" "] and others:
         return others[0]
     return (good or others or [" " if _mostly_spaced(head) else ""])[0]
+
+
+def _rectangular(head: str, separator: str) -> bool:
+    """Whether every row, from the first, splits into the same number of cells, and several."""
+    try:
+        rows = islice(csv.reader(io.StringIO(head), delimiter=separator), 200)
+        widths = {len(row) for row in rows if row}
+    except csv.Error:
+        return False
+    return len(widths) == 1 and widths != {1}
 
 
 def _mostly_spaced(head: str) -> bool:
