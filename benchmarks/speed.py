@@ -3,7 +3,9 @@
 python benchmarks/speed.py [words of the jobs to run]
 
 Each side of a job runs in a process of its own: once to warm up, and then three times, of which the
-least counts. Set-up from plain arrays is included. Peak memory is the whole process's.
+least counts. Set-up from plain arrays is included. Peak memory is the whole process's. "Equal" is
+the share of the answers that differ by less than a millionth of their mean, and "Greatest" is the
+greatest difference over that mean. Realizations are compared by the mean of each level.
 """
 
 import multiprocessing
@@ -114,7 +116,7 @@ JOBS = {
     "100 conditional realizations": ("realizations", boitata, 1),
     "Matheron variogram, 5,895 samples": ("matheron", gstools, 4),
     "Matheron variogram, 5,895 samples ": ("matheron", skgstat, 4),
-    "Moving window, 2,948 samples to 4,951 nodes": ("window", pykrige, 8),
+    "Moving window, 492 samples to 4,951 nodes": ("window", pykrige, 48),
     "Global kriging, 983 samples to 4,951 nodes": ("global", gstools, 24),
 }
 
@@ -139,11 +141,13 @@ def alone(*arguments):
         return pool.submit(measure, *arguments).result()
 
 
+def row(*cells):
+    return f"| {' | '.join(cells)} |"
+
+
 def main():
-    print(
-        "| Job | Peer | Its time | Ours | Ratio | Its memory | Ours | Median difference | Greatest |"
-    )
-    print("|---" * 9 + "|")
+    heads = ["Job", "Peer", "Its time", "Ours", "Ratio", "Its memory", "Ours", "Equal", "Greatest"]
+    print(row(*heads), row(*["---"] * len(heads)), sep="\n")
     for title, (job, peer, step) in JOBS.items():
         if sys.argv[1:] and not any(word in title for word in sys.argv[1:]):
             continue
@@ -153,10 +157,10 @@ def main():
         if not np.array_equal(np.isnan(theirs), np.isnan(mine)):
             raise SystemExit(f"{title}: the two estimate different targets")
         gap = np.abs(theirs - mine) / np.nanmean(theirs)
-        print(
-            f"| {title.strip()} | {peer.__name__} | {their_time:.2f} s | {our_time:.2f} s | {our_time / their_time:.2f} "
-            f"| {their_peak:,.0f} MB | {our_peak:,.0f} MB | {np.nanmedian(gap):.0e} | {np.nanmax(gap):.0e} |"
-        )
+        times = f"{their_time:.2f} s", f"{our_time:.2f} s", f"{our_time / their_time:.2f}"
+        peaks = f"{their_peak:,.0f} MB", f"{our_peak:,.0f} MB"
+        gaps = f"{np.mean(~(gap > 1e-6)):.2%}", f"{np.nanmax(gap):.0e}"
+        print(row(title.strip(), peer.__name__, *times, *peaks, *gaps), flush=True)
 
 
 if __name__ == "__main__":

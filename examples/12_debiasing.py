@@ -15,7 +15,8 @@ import outlier_ext as ox
 model, grid = gs.Exponential(dim=2, len_scale=20), ox.Grid(origin=(0, 0), size=2, count=(60, 60))
 survey, unseen = (gs.SRF(model, seed=seed)(grid.centers.T) for seed in (3, 4))
 truth = np.exp(0.8 * survey + 0.4 * unseen)
-drilled = np.random.default_rng(0).choice(np.flatnonzero(survey > 0), 120, replace=False)
+promising = np.flatnonzero(survey > np.median(survey))
+drilled = np.random.default_rng(0).choice(promising, 120, replace=False)
 samples = ox.decluster(ox.Samples(grid.centers[drilled], truth[drilled]))
 
 histogram = ox.debias_by_secondary(samples, survey[drilled], exhaustive=survey)

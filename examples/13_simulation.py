@@ -3,7 +3,8 @@ How do I simulate, and check the result?
 ========================================
 
 Realizations honour the samples, and should reproduce the declustered histogram and the model of
-the normal scores. The path is solved once, so a hundred cost little more than one.
+the normal scores. Here the histogram passes. Beyond 400 m the realizations vary more than the
+model, because the Meuse samples do: zinc falls away from the river, a trend that this model lacks.
 """
 
 import matplotlib.pyplot as plt

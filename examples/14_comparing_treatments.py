@@ -37,5 +37,5 @@ print(comparison)
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4.2), layout="constrained")
 ox.plot.treatments(comparison, ax=left)
-ox.plot.grade_tonnage(comparison, ["Truth", "Untreated", "Multi-Gaussian"], ax=right)
+ox.plot.grade_tonnage(comparison, ["Truth", "Untreated", "Cap, metal kept"], ax=right)
 plt.show()

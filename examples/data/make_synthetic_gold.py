@@ -23,7 +23,7 @@ model = gs.Exponential(dim=3, var=0.8, len_scale=[25, 45, 8], angles=np.radians(
 scores = gs.SRF(model, seed=7)((east, north, level)) + rng.normal(0, 0.2**0.5, east.size)
 in_lode = np.abs(level + 24 + 0.27 * east + 3 * np.sin(north / 40)) < 14
 gold = np.where(in_lode, 1.8 * np.exp(1.1 * scores), 0.2 * np.exp(0.7 * scores))
-nuggets = rng.random(east.size) < np.where(in_lode, 0.008, 0.002)
+nuggets = rng.random(east.size) < np.where(in_lode, 0.012, 0.002)
 gold += nuggets * rng.lognormal(np.where(in_lode, 4.8, 2.5), 0.7)
 
 table = pd.DataFrame(
