@@ -136,9 +136,9 @@ def measure(side, job, step):
     return min(seconds[1:]), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, answer
 
 
-def alone(*arguments):
+def alone(work, *arguments):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(measure, *arguments).result()
+        return pool.submit(work, *arguments).result()
 
 
 def row(*cells):
@@ -152,7 +152,7 @@ def main():
         if sys.argv[1:] and not any(word in title for word in sys.argv[1:]):
             continue
         (their_time, their_peak, theirs), (our_time, our_peak, mine) = (
-            alone(side, job, step) for side in (peer, ours)
+            alone(measure, side, job, step) for side in (peer, ours)
         )
         if not np.array_equal(np.isnan(theirs), np.isnan(mine)):
             raise SystemExit(f"{title}: the two estimate different targets")

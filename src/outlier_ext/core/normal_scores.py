@@ -15,6 +15,7 @@ from outlier_ext.core.distribution import (
     quantile_knots,
 )
 from outlier_ext.core.errors import InputError
+from outlier_ext.core.parallel import thread_count
 from outlier_ext.core.samples import Samples
 
 # The score at which a tail limit is reached.
@@ -127,7 +128,7 @@ def despiked_order(coords: Floats, values: Floats) -> Ints:
         tree = KDTree(coords)
         scale = np.abs(values).max() or 1.0
         for rows in np.array_split(tied, len(tied) // 100_000 + 1):
-            near = values[tree.query(coords[rows], min(33, len(values)), workers=-1)[1]]
+            near = values[tree.query(coords[rows], min(33, len(values)), workers=thread_count())[1]]
             averages[:, rows] = near.mean(axis=1) / scale, near[:, :9].mean(axis=1) / scale
     ranks = np.empty(len(values), np.int64)
     ranks[canonical[np.lexsort((*averages.round(12), values))]] = np.arange(len(values))

@@ -19,9 +19,14 @@ def spans(length: int, step: int) -> list[slice]:
     return [slice(start, min(start + step, length)) for start in range(0, length, step)]
 
 
+def thread_count() -> int:
+    """How many threads may run here: numba's setting, which is one inside a worker."""
+    return int(numba.get_num_threads())
+
+
 def in_threads(work: Callable[[T], R], items: Sequence[T], label: str) -> list[R]:
     """Run GIL-free work on as many threads as numba is set to use, keeping the order."""
-    threads = min(numba.get_num_threads(), len(items))
+    threads = min(thread_count(), len(items))
     if threads <= 1:
         return list(tracked(map(work, items), len(items), label))
     pool = ThreadPoolExecutor(threads, initializer=numba.set_num_threads, initargs=(1,))

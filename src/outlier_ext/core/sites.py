@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.core.parallel import thread_count
 
 
 class Sites:
@@ -60,5 +61,7 @@ class Sites:
         from scipy.spatial import KDTree
 
         reach = max(self.tolerance, 1e-150)
-        distance, site = KDTree(self.coords).query(points, distance_upper_bound=reach)
+        threads = thread_count() if len(points) > 10_000 else 1
+        tree = KDTree(self.coords)
+        distance, site = tree.query(points, distance_upper_bound=reach, workers=threads)
         return np.where(np.isfinite(distance), site, -1)

@@ -13,7 +13,7 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, listing, warn
 from outlier_ext.core.grid import Grid, as_targets, centers_of, take
-from outlier_ext.core.parallel import spans
+from outlier_ext.core.parallel import spans, thread_count
 from outlier_ext.core.samples import Samples
 from outlier_ext.core.sites import Sites
 from outlier_ext.declustering import frame
@@ -113,7 +113,9 @@ def _node_counts(sites: Floats, nodes: Any, origin: Floats, turn: Floats, reach:
     tree, counts = KDTree((sites - origin) @ turn.T), np.zeros(len(sites) + 1)
     for rows in spans(len(nodes), 500_000):
         centers = (centers_of(take(nodes, rows)) - origin) @ turn.T
-        distance, site = tree.query(centers, 4, distance_upper_bound=reach * (1 + 1e-9), workers=-1)
+        distance, site = tree.query(
+            centers, 4, distance_upper_bound=reach * (1 + 1e-9), workers=thread_count()
+        )
         # Regular patterns put many nodes midway between samples; these share them.
         tied = distance <= distance[:, :1] * (1 + 1e-9)
         counts += np.bincount(site.ravel(), (tied / tied.sum(1)[:, None]).ravel(), len(counts))

@@ -9,7 +9,7 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.grid import Grid, as_targets, centers_of
-from outlier_ext.core.parallel import spans
+from outlier_ext.core.parallel import spans, thread_count
 from outlier_ext.core.samples import Samples, require_samples
 from outlier_ext.declustering import frame
 from outlier_ext.declustering.spacing import coarse_spacing
@@ -78,7 +78,7 @@ class Trend:
         averages, nearest = np.empty(len(points)), range(1, min(_CELLS_IN_WINDOW, self._tree.n) + 1)
         for rows in spans(len(points), 10_000):
             placed = (points[rows] - self._origin) @ self._turn.T
-            distance, cell = self._tree.query(placed, list(nearest), workers=-1)
+            distance, cell = self._tree.query(placed, list(nearest), workers=thread_count())
             weights = self._mass[cell] * np.exp((distance[:, :1] ** 2 - distance**2) / 2)
             averages[rows] = np.average(self._values[cell], axis=1, weights=weights)
         return averages

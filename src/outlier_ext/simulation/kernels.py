@@ -40,8 +40,16 @@ def draw(starts: Ints, columns: Ints, weights: Floats, deviations: Floats, field
         own = fields[known + node]
         for lane in range(len(own)):
             own[lane] *= deviations[node]
-        for entry in range(starts[node], starts[node + 1]):
-            other, weight = fields[np.uint64(columns[entry])], weights[entry]
+        start, stop = starts[node], starts[node + 1]
+        # Four neighbours at a time, so that the waits for their rows overlap.
+        for entry in range(start, stop - 3, 4):
+            a, b = fields[columns[entry]], fields[columns[entry + 1]]
+            c, d = fields[columns[entry + 2]], fields[columns[entry + 3]]
+            p, q, r, s = weights[entry], weights[entry + 1], weights[entry + 2], weights[entry + 3]
+            for lane in range(len(own)):
+                own[lane] += p * a[lane] + q * b[lane] + r * c[lane] + s * d[lane]
+        for entry in range(stop - (stop - start) % 4, stop):
+            other, weight = fields[columns[entry]], weights[entry]
             for lane in range(len(own)):
                 own[lane] += weight * other[lane]
 

@@ -12,7 +12,7 @@ from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import numbers
 from outlier_ext.core.grid import Grid, take
-from outlier_ext.core.parallel import spans
+from outlier_ext.core.parallel import spans, thread_count
 from outlier_ext.core.samples import Samples
 from outlier_ext.core.sites import Sites
 from outlier_ext.declustering.spacing import coarse_spacing
@@ -80,7 +80,7 @@ def _nearest(samples: Samples, grid: Grid, reach: float) -> Ints:
     sites = Sites(samples.coords)
     tree, rows = KDTree(sites.coords), np.r_[sites.first, -1]
     parts = [
-        tree.query(take(grid, part).centers, distance_upper_bound=reach, workers=-1)[1]
+        tree.query(take(grid, part).centers, distance_upper_bound=reach, workers=thread_count())[1]
         for part in spans(len(grid), 500_000)
     ]
     return rows[np.concatenate(parts)]
