@@ -4,6 +4,7 @@ from numpy.testing import assert_array_equal
 from support import reference
 
 import outlier_ext as ox
+from outlier_ext.core.grid import take
 
 
 def test_centres_are_in_gslib_order():
@@ -17,6 +18,13 @@ def test_a_mask_is_flat_or_shaped_and_maps_back():
     assert grid.centers.tolist() == [[0.5, 0.5], [0.5, 2.5], [1.5, 2.5]]
     assert_array_equal(grid.centers, ox.Grid((0, 0), 1, (2, 3)).masked(mask.ravel("F")).centers)
     assert_array_equal(grid.to_array([1, 2, 3]), [[1, np.nan, 2], [np.nan, np.nan, 3]])
+
+
+@pytest.mark.parametrize("rows", [slice(2, 9), slice(1, None, 3), np.array([0, 4, 5])])
+def test_a_part_of_a_grid_has_those_blocks(rows):
+    full = ox.Grid((0, 0), 1, (4, 5))
+    for grid in (full, full.masked(np.arange(20) % 4 > 0)):
+        assert_array_equal(take(grid, rows).centers, grid.centers[rows])
 
 
 @pytest.mark.parametrize(

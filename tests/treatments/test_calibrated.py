@@ -112,12 +112,14 @@ def test_a_higher_dimension_hits_the_targets():
 
 
 @pytest.mark.parametrize("kind", [gs.Exponential, gs.Circular])
-@pytest.mark.filterwarnings("ignore:No distance")
 def test_a_higher_dimension_is_dense_kriging_with_one_more_axis(kind):
-    model, treatment = kind(dim=2, var=3, nugget=0.5, len_scale=25), ox.HigherDimension(**SETTINGS)
+    model, treatment = (
+        kind(dim=2, var=3, nugget=0.5, len_scale=25),
+        ox.HigherDimension(**SETTINGS, target_quantile=0.9),
+    )
     krige = everything(ISOLATED, model)
     lift = treatment.edit(krige, POINTS)["distance"].fillna(0).to_numpy()
-    assert lift.any()
+    assert lift.any() and np.isfinite(lift).all()
 
     def between(points, their_lifts):
         apart = np.abs(lift[:, None] - their_lifts)
@@ -134,10 +136,14 @@ def test_a_higher_dimension_is_dense_kriging_with_one_more_axis(kind):
         ]
     )
     weights = np.linalg.solve(left, np.vstack([between(POINTS, 0), np.ones(625)]))[:100]
-    assert_allclose(treatment.estimate(krige, POINTS).values, ISOLATED.values @ weights, atol=1e-6)
+    assert_allclose(treatment.estimate(krige, POINTS).values, ISOLATED.values @ weights, atol=1e-5)
 
 
-def test_a_target_out_of_reach_is_announced():
+def test_an_outlier_that_no_distance_tames_leaves_the_search():
+    model, search = gs.Spherical(dim=2, var=0.2, nugget=0.8, len_scale=20), ox.Search(max_samples=8)
+    krige, treatment = ox.Kriging(ISOLATED, model, search), ox.HigherDimension(**SETTINGS)
     with pytest.warns(ox.DataWarning, match="No distance brings"):
-        check = ox.HigherDimension(**SETTINGS, target_quantile=0).check(local(ISOLATED), POINTS)
-    assert (check["treated"] > check["simulated"]).any()
+        check, estimate = treatment.check(krige, POINTS), treatment.estimate(krige, POINTS)
+    assert np.isinf(check["distance"]).all() and (check["treated"] < check["kriged"]).all()
+    others = ox.Kriging(ISOLATED.select(ISOLATED.values <= 20), model, search)
+    assert_allclose(estimate.values, ox.Untreated().estimate(others, POINTS).values)

@@ -9,10 +9,11 @@ import numpy as np
 
 from outlier_ext.core.checks import Floats, rows_named
 from outlier_ext.core.errors import warn
-from outlier_ext.core.grid import take
+from outlier_ext.core.grid import Targets, take
 from outlier_ext.covariance.models import practical_range
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.kriging.solver import Variation
+from outlier_ext.kriging.weights import KrigingWeights
 from outlier_ext.treatments.base import Estimator
 from outlier_ext.treatments.calibration import CalibratedBySimulation, per_sample
 from outlier_ext.treatments.context import Chunk, Context
@@ -25,7 +26,8 @@ class HigherDimension(CalibratedBySimulation):
     """Keep each outlier's value, and move it away until its volume's mean is the simulated one.
 
     `edit` leaves the grades as they are, and gives each outlier's ``distance``. Where no distance
-    is enough, the outlier is moved out of range and a warning says so.
+    is enough, a warning says so, and the outlier stays, goes out of range or leaves the search
+    (an infinite distance), whichever brings its volume nearest.
 
     Parameters
     ----------
@@ -43,44 +45,51 @@ class HigherDimension(CalibratedBySimulation):
             lifts, grades = np.zeros(len(values)), np.zeros(len(volumes.labels))
             lifts[volumes.rows] = distances
             for part in krige._chunks(len(inside)):
-                weights = krige._weights(take(context.targets, inside[part]), _lifted(krige, lifts))
+                weights = _moved(krige, take(context.targets, inside[part]), lifts)
                 grades[inside[part]] = weights.apply(values)
             return volumes.means(grades)
 
-        # All the outliers are bisected at once, so that each step costs one kriging of the volumes.
         farthest = 3 * max(map(practical_range, krige._structures))
-        low, high = np.zeros(len(goals)), np.where(kriged > goals, farthest, 0.0)
-        for _ in range(_HALVINGS if high.any() else 0):
+        high = np.where(kriged > goals, farthest, 0.0)
+        at_farthest = means(high)
+        # In ordinary kriging even an uncorrelated sample weighs in the local mean. Under a large
+        # nugget it can weigh more than it did, so there the choice includes staying and leaving.
+        beyond = (high > 0) & (at_farthest > goals)
+        if beyond.any():
+            outcomes = [kriged, at_farthest, means(np.where(beyond, np.inf, high))]
+            nearest = np.nan_to_num(np.abs(outcomes - goals), nan=np.inf).argmin(axis=0)
+            high = np.where(beyond, np.array([0, farthest, np.inf])[nearest], high)
+            warn(
+                f"No distance brings a volume down to its simulated mean for {beyond.sum():,} of "
+                f"the outliers: {rows_named(volumes.table.index[beyond])}. HigherDimension comes "
+                f"as near as it can, which leaves {np.isinf(high).sum():,} out of the search."
+            )
+        # The others are all bisected at once, so that each step costs one kriging of the volumes.
+        low = np.where(beyond, high, 0.0)
+        for _ in range(_HALVINGS if (low < high).any() else 0):
             middle = (low + high) / 2
             too_high = means(middle) > goals
             low, high = np.where(too_high, middle, low), np.where(too_high, high, middle)
-        treated = means(high)
-        missed = (high > 0) & (treated - goals > 0.01 * (kriged - goals))
-        if missed.any():
-            warn(
-                f"No distance brings a volume down to its simulated mean for {missed.sum():,} of "
-                "the outliers, which HigherDimension moves out of range: "
-                f"{rows_named(volumes.table.index[missed])}."
-            )
-        return per_sample(context, volumes, distance=high, simulated=goals, treated=treated)
+        return per_sample(context, volumes, distance=high, simulated=goals, treated=means(high))
 
     def prepare(self, context: Context) -> Estimator:
         """Krige again with the outliers moved."""
         krige, values = context.krige._local("HigherDimension"), context.samples.values
-        distances = np.nan_to_num(self._columns(context)["distance"])
+        distances = np.nan_to_num(self._columns(context)["distance"], posinf=np.inf)
         if not distances.any():
             return lambda chunk: chunk.untreated
-        variation = _lifted(krige, distances)
 
         def estimate(chunk: Chunk) -> tuple[Floats, Floats]:
-            weights = krige._weights(chunk.targets, variation)
+            weights = _moved(krige, chunk.targets, distances)
             return weights.apply(values), weights.variance
 
         return estimate
 
 
-def _lifted(krige: Kriging, distances: Floats) -> Variation:
-    """Samples at one place move together."""
+def _moved(krige: Kriging, targets: Targets, distances: Floats) -> KrigingWeights:
+    """Samples at one place move together, and no search reaches those infinitely far."""
     lifts = np.zeros(len(krige._sites))
     np.maximum.at(lifts, krige._sites.of_sample, distances)
-    return Variation(lifts=lifts)
+    gone, barred = np.isinf(lifts), np.ones((len(targets), 2), np.int64)
+    variation = Variation(gone.astype(np.int64), barred, lifts=np.where(gone, 0.0, lifts))
+    return krige._weights(targets, variation)
