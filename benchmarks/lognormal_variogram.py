@@ -1,4 +1,7 @@
-"""Babakhani's experiment: variograms from a 1% sample of a lognormal field with a CV of 4."""
+"""Babakhani's experiment: variograms from a 1% sample of a lognormal field with a CV of 4.
+
+The thesis gives its correction the field's CV. The sample's own, our default, is tried as well.
+"""
 
 import numpy as np
 import pandas as pd
@@ -40,5 +43,5 @@ for label, rows in errors.items():
     )
     print(
         f"\nWith the {label}\n",
-        table.assign(over_matheron=table["RMSE"] / table["RMSE"].iloc[0]).round(3),
+        table.assign(over_matheron=table["RMSE"] / table["RMSE"].iloc[0]).round(3).to_string(),
     )

@@ -66,7 +66,9 @@ def main():
     print(markdown(cells[[PLAIN, CAP, "Untreated", "Recommended top-cut", "Recommended"]]))
     cells = ratios.map("{:.2f}".format) + errors.map(lambda e: f" ({round(100 * e):+d})")
     cells.loc["Geometric mean"] = overall.map("{:.2f}".format)
-    print("\n" + markdown(cells.drop(columns=[PLAIN, CAP, "Truth", "Recommended top-cut"]).T))
+    treatments = cells.drop(columns=[PLAIN, CAP, "Truth", "Recommended top-cut"]).T
+    for half in (treatments.iloc[:, :6], treatments.iloc[:, 6:]):
+        print("\n" + markdown(half))
     print(f"\nRecommended over the P99 cap: {overall['Recommended'] / overall[CAP]:.3f}")
     print(f"Trials that left the blend: {results['left_blend'].mean():.1%}")
     print(

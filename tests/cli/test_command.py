@@ -157,7 +157,7 @@ def test_the_report_loads_in_a_browser(folder, tmp_path):
         timeout=120,
     ).stdout
     widths = re.search('data-widths="([^"]*)"', dom)[1].split(",")
-    assert len(widths) == 10 and "0" not in widths and 'data-wide="false"' in dom
+    assert len(widths) == 12 and "0" not in widths and 'data-wide="false"' in dom
     assert "<title>Extreme values of Au</title>" in dom and "Domain &lt;script&gt;" in dom
     assert (
         dom.index("Recommendation")

@@ -37,6 +37,11 @@ def test_deciles_split_the_metal():
     assert table["highest"]["98-99"] == ordered[197]
 
 
+def test_the_decile_rule_cuts_one_outlier_among_few_samples():
+    row = ox.topcut_table([*range(1, 40), 500]).set_index("rule").loc["deciles"]
+    assert (row["cap"], row["cut"]) == (39, 1)
+
+
 def test_metal_at_risk_of_a_binomial_tail():
     values = np.r_[np.ones(95), np.full(5, 21.0)]
     result, poor = (

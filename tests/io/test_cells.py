@@ -126,6 +126,12 @@ def test_a_missing_extra_is_named(saved, monkeypatch):
         ox.read_table(saved(b"PK\x03\x04"))
 
 
+def test_domains_that_look_alike_are_pointed_out(saved):
+    path = saved("X,Au,Zone\n1,1,Halo\n2,1,HALO\n3,1,Halo.\n4,1,1.1\n5,1,11\n")
+    with pytest.warns(ox.DataWarning, match=r"rows: the domains HALO, Halo, Halo\. look[^;]*$"):
+        assert len(set(ox.read_samples(path, "Au", domain="Zone").domains)) == 5
+
+
 def test_another_code_page(saved):
     assert (
         ox.read_table(saved("BHID,Au\nСкв1,2\n".encode("cp1251")), encoding="cp1251")["BHID"][0]

@@ -79,7 +79,8 @@ def topcut(arguments: Namespace, words: list[str]) -> None:
 
 def _heading(name: Any, domains: Any, grades: Distribution | Samples) -> str:
     title = "All" if domains is None else f"Domain {name}:"
-    return f"{title} {len(grades):,} samples, highest {grades.values.max():,.6g}"
+    count = f"{len(grades):,} sample{'s' * (len(grades) > 1)}"
+    return f"{title} {count}, highest {grades.values.max():,.6g}"
 
 
 def study(arguments: Namespace, words: list[str]) -> None:

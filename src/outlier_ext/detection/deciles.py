@@ -45,6 +45,9 @@ def decile_rule(grades: Distribution) -> tuple[float, str]:
     """The cap that Parrish's rule suggests, or NaN, and its verdict in words."""
     table = decile_table(grades)
     metal, cap = table["metal"], float(table["highest"]["98-99"])
+    # Among few samples, the highest alone fills the top percentile and reaches into the next.
+    lower = grades.values[grades.values < table["highest"]["99-100"]]
+    cap = min(cap, float(lower.max())) if lower.any() else cap
     if metal["99-100"] > 0.1:
         return cap, f"cut: the top 1% holds {metal['99-100']:.0%} of the metal"
     if metal["90-100"] > min(0.4, 2 * metal["80-90"]):

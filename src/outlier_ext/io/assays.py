@@ -53,6 +53,8 @@ class Assays:
             if blank := np.sum((self.domains == "") & self.kept):
                 self.changes.append(f"{blank:,} with no domain are put in {BLANK_DOMAIN}")
             self.domains[self.domains == ""] = BLANK_DOMAIN
+            for codes in names.look_alikes(self.domains[self.kept]):
+                self.changes.append(f"the domains {listing(codes)} look alike, and are kept apart")
 
     def _grades(self, negatives: str | None, text: str) -> Floats:
         table, name = self.table, self.chosen["value"]

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+import unicodedata
+from collections.abc import Collection, Iterable
 
 from outlier_ext.core.errors import InputError, listing
 
@@ -37,6 +38,15 @@ def is_coordinate(name: str) -> bool:
 def is_label(name: str) -> bool:
     """Whether a name is that of holes, domains or the like, whose codes are not quantities."""
     return _key(name) in _LABELS or _key(name.removeprefix("ox_")) in _LABELS
+
+
+def look_alikes(codes: Iterable[str]) -> list[list[str]]:
+    """Groups of codes that differ only in case, in how a letter is encoded, or by a last stop."""
+    groups: dict[str, list[str]] = {}
+    for code in sorted(set(codes)):
+        key = unicodedata.normalize("NFKC", code).casefold().rstrip(".,")
+        groups.setdefault(key, []).append(code)
+    return [group for group in groups.values() if len(group) > 1]
 
 
 def named(columns: Collection[str], wanted: str) -> str:

@@ -100,7 +100,7 @@ def cutting_curve(
     """
     ax, table = style.axes(ax, "Cap", "Share of the uncut value"), cutting.cutting_table(data)
     for column, name, colour in (
-        ("mean", "Mean (metal kept)", style.BLUE),
+        ("mean", "Mean, or metal left", style.BLUE),
         ("cv", "CV", style.ORANGE),
     ):
         ax.plot(table["cap"], table[column] / table[column].iloc[-1], color=colour, label=name)

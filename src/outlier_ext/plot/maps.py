@@ -23,6 +23,8 @@ def _plan(ax: Axes | None, dim: int) -> Axes:
     ax.xaxis.set_major_locator(ticker.MaxNLocator(4))
     if dim > 1:
         ax.set_aspect("equal", anchor="C")
+        # Map coordinates are long, and would run together under a narrow map.
+        ax.tick_params("x", labelrotation=30)
     else:
         ax.set_yticks([])
     return ax

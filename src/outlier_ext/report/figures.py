@@ -69,13 +69,14 @@ def pictures(found: DomainStudy) -> Iterator[Picture]:
     )
     models = {UNTREATED: found.estimate.untreated, RECOMMENDED: found.estimate.values}
     models |= {"Top-cut": found.capped.values} if caps else {}
+    caption = "Both maps have one scale."
+    caption += " They show the mean of each column of blocks." * (samples.dim == 3)
+    low, high = np.nanquantile([models[UNTREATED], models[RECOMMENDED]], [0, 0.99])
+    for name in (UNTREATED, RECOMMENDED) if low < high else ():
+        blocks = found.grid, models[name]
+        yield _picture(f"{name} block model", caption, plot.blocks, *blocks, limits=(low, high))
     for axis in range(samples.dim):
         caption = "The block models should follow the declustered samples, more smoothly."
         yield _picture(
             f"Swath along {'xyz'[axis]}", caption, plot.swath, samples, found.grid, models, axis
-        )
-    if samples.dim == 3:
-        caption = "The mean of each column of blocks, seen from above."
-        yield _picture(
-            "Recommended block model", caption, plot.blocks, found.grid, found.estimate.values
         )
