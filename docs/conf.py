@@ -15,7 +15,7 @@ myst_heading_anchors = 3
 default_role = "py:obj"
 autodoc_typehints, autodoc_member_order = "none", "bysource"
 autodoc_preserve_defaults = True
-napoleon_use_ivar, napoleon_use_rtype = True, False
+napoleon_custom_sections, napoleon_use_rtype = [("Attributes", "params_style")], False
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "gallery",

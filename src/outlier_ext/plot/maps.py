@@ -17,14 +17,21 @@ from outlier_ext.detection.volumes import Volumes
 from outlier_ext.plot import style
 
 
+class _RoomyTicks(ticker.MaxNLocator):
+    """Map coordinates are long, and would run together under a narrow map."""
+
+    def __call__(self) -> Any:
+        room = self.axis.get_tick_space()  # type: ignore[union-attr]
+        self.set_params(nbins=min(max(room // 2, 1), 4))
+        return super().__call__()
+
+
 def _plan(ax: Axes | None, dim: int) -> Axes:
     ax = style.axes(ax, "x", "y" if dim > 1 else "")
     ax.ticklabel_format(useOffset=False, style="plain")
-    ax.xaxis.set_major_locator(ticker.MaxNLocator(4))
+    ax.xaxis.set_major_locator(_RoomyTicks(min_n_ticks=1))
     if dim > 1:
         ax.set_aspect("equal", anchor="C")
-        # Map coordinates are long, and would run together under a narrow map.
-        ax.tick_params("x", labelrotation=30)
     else:
         ax.set_yticks([])
     return ax
