@@ -198,3 +198,12 @@ def test_repeated_locations_share_a_weight_in_hosts():
         both = [ox.kriging_weights(each, [[3, 3]]).matrix.toarray() for each in (host, ours)]
         assert_allclose(*both)
         assert_allclose(ox.cross_validate(host)["estimate"], ox.cross_validate(ours)["estimate"])
+
+
+def test_a_later_change_to_the_host_does_not_reach_its_wrapper():
+    coords, values = np.random.default_rng(0).random((2, 20)), np.arange(20.0)
+    host = gs.krige.Ordinary(gs.Exponential(dim=2, len_scale=0.3), coords, values)
+    wrapped, expected = ox.as_kriging(host), host(coords + 0.01)[0].copy()
+    host.model.len_scale = 2
+    host.set_condition(coords[:, ::-1], values[::-1])
+    assert_allclose(ox.Untreated().estimate(wrapped, coords.T + 0.01).values, expected, atol=1e-8)

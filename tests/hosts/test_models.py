@@ -88,3 +88,10 @@ def test_a_gstools_model_comes_back_from_pykrige():
     assert_allclose(
         back.vario_spatial(SAMPLES.coords.T / 5), model.vario_spatial(SAMPLES.coords.T / 5)
     )
+
+
+def test_a_directional_variogram_converts():
+    coords, lead = skg.data.meuse()["sample"]
+    host = skg.DirectionalVariogram(coords, lead.ravel(), azimuth=30, use_nugget=True)
+    lags = np.linspace(10, 2000)
+    assert_allclose(ox.as_model(host).variogram(lags), host.fitted_model(lags), rtol=1e-8)

@@ -57,6 +57,43 @@ def test_a_few_small_negatives_need_an_answer(saved):
     assert first == {"limits": 0.25, "zero": 0, "keep": -0.5, "missing": 4}
 
 
+@pytest.mark.parametrize("odd", [[-5, -5, -5], [-0.01, -0.01, -0.01, -9], [-99, -99, -50]])
+def test_a_few_large_negatives_need_an_answer_too(saved, odd):
+    path = saved(grades(*[1.25, 5.25] * 15, *odd))
+    with pytest.raises(ox.InputError, match="Set negatives"):
+        ox.read_samples(path, "Au")
+    halves = [-value / 2 for value in odd if value != -99]
+    assert list(ox.read_samples(path, "Au", negatives="limits").values[30:]) == halves
+
+
+def test_a_quote_that_takes_in_rows_is_pointed_out(saved):
+    path = saved('X,Au,Note\n1,1.5,"6 inch core\n2,90,ok\n3,2.5,broken 3"\n4,1,ok\n')
+    with pytest.warns(ox.DataWarning, match="a quote on line 2 takes in"):
+        ox.read_samples(path, "Au")
+
+
+def test_a_coordinate_that_was_not_found_is_suspected(saved):
+    rows = "".join(f"{row // 5},0,{-row},1\n" for row in range(20))
+    assert ox.read_samples(saved("X,Y_UTM,mRL,Au\n" + rows), "Au").dim == 3
+    with pytest.warns(ox.DataWarning, match="16 repeat another's place"):
+        ox.read_samples(saved("X,Y,Level,Au\n" + rows), "Au")
+
+
+def test_a_method_named_total_is_no_total(saved):
+    rows = "Total digest,1,2\nFire,2,3\nTotal digest,3,4\nFire,4,5\n"
+    assert list(ox.read_table(saved("Method,X,Au\n" + rows))["Au"]) == [2, 3, 4, 5]
+
+
+def test_a_domain_with_no_weight_is_named(saved):
+    with pytest.raises(ox.InputError, match="line 3, which is all of the domain B"):
+        ox.read_samples(saved("X,Au,W,Zone\n1,1,1,A\n2,1,0,B\n"), "Au", weight="W", domain="Zone")
+
+
+def test_signed_integers_stay_readable(saved):
+    values = [-3, -2, -1, 0, 1, 2, 3] * 5
+    assert list(ox.read_samples(saved(grades(*values)), "Au").values) == values
+
+
 def test_signed_variables_stay_readable(saved):
     values = np.random.default_rng(0).normal(1, 1, 50).round(3)
     assert_array_equal(ox.read_samples(saved(grades(*values)), "Au").values, values)

@@ -143,6 +143,14 @@ def test_the_default_grid_covers_the_sampled_ground_only():
     assert not (grid.centers.min(axis=1) > 55).any()
 
 
+def test_a_sample_far_from_the_rest_is_named():
+    samples = skewed()
+    coords = samples.coords + np.array([450_000, 7e6])
+    coords[7] = 0
+    with pytest.raises(ox.InputError, match="far from all the others.* 7"):
+        ox.study(ox.Samples(coords, samples.values))
+
+
 def test_every_choice_can_be_overridden():
     search = ox.Search(40, 10)
     result = ox.study(

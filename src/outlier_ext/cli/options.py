@@ -92,4 +92,6 @@ def _search(arguments: Namespace) -> Any:
         "radius": single(arguments.radius)
     }
     given = {name: value for name, value in given.items() if value is not None}
+    if given.get("min_samples", 0) > Search.max_samples:
+        given.setdefault("max_samples", given["min_samples"])
     return Search(**given) if given else None

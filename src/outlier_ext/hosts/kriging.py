@@ -68,12 +68,15 @@ def as_kriging(
                 "weights, holes and ext_drift are for hosts. Give ox.Samples the first two."
             )
         return krige
+    # Copies, so that a later change to the host cannot mix its new state with the old.
     if pykrige:
-        source: Host = PyKrigeKriging(krige, weights, holes, n_closest_points)
+        source: Host = PyKrigeKriging(copy.copy(krige), weights, holes, n_closest_points)
     elif isinstance(krige, gs.krige.Krige):
-        source = GSToolsKriging(krige, weights, holes)
+        held = copy.copy(krige)
+        held._model = copy.deepcopy(krige.model)
+        source = GSToolsKriging(held, weights, holes)
     elif is_from(krige, "skgstat", "OrdinaryKriging"):
-        source = ScikitGStatKriging(krige, weights, holes)
+        source = ScikitGStatKriging(copy.copy(krige), weights, holes)
     else:
         raise InputError(
             "krige must be an ox.Kriging, or a kriging object of GSTools, PyKrige or scikit-gstat; "

@@ -69,7 +69,8 @@ def as_model(source: Any) -> gs.CovModel:
             source.fit(force=True)
         name = "harmonize" if source._harmonize else source._model_name
         name = f"custom ({name})" if getattr(source, "_is_model_custom", False) else name
-        return _from_scikit_gstat(name, source.cof, source.dim)
+        flat = is_from(source, "skgstat", "DirectionalVariogram")  # Its `dim` raises an error.
+        return _from_scikit_gstat(name, source.cof, 2 if flat else source.dim)
     if is_from(source, "skgstat", "OrdinaryKriging"):
         _require_euclidean(source.dist_metric)
         # Its curve is a closure over the model function and the coefficients.

@@ -55,6 +55,11 @@ class Assays:
             self.domains[self.domains == ""] = BLANK_DOMAIN
             for codes in names.look_alikes(self.domains[self.kept]):
                 self.changes.append(f"the domains {listing(codes)} look alike, and are kept apart")
+            if self.weights is not None:
+                weighty = self.domains[self.kept & (self.weights > 0)]
+                idle = self.kept & ~pd.Series(self.domains).isin(weighty).to_numpy()
+                problem = f"which is all of the domain {listing(pd.unique(self.domains[idle]))}"
+                table.refuse(self.chosen["weight"], idle, problem, "Give some of them a weight.")
 
     def _grades(self, negatives: str | None, text: str) -> Floats:
         table, name = self.table, self.chosen["value"]
@@ -138,6 +143,11 @@ class Assays:
             self.kept = self.kept & ~lost
         self.chosen["coordinates"] = ", ".join(axes)
         rows = np.flatnonzero(self.kept)
+        repeats = pd.DataFrame(points[rows]).duplicated().sum()
+        if coords is None and len(axes) < 3 and 2 * repeats >= len(rows):
+            self.changes.append(
+                f"{repeats:,} repeat another's place, so a coordinate may be missing (set coords)"
+            )
         values = pd.Series(self.values[rows], table.lines[rows] if by_line else rows)
         weights, drilled, domains = map(self.of_kept, (self.weights, drilled, self.domains))
         return Samples(points[rows], values, weights, drilled, domains=domains)
@@ -163,12 +173,13 @@ class Assays:
 
     def summary(self) -> list[str]:
         """What was read, in a few lines."""
-        sheet = self.table.sheet
+        sheet, negative = self.table.sheet, np.sum(self.values[self.kept] < 0)
+        signed = f" {negative:,} are negative, and are kept as they are." if negative else ""
         return [
             f"Read {self.table.path.name}: {'; '.join([sheet.form, *sheet.notes])}.",
             f"Columns: {'; '.join(f'{role} {name}' for role, name in self.chosen.items())}.",
             f"Kept {self.kept.sum():,} of {len(self.kept):,} rows: "
-            f"{'; '.join(self.changes) or 'none missing or below detection'}.",
+            f"{'; '.join(self.changes) or 'none missing or below detection'}.{signed}",
         ]
 
 

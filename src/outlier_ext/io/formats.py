@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import io
+import os
 import warnings
 import zipfile
 from pathlib import Path
@@ -25,6 +26,10 @@ _MEND = "Split the file, or load it with pandas and build ox.Samples."
 
 def file_bytes(path: str | Path) -> bytes:
     """The content of a file that is not too large."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            f"path must name a file; got {type(path).__name__}. For data in memory, use ox.Samples."
+        )
     try:
         with Path(path).open("rb") as file:
             _require_size(Path(path).stat().st_size)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from outlier_ext.core.checks import Ints
 from outlier_ext.core.errors import InputError, listing
+from outlier_ext.io.names import is_coordinate, is_label
 from outlier_ext.io.numbers import is_blank, readings
 
 Row = tuple[int, list[Any]]  # a line's number and its cells, without trailing empty ones
@@ -21,8 +23,10 @@ _UNIT = re.compile(
     r"|units?|[a-z\u00b5]{1,3}/[a-z]{1,3}[23\u00b2\u00b3]?|wt ?%|text|-",
     re.IGNORECASE,
 )
-_TOTAL = re.compile(
-    r"((grand|sub)[ -]?)?totals?|sum(me|a|me totale)?|somme|gesamt|mean|average|avg|min|max|count",
+_SUBTOTAL = re.compile(r"^(?P<sub>sub[ -]?)?totals?\b|\btotals?[ :.]*$", re.IGNORECASE)
+_STATISTIC = re.compile(
+    r"(grand )?totals?|sum(me|a)?|somme|gesamt|(weighted )?(mean|average|avg)|median"
+    r"|(min|max)(imum)?|count|st(an)?d(ard)?\.? ?(dev(iation)?)?|stdev|sd|variance|cv",
     re.IGNORECASE,
 )
 
@@ -48,6 +52,13 @@ def _filled(cells: list[Any]) -> list[Any]:
 def _units(cells: list[Any]) -> bool:
     filled = _filled(cells)
     return 2 * sum(bool(_UNIT.fullmatch(str(cell))) for cell in filled) >= len(filled)
+
+
+def _likeness(cells: list[Any], width: int) -> tuple[bool, int, bool]:
+    """How much a row above data of this width is like their header, and not like a title."""
+    words = {str(cell) for cell in _filled(cells) if not str(cell)[0].isdigit()}
+    familiar = sum(is_coordinate(word) or is_label(word) for word in words)
+    return familiar > 1, min(len(words), width), len(cells) == width
 
 
 def find_header(rows: list[Row]) -> tuple[int, int] | None:
@@ -82,7 +93,8 @@ def find_header(rows: list[Row]) -> tuple[int, int] | None:
     candidates = [i for i in range(first) if not (i and _units(head[i]))]
     if not candidates:
         return None
-    header = max(candidates, key=lambda i: len(_filled(head[i])))
+    width = max(map(len, body))
+    header = max(candidates, key=lambda i: _likeness(head[i], width))
     if len(head[header]) == 1:  # In a single column, a title is as wide as the header.
         header = next(
             (
@@ -116,14 +128,13 @@ def lay_out(rows: list[Row], form: str, *, ragged: bool = True) -> Sheet:
     header, start = found
     names, body = rows[header][1], rows[start:]
     skipped = {"title": rows[:header], "units or second header": rows[header + 1 : start]}
-    footer: list[Row] = []
-    while body and _is_footer(body, len(names)):
-        footer.insert(0, body.pop())
+    labels = Counter(_filled(cells)[0] for _, cells in body)
     inner: list[Row] = []
     kept: list[Row] = []
     for row in body:
-        (inner if _is_interruption(row[1], names) else kept).append(row)
-    skipped |= {"totals or footer": footer, "repeated header, subtotal or comment": inner}
+        (inner if _is_interruption(row[1], names, labels) else kept).append(row)
+    footer = _popped_footer(kept, len(names))
+    skipped |= {"totals or footer": footer, "repeated header, total or comment": inner}
     notes = [
         f"skipped line {listing(line for line, _ in part)} ({kind})"
         for kind, part in skipped.items()
@@ -135,33 +146,54 @@ def lay_out(rows: list[Row], form: str, *, ragged: bool = True) -> Sheet:
     return sheet_of(names, kept, form, notes)
 
 
-def _is_interruption(cells: list[Any], names: list[Any]) -> bool:
-    first = cells[0]
-    if not isinstance(first, str):
+def _is_interruption(cells: list[Any], names: list[Any], labels: Counter[Any]) -> bool:
+    label = next(cell for cell in cells if cell != "")
+    if not isinstance(label, str):
         return False
-    if first.startswith("#"):
-        return first.startswith("# ") and len(cells) < len(names)
-    return cells == names or first.lower().startswith(("subtotal", "sub-total", "sub total"))
+    if label.startswith("#"):
+        return label.startswith("# ") and len(cells) < len(names)
+    if "total" in label.lower() and (found := _SUBTOTAL.search(label)):
+        # A hole or a method may have such a name, but then many full rows have it.
+        return bool(found["sub"]) or labels[label] == 1 or 2 * len(_filled(cells)) <= len(names)
+    return cells == names
+
+
+def _popped_footer(body: list[Row], width: int) -> list[Row]:
+    """Take the statistics and remarks off the end of the rows."""
+    footer: list[Row] = []
+    unsure: list[Row] = []
+    while body:
+        cells = body[-1][1]
+        if _is_footer(body, width):
+            footer, unsure = [body.pop(), *unsure, *footer], []
+        elif width > 1 and len(cells) == 1 and not _numeric(cells[0]):
+            # A lone word is a remark if a total is above it, and otherwise a sample with no value.
+            unsure.insert(0, body.pop())
+        else:
+            break
+    body += unsure
+    return footer
 
 
 def _is_footer(body: list[Row], width: int) -> bool:
     cells = body[-1][1]
     label = _filled(cells)[0]
     if isinstance(label, str) and not _numeric(label):
-        if _TOTAL.fullmatch(label.rstrip(" :.")) or label.lower().startswith("total "):
+        if _STATISTIC.fullmatch(label.rstrip(" :.")):
             # A hole may have such a name, but then the row above has it too.
             return len(body) < 2 or label not in body[-2][1]
-        return len(cells) == 1 and width > 1 and bool(re.search(r"[:#]|\w+ \w+ \w", label))
-    return len(body) > 3 and len(_filled(cells)) < len(_filled(body[-2][1])) and _sums_up(body)
+        if len(cells) == 1:
+            return width > 1 and bool(re.search(r"[:#]|\w+ \w+ \w", label))
+    sparse = len(body) > 3 and len(_filled(cells)) < len(_filled(body[-2][1]))
+    return (sparse or (len(body) > 10 and " " in str(label))) and _sums_up(body)
 
 
 def _sums_up(body: list[Row]) -> bool:
-    """Whether each number in the last row is the sum of its column."""
-    for column, cell in enumerate(body[-1][1]):
-        if cell == "":
-            continue
+    """Whether the last row has numbers, each of which is the rounded sum of its column."""
+    totals = {column: readings(cell) for column, cell in enumerate(body[-1][1]) if _numeric(cell)}
+    for column, options in totals.items():
         agree = False
-        for mark, total in readings(cell).items():
+        for mark, total in options.items():
             above = (
                 readings(cells[column]).get(mark, "0")
                 for _, cells in body[:-1]
@@ -169,10 +201,12 @@ def _sums_up(body: list[Row]) -> bool:
             )
             numbers = [float(text) for text in above if text[0] not in "<>"]
             if total[0] not in "<>" and np.count_nonzero(numbers) > 1:
-                agree |= bool(np.isclose(sum(numbers), float(total), rtol=1e-6, atol=0))
+                rounding = 0.5 * 10.0 ** -len(total.partition(".")[2].rstrip("0"))
+                slack = min(rounding, 0.01 * abs(sum(numbers)))
+                agree |= bool(np.isclose(sum(numbers), float(total), rtol=1e-6, atol=slack))
         if not agree:
             return False
-    return True
+    return bool(totals)
 
 
 def _check_widths(rows: list[Row], width: int, ragged: bool) -> None:

@@ -10,14 +10,24 @@ from outlier_ext.core.errors import InputError, listing
 
 
 def _axis(letter: str, *words: str) -> frozenset[str]:
-    forms = "{}", "mid{}", "{}mid", "{}location", "{}loc", "{}coord", "{}coordinate", "coord{}"
+    forms: tuple[str, ...] = (
+        "{}",
+        "mid{}",
+        "{}mid",
+        "{}location",
+        "{}loc",
+        "{}coord",
+        "{}coordinate",
+        "coord{}",
+    )
+    forms += "{}utm", "utm{}"
     return frozenset({form.format(letter) for form in forms} | set(words))
 
 
 _AXES = {
-    "x": _axis("x", "east", "easting", "eastings"),
-    "y": _axis("y", "north", "northing", "northings"),
-    "z": _axis("z", "rl", "elev", "elevation"),
+    "x": _axis("x", "east", "easting", "eastings", "utme"),
+    "y": _axis("y", "north", "northing", "northings", "utmn"),
+    "z": _axis("z", "rl", "mrl", "zrl", "elev", "elevation"),
 }
 _HOLES = frozenset(
     {"bhid", "holeid", "dhid", "hole", "holename", "holeno", "drillhole", "drillholeid", "borehole"}

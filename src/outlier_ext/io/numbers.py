@@ -33,7 +33,7 @@ MISSING_WORDS = frozenset(
     }
     | {"nan", "null", "none"}
 )
-_CODES = (-99, -999, -9999, -99999, -99.99, -999.99, -999.25, -9999.99)
+_CODES = (-99, -999, -9999, -99999, -999999, -99.9, -99.99, -999.9, -999.99, -999.25, -9999.99)
 _HUGE = 1e20
 
 _GROUPERS = " '\u00a0\u2009\u202f\u2019"
@@ -121,14 +121,16 @@ def missing_codes(values: Floats, *, coordinate: bool) -> Bools:
         return huge if coordinate else huge | coded
     if coordinate:  # An elevation of -99 is ordinary, unless it is far from all the rest.
         return huge | (coded & (values < others.min() - 5 * np.ptp(others) - 100))
-    return huge | (coded & (values / 2 < others.min()))
+    return huge | (coded & ((values / 2 < others.min()) | look_like_limits(others)))
 
 
 def look_like_limits(values: Floats) -> bool:
-    """Whether the negative values are a few small codes, and not a side of a signed variable."""
+    """Whether the negative values are a few codes, and not a side of a signed variable."""
     known = values[~np.isnan(values)]
     negative = known[known < 0]
     distinct = len(np.unique(negative))
-    if not 0 < distinct <= 12 or -negative.min() > known.max() / 2:
+    if not 0 < distinct <= 12:
+        return False
+    if len(negative) > 0.2 * len(known) and -np.median(negative) > known.max() / 4:
         return False
     return distinct == 1 or len(negative) >= 1.5 * distinct or len(negative) < 0.05 * len(known)

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from outlier_ext.core.errors import InputError
+from outlier_ext.core.errors import InputError, listing
 from outlier_ext.io.layout import Row, Sheet, find_header, lay_out, sheet_of
 from outlier_ext.io.numbers import is_blank, readings
 from outlier_ext.io.spreadsheet_text import unguarded
@@ -39,7 +39,26 @@ def read_text(data: bytes, encoding: str | None) -> Sheet:
     form = f"{encoding} text, " + (
         f"separated by {_SEPARATORS[separator]}" if separator else "one column"
     )
-    return lay_out(list(_rows(text, separator)), form, ragged=separator != " ")
+    rows = list(_rows(text, separator))
+    sheet = lay_out(rows, form, ragged=separator != " ")
+    if separator and '"' in text and (lines := _swallowing(rows, separator)):
+        sheet.notes.append(
+            f"a quote on line {listing(lines)} takes in what look like more rows (if they are, "
+            "remove it)"
+        )
+    return sheet
+
+
+def _swallowing(rows: list[Row], separator: str) -> list[int]:
+    """The lines on which a quoted cell opens whose later lines hold numbers, as rows do."""
+    return [
+        line
+        for line, cells in rows
+        for cell in cells
+        if "\n" in cell
+        and separator in (rest := cell.partition("\n")[2])
+        and any(map(readings, rest.replace("\n", separator).split(separator)))
+    ]
 
 
 def _decoded(data: bytes, encoding: str | None) -> tuple[str, str]:

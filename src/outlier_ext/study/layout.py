@@ -20,6 +20,9 @@ from outlier_ext.declustering.spacing import coarse_spacing
 _ROUND_SIZES = np.array([1, 2, 2.5, 5, 10])
 _MOST_CELLS, _MOST_BLOCKS = 4_000_000, 150_000
 
+# A sample is a stray beyond this many times the width of the middle 90%.
+_STRAY = 30
+
 # Just past the middle of a square of samples, which is 0.71 spacings from its corners.
 _REACH = 0.75
 
@@ -31,6 +34,8 @@ def lay_grid(samples: Samples, block_size: Any) -> Grid:
     there would be too many blocks.
     """
     spacing, extent = coarse_spacing(samples.coords), np.ptp(samples.coords, axis=0)
+    if math.prod(extent / (spacing / 3) + 1) > _MOST_CELLS:
+        _refuse_strays(samples)
     if block_size is not None:
         return _masked(samples, checks.per_axis(block_size, "block_size", samples.dim), spacing)
     edge = spacing / 3
@@ -41,6 +46,18 @@ def lay_grid(samples: Samples, block_size: Any) -> Grid:
             if len(grid) <= _MOST_BLOCKS:
                 return grid
         edge *= 1.5
+
+
+def _refuse_strays(samples: Samples) -> None:
+    """A mistyped coordinate, or a zero for a blank, would stretch the grid over empty ground."""
+    low, high = np.quantile(samples.coords, [0.05, 0.95], axis=0)
+    width = np.linalg.norm(high - low) or np.inf
+    checks.refuse_rows(
+        np.linalg.norm(samples.coords - (low + high) / 2, axis=1) > _STRAY * width,
+        "The grid cannot reach samples that lie so far from all the others",
+        "Mend their coordinates, leave them out, or give a grid of your own.",
+        samples.index,
+    )
 
 
 def _rounded(length: float) -> float:

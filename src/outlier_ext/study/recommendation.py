@@ -146,7 +146,8 @@ def confidence(reference: Reference, seed: int) -> tuple[str, str]:
     if losses[RECOMMENDED].equals(losses[UNTREATED]):
         share = np.mean(0.98**2 * plain <= totals.min(axis=1))
         words = (
-            f"No treatment cut the cross-validation error by over 2% in {share:.0%} of resamples."
+            "Untreated kriging's cross-validation error was within 2% of the best treatment's in "
+            f"{share:.0%} of resamples."
         )
     else:
         share, ratio = (
