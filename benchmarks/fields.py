@@ -102,6 +102,21 @@ def _veins(rng):
     return _evenly(field, rng)
 
 
+def _shoots(rng):
+    field = lognormal(gaussian_field(rng, SHAPE, 60, nugget=0.1), 0.5)
+    x, y = np.indices(SHAPE)
+    for east, north in rng.uniform(40, 220, (2, 2)):
+        reach = ((x - east) / rng.uniform(12, 30)) ** 2 + ((y - north) / rng.uniform(12, 30)) ** 2
+        field = field + rng.uniform(20, 50) * np.exp(-reach)
+    return _evenly(field * lognormal(rng.standard_normal(SHAPE), 0.2), rng)
+
+
+def _lenses(rng):
+    field = lognormal(gaussian_field(rng, SHAPE, 50, exponential, 0.1), 0.5)
+    host = gaussian_field(rng, SHAPE, 90, lambda h: np.exp(-3 * h**2))
+    return _evenly(np.where(host > np.quantile(host, 0.9), 12 + 3 * field, field), rng)
+
+
 def _gamma(rng):
     scores = gaussian_field(rng, SHAPE, (110, 45), exponential, 0.1, [[0.8, 0.6], [-0.6, 0.8]])
     return _evenly(special.gammaincinv(0.4, special.ndtr(scores)), rng)
@@ -132,6 +147,8 @@ CASES = {
     "Lognormal, CV 4": _lognormal(4),
     "Isolated nuggets": _nuggets,
     "Narrow veins": _veins,
+    "Rich shoots": _shoots,
+    "Rich lenses": _lenses,
     "Gamma law": _gamma,
     "Clustered sampling": _clustered,
     "3-D drillholes": _deposit,

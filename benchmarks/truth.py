@@ -67,10 +67,11 @@ def main():
     cells = ratios.map("{:.2f}".format) + errors.map(lambda e: f" ({round(100 * e):+d})")
     cells.loc["Geometric mean"] = overall.map("{:.2f}".format)
     treatments = cells.drop(columns=[PLAIN, CAP, "Truth", "Recommended top-cut"]).T
-    for half in (treatments.iloc[:, :6], treatments.iloc[:, 6:]):
+    for half in (treatments.iloc[:, :7], treatments.iloc[:, 7:]):
         print("\n" + markdown(half))
     print(f"\nRecommended over the P99 cap: {overall['Recommended'] / overall[CAP]:.3f}")
-    print(f"Trials that left the blend: {results['left_blend'].mean():.1%}")
+    left = results.groupby("case", sort=False)["left_blend"].mean()
+    print("Share of the trials that left the blend:", left[left > 0].round(2).to_dict())
     print(
         "Metal against plain kriging's:",
         (metal["Recommended"] / metal[PLAIN] - 1).round(3).to_dict(),

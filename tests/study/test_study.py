@@ -79,6 +79,18 @@ def test_it_beats_plain_kriging_and_a_cap_on_a_known_truth():
     assert recommended < min(plain, cap)
 
 
+def test_a_rich_shoot_is_left_untreated():
+    coords, grid = skewed(250).coords, ox.Grid((0, 0), 5, (20, 20), 1)
+    points = np.vstack([coords, grid.centers])
+    background = np.exp(0.4 * gaussian_values(SCORE_MODEL, points, 0))
+    values, truth = np.split(background + 50 * np.exp(-((points - 50) ** 2).sum(1) / 150), [250])
+    found = ox.study(ox.Samples(coords, values), grid).domains["all"]
+    assert found.recommendation.treatment == ox.Untreated() and found.recommendation.cap is None
+    assert "fitted to the grades" in found.settings["Grade model"]
+    plain = gs.krige.Ordinary(gs.Spherical(dim=2, len_scale=30), coords.T, values)(grid.centers.T)
+    assert np.std(found.estimate.values - truth) < np.std(plain[0] - truth)
+
+
 def test_symmetric_data_need_no_treatment():
     samples = SAMPLES.with_values(gaussian_values(SCORE_MODEL, SAMPLES.coords, 1))
     result = ox.study(samples, GRID)

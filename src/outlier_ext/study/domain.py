@@ -24,6 +24,7 @@ from outlier_ext.kriging.local import Kriging
 from outlier_ext.study import choices, recommendation
 from outlier_ext.study.choices import Options
 from outlier_ext.study.comparison import Comparison, as_cutoffs, tabulated
+from outlier_ext.study.continuity import fitted_to_grades
 from outlier_ext.study.folds import Reference, cross_validated
 from outlier_ext.study.recommendation import RECOMMENDED, START, UNTREATED, Recommendation
 from outlier_ext.study.tail import Tail
@@ -143,21 +144,25 @@ def _obstacle(samples: Samples, grid: Grid) -> str | None:
     return None if len(grid) else "No block lies in this domain, so it is not modelled."
 
 
-def _context(found: DomainStudy, samples: Samples, options: Options) -> Context:
+def _context(found: DomainStudy, samples: Samples, options: Options) -> tuple[Context, bool]:
+    """The domain's kriging, and whether its high grades form bodies."""
     model, found.score_model = choices.models(samples, options)
     search = options.search or choices.default_search(samples)
     found.krige = Kriging(samples, model, search, nonnegative=options.nonnegative)
+    automatic = options.model is None and options.score_model is None
+    if direct := fitted_to_grades(found.krige) if automatic else None:
+        found.krige, model = direct, direct._structures
     found.settings |= {
-        "Grade model": choices.describe_model(model),
+        "Grade model": choices.describe_model(model) + "; fitted to the grades" * bool(direct),
         "Normal-score model": choices.describe_model(found.score_model),
         "Search": choices.describe_search(search),
     }
-    return Context(found.krige, found.grid, found.score_model)
+    return Context(found.krige, found.grid, found.score_model), bool(direct)
 
 
 def _model(found: DomainStudy, errors: bool | Bools, options: Options, n_jobs: int | None) -> None:
     original = found.samples.values
-    context = _context(found, found.samples, options)
+    context, bodies = _context(found, found.samples, options)
     tail = Tail(context)
     reassay, found.suspects = tail.reassay, tail.suspects
     wrong = (
@@ -171,7 +176,7 @@ def _model(found: DomainStudy, errors: bool | Bools, options: Options, n_jobs: i
             f"{wrong.sum():,} values are taken as errors, and lowered to what their neighbours "
             "suggest before anything else is done. The comparison's metal changes count from there."
         )
-        context = _context(found, found.samples.with_values(corrected), options)
+        context, bodies = _context(found, found.samples.with_values(corrected), options)
         tail = Tail(context)
 
     named = _workable(
@@ -192,8 +197,10 @@ def _model(found: DomainStudy, errors: bool | Bools, options: Options, n_jobs: i
     if options.treatment is not None:
         winner, summary, reasons = None, options.treatment.name, ["This treatment was asked for."]
     else:
-        winner, verdict = recommendation.challenger(reference, results)
-        chosen, summary = (results[winner], winner) if winner else (chosen, summary)
+        winner, verdict = recommendation.challenger(reference, results, bodies)
+        if winner:
+            chosen, reasons = results[winner], reasons[:1]  # The rest were for the blend's shares.
+            summary = recommendation.NO_NEED if winner == UNTREATED else winner
         chosen, factor = recommendation.holding_metal(chosen) if positive else (chosen, 1.0)
         reasons.append(verdict)
     reference.predictions[RECOMMENDED] = factor * reference.predictions[winner or START]

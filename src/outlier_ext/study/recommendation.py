@@ -24,10 +24,14 @@ from outlier_ext.treatments.multi_gaussian import MultiGaussian
 from outlier_ext.treatments.untreated import Untreated
 
 UNTREATED, START, RECOMMENDED = "Untreated", "Blend", "Recommended"
+NO_NEED = "No treatment is needed"
 
 # What a treatment must show to displace the blend: its gain in RMSE, that gain in standard errors
 # over so many holes or samples, and no more than this change of metal.
 _GAIN, _STANDARD_ERRORS, _GROUPS, _METAL = 0.03, 3.5, 15, 0.04
+
+# Doing nothing needs only this gain, or any where the high grades form bodies.
+_GAIN_UNTREATED = 0.05
 
 _MOST_SCALING = 0.05
 _BLOCKS_FOR_CAP = 20_000
@@ -75,7 +79,7 @@ def starting_blend(
     on_cap = np.interp(tail.isolated, [0.1, 0.4], [0.2, 0.9]) * tail.cappable
     gaussian, capped = (round(20 * need * share) * 5 for share in (0.75 * (1 - on_cap), on_cap))
     if not gaussian + capped:
-        return Untreated(), "No treatment is needed", [f"The grades have no heavy tail ({shape})."]
+        return Untreated(), NO_NEED, [f"The grades have no heavy tail ({shape})."]
     parts = {
         "multi-Gaussian kriging": (MultiGaussian(), gaussian),
         f"P97.5 cap{' with its metal kept' * keep_metal}": (
@@ -108,7 +112,9 @@ def _losses(reference: Reference) -> pd.DataFrame:
     return (errors**2).mul(reference.weights[used], axis=0).groupby(groups).sum()
 
 
-def challenger(reference: Reference, results: dict[str, Estimate]) -> tuple[str | None, str]:
+def challenger(
+    reference: Reference, results: dict[str, Estimate], bodies: bool = False
+) -> tuple[str | None, str]:
     """The treatment that clearly beats the start and keeps the metal, if any; and why in words."""
     losses = _losses(reference)
     gains = losses.rsub(losses[START], axis=0)
@@ -116,6 +122,15 @@ def challenger(reference: Reference, results: dict[str, Estimate]) -> tuple[str 
     sure = gains.mean() > _STANDARD_ERRORS * gains.sem()
     keeps = pd.Series({name: abs(each.metal_change) <= _METAL for name, each in results.items()})
     better = shares[(shares > _GAIN) & sure & keeps & (len(losses) >= _GROUPS)]
+    plain = shares.get(UNTREATED, 0) if len(losses) >= _GROUPS else 0
+    if plain > (0 if bodies else _GAIN_UNTREATED) and not (better > plain + _GAIN).any():
+        return UNTREATED, (
+            "The high grades lie together and predict one another, so they are no outliers, and "
+            "may be a domain of their own. "
+            * bodies
+            + f"In {reference.words}, untreated kriging had {plain:.1%} less error than our usual "
+            "blend."
+        )
     if better.empty:
         return None, f"In {reference.words}, no treatment that keeps the metal did clearly better."
     name = str(better.idxmax())
