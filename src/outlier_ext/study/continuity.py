@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import warnings
 
+import gstools as gs
 import numpy as np
 
+from outlier_ext.core import checks
 from outlier_ext.core.distribution import as_distribution
-from outlier_ext.core.errors import DataWarning
+from outlier_ext.core.errors import DataWarning, InputError
+from outlier_ext.core.samples import Samples
 from outlier_ext.hosts.kriging import cross_validate
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.variography.automatic import fit_scores
+from outlier_ext.variography.experimental import variogram
 
 # The share of the variance that cross-validation must explain before a second fit is tried, and
 # with that fit; and how much less error it must have.
 _WORTH_TRYING, _EXPLAINED, _GAIN = 0.5, 0.6, 0.03
+_MOST_SAMPLES = 20_000
 
 
 def fitted_to_grades(krige: Kriging) -> Kriging | None:
@@ -23,16 +28,31 @@ def fitted_to_grades(krige: Kriging) -> Kriging | None:
     A model taken from normal scores makes the extremes the least continuous grades. In a rich shoot
     or lens they are the most continuous, and no outliers at all.
     """
-    samples, grades = krige.samples, as_distribution(krige.samples)
     usual = _unexplained(krige)
     if not usual < 1 - _WORTH_TRYING:
         return None
-    with warnings.catch_warnings(action="ignore", category=DataWarning):
-        model = fit_scores(samples, (samples.values - grades.mean) / grades.variance**0.5)
-    for part in model:
-        part.var, part.nugget = part.var * grades.variance, part.nugget * grades.variance
-    direct = Kriging(samples, model, krige.search, nonnegative=krige.nonnegative)
+    try:
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            model = _mean_of_two_fits(krige.samples, not krige._structures[0].is_isotropic)
+    except InputError:  # Too few pairs for a variogram.
+        return None
+    direct = Kriging(krige.samples, model, krige.search, nonnegative=krige.nonnegative)
     return direct if _unexplained(direct) < min(1 - _EXPLAINED, (1 - _GAIN) ** 2 * usual) else None
+
+
+def _mean_of_two_fits(samples: Samples, anisotropy: bool) -> list[gs.CovModel]:
+    """The likelihood's fit and Matheron's. On skewed grades, their mean is steadier than either."""
+    grades = as_distribution(samples)
+    likely = fit_scores(samples, (samples.values - grades.mean) / grades.variance**0.5, anisotropy)
+    some = samples.select(checks.generator(0).permutation(len(samples))[:_MOST_SAMPLES])
+    stretched = likely[0].isometrize(some.coords.T).T
+    bins = np.linspace(0, np.ptp(stretched, axis=0).max() / 3, 16)
+    classical = variogram(Samples(stretched, some.values), bins).fit()
+    classical.anis, classical.angles = likely[0].anis, likely[0].angles
+    for part, sill in [*((part, 1.0) for part in likely), (classical, classical.sill)]:
+        scale = grades.variance / sill / 2
+        part.var, part.nugget = scale * part.var, scale * part.nugget
+    return [*likely, classical]
 
 
 def _unexplained(krige: Kriging) -> float:

@@ -30,8 +30,12 @@ NO_NEED = "No treatment is needed"
 # over so many holes or samples, and no more than this change of metal.
 _GAIN, _STANDARD_ERRORS, _GROUPS, _METAL = 0.03, 3.5, 15, 0.04
 
-# Doing nothing needs only this gain, or any where the high grades form bodies.
+# Doing nothing needs only this gain, or that the high grades form bodies.
 _GAIN_UNTREATED = 0.05
+_BODIES = (
+    "The high grades lie together and predict one another, so they are no outliers, and may be a "
+    "domain of their own. "
+)
 
 _MOST_SCALING = 0.05
 _BLOCKS_FOR_CAP = 20_000
@@ -122,15 +126,14 @@ def challenger(
     sure = gains.mean() > _STANDARD_ERRORS * gains.sem()
     keeps = pd.Series({name: abs(each.metal_change) <= _METAL for name, each in results.items()})
     better = shares[(shares > _GAIN) & sure & keeps & (len(losses) >= _GROUPS)]
-    plain = shares.get(UNTREATED, 0) if len(losses) >= _GROUPS else 0
-    if plain > (0 if bodies else _GAIN_UNTREATED) and not (better > plain + _GAIN).any():
-        return UNTREATED, (
-            "The high grades lie together and predict one another, so they are no outliers, and "
-            "may be a domain of their own. "
-            * bodies
-            + f"In {reference.words}, untreated kriging had {plain:.1%} less error than our usual "
-            "blend."
-        )
+    if UNTREATED in losses and not losses[UNTREATED].equals(losses[START]):
+        plain = shares[UNTREATED]
+        enough = bodies or (plain > _GAIN_UNTREATED and len(losses) >= _GROUPS)
+        if enough and not (better > plain + _GAIN).any():
+            return UNTREATED, _BODIES * bodies + (
+                f"In {reference.words}, untreated kriging had {abs(plain):.1%} "
+                f"{'less' if plain > 0 else 'more'} error than our usual blend."
+            )
     if better.empty:
         return None, f"In {reference.words}, no treatment that keeps the metal did clearly better."
     name = str(better.idxmax())
