@@ -22,14 +22,14 @@ class _RoomyTicks(ticker.MaxNLocator):
 
     def __call__(self) -> Any:
         room = self.axis.get_tick_space()  # type: ignore[union-attr]
-        self.set_params(nbins=min(max(room // 2, 1), 4))
+        self.set_params(nbins=min(max(2 * room // 3, 1), 4))
         return super().__call__()
 
 
 def _plan(ax: Axes | None, dim: int) -> Axes:
     ax = style.axes(ax, "x", "y" if dim > 1 else "")
     ax.ticklabel_format(useOffset=False, style="plain")
-    ax.xaxis.set_major_locator(_RoomyTicks(min_n_ticks=1))
+    ax.xaxis.set_major_locator(_RoomyTicks())
     if dim > 1:
         ax.set_aspect("equal", anchor="C")
     else:
