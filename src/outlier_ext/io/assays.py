@@ -143,8 +143,10 @@ class Assays:
             self.kept = self.kept & ~lost
         self.chosen["coordinates"] = ", ".join(axes)
         rows = np.flatnonzero(self.kept)
-        repeats = pd.DataFrame(points[rows]).duplicated().sum()
-        if coords is None and len(axes) < 3 and 2 * repeats >= len(rows):
+        guessed_flat = coords is None and len(axes) < 3
+        if guessed_flat and 2 * (repeats := pd.DataFrame(points[rows]).duplicated().sum()) >= len(
+            rows
+        ):
             self.changes.append(
                 f"{repeats:,} repeat another's place, so a coordinate may be missing (set coords)"
             )

@@ -49,6 +49,10 @@ def _filled(cells: list[Any]) -> list[Any]:
     return [cell for cell in cells if cell != ""]
 
 
+def _label(cells: list[Any]) -> Any:
+    return next(cell for cell in cells if cell != "")
+
+
 def _units(cells: list[Any]) -> bool:
     filled = _filled(cells)
     return 2 * sum(bool(_UNIT.fullmatch(str(cell))) for cell in filled) >= len(filled)
@@ -128,7 +132,7 @@ def lay_out(rows: list[Row], form: str, *, ragged: bool = True) -> Sheet:
     header, start = found
     names, body = rows[header][1], rows[start:]
     skipped = {"title": rows[:header], "units or second header": rows[header + 1 : start]}
-    labels = Counter(_filled(cells)[0] for _, cells in body)
+    labels = Counter(_label(cells) for _, cells in body)
     inner: list[Row] = []
     kept: list[Row] = []
     for row in body:
@@ -147,7 +151,7 @@ def lay_out(rows: list[Row], form: str, *, ragged: bool = True) -> Sheet:
 
 
 def _is_interruption(cells: list[Any], names: list[Any], labels: Counter[Any]) -> bool:
-    label = next(cell for cell in cells if cell != "")
+    label = _label(cells)
     if not isinstance(label, str):
         return False
     if label.startswith("#"):
@@ -177,7 +181,7 @@ def _popped_footer(body: list[Row], width: int) -> list[Row]:
 
 def _is_footer(body: list[Row], width: int) -> bool:
     cells = body[-1][1]
-    label = _filled(cells)[0]
+    label = _label(cells)
     if isinstance(label, str) and not _numeric(label):
         if _STATISTIC.fullmatch(label.rstrip(" :.")):
             # A hole may have such a name, but then the row above has it too.

@@ -10,18 +10,8 @@ from outlier_ext.core.errors import InputError, listing
 
 
 def _axis(letter: str, *words: str) -> frozenset[str]:
-    forms: tuple[str, ...] = (
-        "{}",
-        "mid{}",
-        "{}mid",
-        "{}location",
-        "{}loc",
-        "{}coord",
-        "{}coordinate",
-        "coord{}",
-    )
-    forms += "{}utm", "utm{}"
-    return frozenset({form.format(letter) for form in forms} | set(words))
+    forms = "{} mid{} {}mid {}location {}loc {}coord {}coordinate coord{} {}utm utm{}"
+    return frozenset({form.format(letter) for form in forms.split()} | set(words))
 
 
 _AXES = {

@@ -11,8 +11,10 @@ from outlier_ext.core import checks
 from outlier_ext.core.distribution import as_distribution
 from outlier_ext.core.errors import DataWarning, InputError
 from outlier_ext.core.samples import Samples
+from outlier_ext.covariance.models import with_unit_sill
 from outlier_ext.hosts.kriging import cross_validate
 from outlier_ext.kriging.local import Kriging
+from outlier_ext.study.folds import unit_left_out
 from outlier_ext.variography.automatic import fit_scores
 from outlier_ext.variography.experimental import variogram
 
@@ -49,18 +51,17 @@ def _mean_of_two_fits(samples: Samples, anisotropy: bool) -> list[gs.CovModel]:
     bins = np.linspace(0, np.ptp(stretched, axis=0).max() / 3, 16)
     classical = variogram(Samples(stretched, some.values), bins).fit()
     classical.anis, classical.angles = likely[0].anis, likely[0].angles
-    for part, sill in [*((part, 1.0) for part in likely), (classical, classical.sill)]:
-        scale = grades.variance / sill / 2
-        part.var, part.nugget = scale * part.var, scale * part.nugget
-    return [*likely, classical]
+    model, half = likely + with_unit_sill([classical]), grades.variance / 2
+    for part in model:
+        part.var, part.nugget = half * part.var, half * part.nugget
+    return model
 
 
 def _unexplained(krige: Kriging) -> float:
     """The mean squared cross-validation error over the variance; NaN if few can be estimated."""
-    samples, grades = krige.samples, as_distribution(krige.samples)
-    drilled = samples.holes is not None and krige._groups("hole").any()
+    grades = as_distribution(krige.samples)
     with warnings.catch_warnings(action="ignore", category=DataWarning):
-        errors = cross_validate(krige, "hole" if drilled else "sample")["error"].to_numpy()
+        errors = cross_validate(krige, unit_left_out(krige))["error"].to_numpy()
     share = grades.weights @ ~np.isnan(errors)
     return (
         np.nansum(grades.weights * errors**2) / share / grades.variance if share > 0.5 else np.nan

@@ -12,6 +12,7 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.errors import DataWarning, InputError
 from outlier_ext.core.parallel import in_jobs
+from outlier_ext.kriging.local import Kriging
 from outlier_ext.treatments.base import Treatment, estimates
 from outlier_ext.treatments.context import Context
 
@@ -32,14 +33,18 @@ class Reference:
         return ~np.isnan(self.predictions.to_numpy().sum(axis=1) + self.values)
 
 
+def unit_left_out(krige: Kriging) -> str:
+    """Whole holes where there are several, and otherwise samples."""
+    return "hole" if krige.samples.holes is not None and krige._groups("hole").any() else "sample"
+
+
 def cross_validated(
     context: Context, named: dict[str, Treatment], folds: int, seed: int, n_jobs: int | None
 ) -> Reference:
     """Deal the holes, or with no holes the places, into folds, and estimate each from the rest."""
     krige, samples = context.krige._local("Cross-validation of treatments"), context.samples
-    groups, unit = krige._groups("sample"), "samples"
-    if samples.holes is not None and krige._groups("hole").any():
-        groups, unit = krige._groups("hole"), "whole holes"
+    leave_out = unit_left_out(krige)
+    groups, unit = krige._groups(leave_out), "whole holes" if leave_out == "hole" else "samples"
     if not groups.any():
         raise InputError("Cross-validation needs samples at two or more places.")
     count = min(checks.whole(folds, "folds", 2), groups.max() + 1)
