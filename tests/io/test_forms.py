@@ -61,6 +61,8 @@ TEXT = {
     "totals": CSV + f"Total,,,{CLEAN['Au'].sum():.2f}\n",
     "totals with no label": CSV + f",,,{CLEAN['Au'].sum():.2f}\n",
     "totals, then a remark": CSV + f"Total,,,{CLEAN['Au'].sum():.2f}\nExported 2024-05-01\n",
+    "a total in one word": CSV + "Grandtotal,,,9\n",
+    "a total in French": CSV + "Somme totale,,,9\n",
     "statistics": CSV + "Mean,,,53\nMedian,,,1.1\nStd dev,,,250\nEnd\n",
     "totals by another name": CSV + f"All holes,,,{CLEAN['Au'].sum():.2f}\n",
     "rounded totals": CSV + f",,,{CLEAN['Au'].sum():.0f}\n",

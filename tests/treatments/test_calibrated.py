@@ -136,7 +136,8 @@ def test_a_higher_dimension_is_dense_kriging_with_one_more_axis(kind):
         ]
     )
     weights = np.linalg.solve(left, np.vstack([between(POINTS, 0), np.ones(625)]))[:100]
-    assert_allclose(treatment.estimate(krige, POINTS).values, ISOLATED.values @ weights, atol=1e-5)
+    atol = 2e-6 if kind is gs.Circular else 1e-6  # The circular model is read from a table.
+    assert_allclose(treatment.estimate(krige, POINTS).values, ISOLATED.values @ weights, atol=atol)
 
 
 def test_an_outlier_that_no_distance_tames_leaves_the_search():

@@ -25,8 +25,9 @@ _UNIT = re.compile(
 )
 _SUBTOTAL = re.compile(r"^(?P<sub>sub[ -]?)?totals?\b|\btotals?[ :.]*$", re.IGNORECASE)
 _STATISTIC = re.compile(
-    r"(grand )?totals?|sum(me|a)?|somme|gesamt|(weighted )?(mean|average|avg)|median"
-    r"|(min|max)(imum)?|count|st(an)?d(ard)?\.? ?(dev(iation)?)?|stdev|sd|variance|cv",
+    r"(grand[ -]?)?totals?|sum(me|a|me totale)?|somme( totale)?|gesamt|median|count"
+    r"|(weighted )?(mean|average|avg)|(min|max)(imum)?"
+    r"|st(an)?d(ard)?\.? ?(dev(iation)?)?|stdev|sd|variance|cv",
     re.IGNORECASE,
 )
 
