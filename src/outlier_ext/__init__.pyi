@@ -46,9 +46,7 @@ from .simulation.bootstrap import spatial_bootstrap as spatial_bootstrap
 from .simulation.gaussian import SimulationSummary as SimulationSummary
 from .simulation.gaussian import simulate as simulate
 from .simulation.gaussian import simulate_summary as simulate_summary
-from .study.comparison import Comparison as Comparison
-from .study.comparison import compare as compare
-from .study.domain import DomainStudy as DomainStudy
+from .study.findings import DomainStudy as DomainStudy
 from .study.recommendation import Recommendation as Recommendation
 from .study.result import StudyResult as StudyResult
 from .study.run import study as study
@@ -70,6 +68,8 @@ from .treatments.rspp import RSPP as RSPP
 from .treatments.simulation_cap import SimulationCap as SimulationCap
 from .treatments.top_cut_model import TopCutModel as TopCutModel
 from .treatments.untreated import Untreated as Untreated
+from .validation.comparison import Comparison as Comparison
+from .validation.comparison import compare as compare
 from .variography.automatic import fit_model as fit_model
 from .variography.bootstrap import BootstrapVariogram as BootstrapVariogram
 from .variography.bootstrap import bootstrap_variogram as bootstrap_variogram

@@ -10,7 +10,7 @@ from support import GRID, MODEL, SCORE_MODEL, gaussian_values, skewed
 
 import outlier_ext as ox
 from outlier_ext.study import recommendation
-from outlier_ext.study.folds import Reference
+from outlier_ext.validation.folds import Reference
 
 CHEAP = {"treatments": [ox.Cap()]}
 SAMPLES = skewed(150, outliers=(300, 80))

@@ -10,7 +10,8 @@ import pandas as pd
 import pykrige
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from support import GRID, MODEL, everything, skewed
+from scipy import stats
+from support import GRID, MODEL, SCORE_MODEL, dense_left_out, dense_weights, everything, skewed
 
 import outlier_ext as ox
 from outlier_ext.kriging import source
@@ -169,3 +170,56 @@ def test_a_new_treatment_needs_one_method():
 def test_bad_settings(build, message):
     with pytest.raises(ox.InputError, match=message):
         build()
+
+
+def test_multi_gaussian_kriging_can_be_written_outside_the_package():
+    @dataclasses.dataclass(frozen=True)
+    class Outside(ox.Treatment):
+        def prepare(self, context):
+            krige, draws = context.score_kriging(), stats.norm.ppf((np.arange(4000) + 0.5) / 4000)
+
+            def grade(points):
+                weights = krige.weights(points)
+                mean, deviation = weights.apply(krige.samples.values), weights.variance**0.5
+                return context.normal_scores.back(mean + deviation * draws[:, None]).mean(axis=0)
+
+            return lambda chunk: chunk.block_mean(grade)
+
+    krige = ox.Kriging(SAMPLES, MODEL)
+    assert_allclose(
+        Outside().estimate(krige, GRID).values,
+        ox.MultiGaussian().estimate(krige, GRID).values,
+        rtol=0.01,
+    )
+
+
+@pytest.mark.parametrize("host", [False, True])
+def test_a_kriging_of_other_groups_samples_models_and_searches(host):
+    coords, points = SAMPLES.coords, GRID.centers[:5]
+    krige = everything(SAMPLES)
+    if host:
+        krige = ox.as_kriging(gs.krige.Ordinary(MODEL, coords.T, SAMPLES.values))
+    groups, nearest = np.arange(50) % 7, np.argsort(np.hypot(*(coords - points[0]).T))[:6]
+    pairs = [
+        (krige.left_out(groups), dense_left_out(MODEL, coords, groups)[0]),
+        (
+            krige.with_samples(SAMPLES.select(range(20))).weights(points),
+            dense_weights(MODEL, coords[:20], points),
+        ),
+        (
+            krige.with_model(SCORE_MODEL, 0).weights(points),
+            dense_weights(SCORE_MODEL, coords, points, ordinary=False),
+        ),
+    ]
+    for weights, expected in pairs:
+        assert_allclose(weights.matrix.toarray(), expected, atol=1e-8)
+    near = krige.with_search(ox.Search(np.inf, 6)).weights(points[:1]).matrix.toarray()
+    assert_allclose(near[:, nearest], dense_weights(MODEL, coords[nearest], points[:1]), atol=1e-8)
+
+
+def test_a_drift_is_named_and_not_dropped():
+    host = ox.as_kriging(gs.krige.Universal(MODEL, SAMPLES.coords.T, SAMPLES.values, "linear"))
+    assert list(host.features) == ["drift"]
+    for treatment in (ox.TopCutModel(capped_model=MODEL), ox.MultiGaussian(), ox.BayesianUpdate()):
+        with pytest.raises(ox.InputError, match="a drift"):
+            treatment.estimate(host, GRID)

@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 import shlex
-import textwrap
 from argparse import Namespace
 from typing import Any
 
 import numpy as np
 
 from outlier_ext.cli.options import single, study_options
+from outlier_ext.cli.printing import heading, print_study, say
 from outlier_ext.core.compiler import notice
 from outlier_ext.core.distribution import Distribution
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.samples import Samples, domain_rows
+from outlier_ext.core.samples import domain_rows
 from outlier_ext.declustering.cells import weighted
 from outlier_ext.detection.topcut import topcut_table
 from outlier_ext.io.assays import Assays
 from outlier_ext.io.table import Table
-from outlier_ext.report.tables import as_text, change
+from outlier_ext.report.tables import as_text
 
 
 def _assays(arguments: Namespace) -> Assays:
@@ -30,16 +30,6 @@ def _assays(arguments: Namespace) -> Assays:
 
 def _picked(arguments: Namespace, *names: str) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in names}
-
-
-def _say(text: str, indent: str = "") -> None:
-    # A name from the file must not reach the terminal as an escape sequence.
-    printable = "".join(char if char.isprintable() or char == "\n" else "?" for char in text)
-    print(
-        textwrap.fill(printable, 100, initial_indent=indent, subsequent_indent=" " * len(indent))
-        if indent
-        else printable
-    )
 
 
 def topcut(arguments: Namespace, words: list[str]) -> None:
@@ -54,7 +44,7 @@ def topcut(arguments: Namespace, words: list[str]) -> None:
             if arguments.coords or arguments.cell_size:
                 raise
             why = f"as the samples cannot be located. {str(error).split(' The columns are')[0]}"
-    _say("\n".join(assays.summary()))
+    say("\n".join(assays.summary()))
     values, domains, lengths = map(assays.of_kept, (assays.values, assays.domains, assays.lengths))
     for name, rows in domain_rows(domains, len(values)).items():
         sizes = None if lengths is None else lengths[rows]
@@ -73,14 +63,8 @@ def topcut(arguments: Namespace, words: list[str]) -> None:
             )
         grades = Distribution(values[rows], weights)
         table = topcut_table(grades, period=arguments.period, seed=arguments.seed)
-        _say(f"\n{_heading(name, domains, grades)}\nWeights: {how.rstrip('.')}.")
-        _say(as_text(table.drop(columns=["domain", "samples"])))
-
-
-def _heading(name: Any, domains: Any, grades: Distribution | Samples) -> str:
-    title = "All" if domains is None else f"Domain {name}:"
-    count = f"{len(grades):,} sample{'s' * (len(grades) > 1)}"
-    return f"{title} {count}, highest {grades.values.max():,.6g}"
+        say(f"\n{heading(name, domains, grades)}\nWeights: {how.rstrip('.')}.")
+        say(as_text(table.drop(columns=["domain", "samples"])))
 
 
 def study(arguments: Namespace, words: list[str]) -> None:
@@ -92,7 +76,7 @@ def study(arguments: Namespace, words: list[str]) -> None:
     samples = assays.samples(arguments.coords, arguments.hole, arguments.unlocated, by_line=True)
     options = study_options(arguments, samples)
     paths = output_files(arguments.out, arguments.formats, arguments.file)
-    _say("\n".join(assays.summary()))
+    say("\n".join(assays.summary()))
     result = run(samples, lengths=assays.of_kept(assays.lengths), **options)
     provenance = {
         "Input": "\n".join(assays.summary()),
@@ -101,18 +85,5 @@ def study(arguments: Namespace, words: list[str]) -> None:
     }
     write_study(result, assays, paths, provenance)
 
-    _say(f"Grid: {result.settings['Grid']}.")
-    for name, found in result.domains.items():
-        _say(f"\n{_heading(name, samples.domains, found.samples)}, {len(found.grid):,} blocks")
-        for setting, choice in found.settings.items():
-            _say(f"{setting}: {choice}.", "  ")
-        if found.table is not None and found.recommendation and found.estimate:
-            advice = found.recommendation
-            _say(f"\n{textwrap.indent(as_text(found.table), '  ')}\n")
-            metal = change(found.estimate.metal_change)
-            _say(f"{advice.summary}. Metal change {metal}; confidence {advice.confidence}.", "  > ")
-            for reason in [*advice.reasons, f"Samples to re-assay: {len(advice.reassay):,}."]:
-                _say(reason, "  - ")
-        for note in found.notes:
-            _say(note, "  Note: ")
-    _say(f"\nTop-cuts\n{as_text(result.capping)}\n\nWrote {', '.join(map(str, paths))}")
+    print_study(result)
+    say(f"\nWrote {', '.join(map(str, paths))}")

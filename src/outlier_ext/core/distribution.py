@@ -78,17 +78,13 @@ class Distribution:
             raise InputError(f"A probability must be from 0 to 1; got {probability!r}.")
         return np.interp(wanted, *self._knots)
 
-    def _with_values(self, values: Floats) -> Distribution:
-        """The same rows and weights with other, checked values."""
+    def with_values(self, values: ArrayLike) -> Distribution:
+        """The same rows and weights with other values, one for each row kept."""
         other = object.__new__(Distribution)
-        other.values, other.weights, other.index = values, self.weights, self.index
+        other.values = checks.as_finite(values, "values", len(self))
+        other.values.flags.writeable = False
+        other.weights, other.index = self.weights, self.index
         return other
-
-    def _pick(self, probability: Floats) -> Floats:
-        """The values whose probability steps hold these probabilities: a weighted resample."""
-        order = np.argsort(self.values)
-        steps = np.searchsorted(np.cumsum(self.weights[order])[:-1], probability, "right")
-        return self.values[order][steps]
 
     @cached_property
     def _knots(self) -> tuple[Floats, Floats]:
@@ -105,6 +101,13 @@ def as_distribution(data: Any) -> Distribution:
     distribution = Distribution(data.values, data.weights)
     distribution.index = data.index
     return distribution
+
+
+def drawn_from(distribution: Distribution, probability: Floats) -> Floats:
+    """The values whose probability steps hold these probabilities: a weighted resample."""
+    order = np.argsort(distribution.values)
+    steps = np.searchsorted(np.cumsum(distribution.weights[order])[:-1], probability, "right")
+    return distribution.values[order][steps]
 
 
 def quantile_knots(values: Floats, weights: Floats) -> tuple[Floats, Floats]:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import weakref
+
 import numpy as np
 from scipy import sparse
 
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.parallel import thread_count
+from outlier_ext.core.samples import Samples
 
 
 class Sites:
@@ -65,3 +68,15 @@ class Sites:
         tree = KDTree(self.coords)
         distance, site = tree.query(points, distance_upper_bound=reach, workers=threads)
         return np.where(np.isfinite(distance), site, -1)
+
+
+_KNOWN: dict[int, Sites] = {}
+
+
+def sites_of(samples: Samples) -> Sites:
+    """The samples' sites, found once for as long as their read-only coordinates live."""
+    key = id(samples.coords)
+    if key not in _KNOWN:
+        _KNOWN[key] = Sites(samples.coords)
+        weakref.finalize(samples.coords, _KNOWN.pop, key, None)
+    return _KNOWN[key]

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import numbers
+from outlier_ext.core.occupancy import cell_shares
 from outlier_ext.core.parallel import in_threads
 from outlier_ext.core.samples import Samples, require_samples
+from outlier_ext.core.spacing import coarse_spacing
 from outlier_ext.declustering import frame
-from outlier_ext.declustering.occupancy import cell_shares
-from outlier_ext.declustering.spacing import coarse_spacing
 
 
 def cell_weights(

@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import listing, warn
-from outlier_ext.core.grid import Grid, as_targets, take
+from outlier_ext.core.grid import Grid, take
 from outlier_ext.declustering import frame
 from outlier_ext.hosts.kriging import as_kriging
+from outlier_ext.kriging.source import checked_targets, chunks
 
 
 def summed_kriging_weights(
@@ -35,10 +36,10 @@ def summed_kriging_weights(
         Weights that sum to n.
     """
     source = as_kriging(krige)
-    samples, domain = source.samples, as_targets(targets, source.samples.dim)
+    samples, domain = source.samples, checked_targets(source, targets)
     sums, missing = np.zeros(len(samples)), 0
-    for rows in source._chunks(len(domain)):
-        weights = source._weights(take(domain, rows))
+    for rows in chunks(source, len(domain)):
+        weights = source.weights(take(domain, rows))
         sums += np.bincount(weights.matrix.indices, weights.matrix.data, len(samples))
         missing += int(np.sum(~weights.estimated))
     if missing:

@@ -11,8 +11,8 @@ from outlier_ext.core.errors import InputError
 from outlier_ext.core.grid import Grid, as_targets, centers_of
 from outlier_ext.core.parallel import spans, thread_count
 from outlier_ext.core.samples import Samples, require_samples
+from outlier_ext.core.spacing import coarse_spacing
 from outlier_ext.declustering import frame
-from outlier_ext.declustering.spacing import coarse_spacing
 
 _CELLS_IN_WINDOW = 200
 

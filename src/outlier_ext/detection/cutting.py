@@ -44,7 +44,7 @@ def cutting_table(
         caps = (np.geomspace if low > 0 else np.linspace)(low, high, 60)
     rows = []
     for cap in checks.as_finite(np.atleast_1d(caps), "caps"):
-        capped = grades._with_values(np.minimum(grades.values, cap))
+        capped = grades.with_values(np.minimum(grades.values, cap))
         removed = 0 - relative_change(capped.mean, grades.mean)
         rows.append((cap, int(np.sum(grades.values > cap)), capped.mean, capped.cv, removed))
     return pd.DataFrame(rows, columns=["cap", "cut", "mean", "cv", "metal_removed"])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from outlier_ext.core.distribution import Distribution, as_distribution
+from outlier_ext.core.distribution import Distribution, as_distribution, drawn_from
 from outlier_ext.core.samples import Samples
 
 
@@ -34,7 +34,7 @@ def decile_table(data: Samples | Distribution | ArrayLike) -> pd.DataFrame:
     held = np.interp(upper / 100, mass, metal) - np.interp(lower / 100, mass, metal)
     columns = {
         "mean": held / (upper - lower) * 100,
-        "highest": grades._pick(upper / 100 - 1e-12),
+        "highest": drawn_from(grades, upper / 100 - 1e-12),
         "metal": held / metal[-1] if metal[-1] > 0 else np.nan,
     }
     labels = [f"{low}-{high}" for low, high in zip(lower, upper, strict=True)]

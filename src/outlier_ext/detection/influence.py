@@ -12,10 +12,13 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.grid import Grid, Targets, as_targets, take
+from outlier_ext.core.grid import Grid, Targets, take
+from outlier_ext.core.sites import sites_of
 from outlier_ext.hosts.kriging import as_kriging
-from outlier_ext.kriging.solver import Variation
-from outlier_ext.kriging.source import Source
+from outlier_ext.kriging.leaving_out import (
+    left_out_estimates,
+)
+from outlier_ext.kriging.source import Source, checked_targets, chunks, is_global
 
 # Takes targets, their estimates, and one sample and its weight in each. Gives the new estimates.
 _Change = Callable[[Targets, Floats, Ints, Floats], Floats]
@@ -50,7 +53,7 @@ def influence(
         grade. With a cutoff, also in the ore's ``tonnage``, ``grade`` and ``metal``.
     """
     source = as_kriging(krige)
-    samples, blocks = source.samples, as_targets(targets, source.samples.dim)
+    samples, blocks = source.samples, checked_targets(source, targets)
     values, level = samples.values, -np.inf if cutoff is None else checks.number(cutoff, "cutoff")
     tried = values > (-np.inf if threshold is None else checks.number(threshold, "threshold"))
     if lower_to is None:
@@ -63,14 +66,14 @@ def influence(
         return np.array([grades, grades >= level, grades * (grades >= level)])
 
     totals, changes, estimated = np.zeros(3), np.zeros((3, len(values))), 0
-    for rows in source._chunks(len(blocks)):
+    for rows in chunks(source, len(blocks)):
         chunk = take(blocks, rows)
-        weights = source._weights(chunk)
+        weights = source.weights(chunk)
         grades, entries = weights.apply(values), weights.matrix.tocoo()
         totals += measures(grades[weights.estimated]).sum(axis=1)
         estimated += weights.estimated.sum()
         used = np.flatnonzero(tried[entries.col])
-        for part in source._chunks(len(used)):
+        for part in chunks(source, len(used)):
             row, sample = entries.row[used[part]], entries.col[used[part]]
             after = change(take(chunk, row), grades[row], sample, entries.data[used[part]])
             steps = measures(np.where(np.isnan(after), grades[row], after)) - measures(grades[row])
@@ -89,19 +92,18 @@ def _lowering(drops: Floats) -> _Change:
 
 
 def _removal(source: Source) -> _Change:
-    values, sites = source.samples.values, source._sites
+    values, sites = source.samples.values, sites_of(source.samples)
     sharing = sites.counts[sites.of_sample]
     # A sample that shares its place hands its weight to the others there.
     others = (sharing * sites.mean(values)[sites.of_sample] - values) / np.maximum(sharing - 1, 1)
-    if source._global and not getattr(source, "nonnegative", False):
+    if is_global(source) and not getattr(source, "nonnegative", False):
         # In one global system, removing a sample is putting its cross-validation estimate there.
-        alone = source._cross_validated(values, "sample")[0]
+        alone = left_out_estimates(source, "sample")[0]
         return _lowering(values - np.where(sharing > 1, others, alone))
-    local = source._local("Removing a sample")
+    local = source.local("Removing a sample")
 
     def change(targets: Targets, grades: Floats, sample: Ints, weight: Floats) -> Floats:
-        barred = np.column_stack([sites.of_sample[sample]] * 2)
-        again = local._weights(targets, Variation(np.arange(len(sites)), barred)).apply(values)
+        again = local.restricted_weights(targets, without=sample).apply(values)
         return np.where(sharing[sample] > 1, grades - weight * (values - others)[sample], again)
 
     return change

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.distribution import Distribution, as_distribution
+from outlier_ext.core.distribution import Distribution, as_distribution, drawn_from
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.samples import Samples, require_samples
 from outlier_ext.covariance.models import Model
@@ -60,7 +60,7 @@ def score_rule(
             f"{resamples:,} draws of {count:,} values",
             "Use fewer resamples, or a smaller size.",
         )
-        draws, weights = grades._pick(checks.generator(seed).random((resamples, count))), None
+        draws, weights = drawn_from(grades, checks.generator(seed).random((resamples, count))), None
     elif size is not None:
         raise InputError("A spatial draw has one value at each sample, so size cannot be given.")
     else:

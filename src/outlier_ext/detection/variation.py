@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from outlier_ext.core.distribution import middle_ranks
-from outlier_ext.hosts.kriging import as_kriging
+from outlier_ext.hosts.kriging import as_kriging, cross_validate
 
 
 def central_variation_error(krige: Any, leave_out: str = "sample") -> pd.Series:
@@ -27,7 +27,7 @@ def central_variation_error(krige: Any, leave_out: str = "sample") -> pd.Series:
     """
     source = as_kriging(krige)
     samples = source.samples
-    estimate = source._cross_validated(samples.values, leave_out)[0]
+    estimate = cross_validate(source, leave_out)["estimate"].to_numpy()
     known, errors = ~np.isnan(estimate), np.full(len(samples), np.nan)
     if samples.weights[known].any():
         # Estimates that are equal but for rounding must share a rank.

@@ -12,8 +12,9 @@ from scipy import sparse
 
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.grid import Grid, as_targets, take
+from outlier_ext.core.grid import Grid, take
 from outlier_ext.hosts.kriging import as_kriging
+from outlier_ext.kriging.source import checked_targets, chunks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,7 +72,7 @@ def volumes_of_influence(
     Volumes
     """
     source = as_kriging(krige)
-    samples, blocks = source.samples, as_targets(targets, source.samples.dim)
+    samples, blocks = source.samples, checked_targets(source, targets)
     least = checks.number(min_weight, "min_weight", 0, 1)
     rows = np.flatnonzero(samples.values > checks.number(threshold, "threshold"))
     limits.require_memory(
@@ -79,8 +80,8 @@ def volumes_of_influence(
     )
     labels, totals = np.full(len(blocks), -1), np.zeros(len(rows))
     sums = sparse.csr_matrix((len(rows), len(samples)))
-    for part in source._chunks(len(blocks) if len(rows) else 0):
-        weights = source._weights(take(blocks, part))
+    for part in chunks(source, len(blocks) if len(rows) else 0):
+        weights = source.weights(take(blocks, part))
         entries = weights.matrix[:, rows].tocoo()
         # Among equal weights, as at a shared place, the greater value takes the block.
         order = np.lexsort(

@@ -6,18 +6,22 @@ from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any
 
-import gstools as gs
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from outlier_ext.core import checks, limits
-from outlier_ext.core.checks import Floats
+from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.grid import Targets, block_offsets, block_points, centers_of, take
 from outlier_ext.core.parallel import spans
 from outlier_ext.core.progress import tracked
+from outlier_ext.core.samples import Samples
+from outlier_ext.covariance.models import Model
+from outlier_ext.kriging.leaving_out import group_numbers
 from outlier_ext.kriging.local import Kriging
-from outlier_ext.kriging.source import Source
+from outlier_ext.kriging.search import Search
+from outlier_ext.kriging.source import Source, most_neighbours, on_checked_targets, refuse_features
 from outlier_ext.kriging.weights import KrigingWeights, stacked
 
 
@@ -29,25 +33,35 @@ class Host(Source):
     drift_terms = 0
 
     @abstractmethod
-    def _solve(self, centers: Floats, offsets: Floats, drift: Floats) -> KrigingWeights:
+    def solve(self, centers: Floats, offsets: Floats, drift: Floats) -> KrigingWeights:
         """Solve at a few targets, given the external drift (terms, targets) at them."""
 
     @abstractmethod
-    def _entries(self, points: int) -> int:
+    def entries(self, points: int) -> int:
         """How many numbers it takes to solve one target of so many points."""
+
+    @abstractmethod
+    def solve_left_out(self, groups: Ints, rows: slice) -> KrigingWeights:
+        """Solve at some of the samples, each without those of its own group."""
+
+    @abstractmethod
+    def converted(self) -> Kriging:
+        """The host's model, search and mean on our solver, whatever else it has."""
 
     def __repr__(self) -> str:
         return f"as_kriging({type(self.host).__name__}; {self.samples!r})"
 
-    def _weights(self, targets: Targets) -> KrigingWeights:
+    @on_checked_targets
+    def weights(self, targets: Targets) -> KrigingWeights:
+        """Solve at points or blocks."""
         limits.require_memory(
-            24 * len(targets) * self._most,
-            f"The weights of {len(targets):,} targets on {self._most:,} samples each",
+            24 * len(targets) * most_neighbours(self),
+            f"The weights of {len(targets):,} targets on {most_neighbours(self):,} samples each",
             "Use ox.Kriging with a search, or a treatment's estimate(), which works in chunks.",
         )
         offsets, drift = block_offsets(targets), self._drift_at(targets)
-        batches = spans(len(targets), 2_000_000 // self._entries(len(offsets)))
-        parts = (self._solve(centers_of(take(targets, b)), offsets, drift[:, b]) for b in batches)
+        batches = spans(len(targets), 2_000_000 // self.entries(len(offsets)))
+        parts = (self.solve(centers_of(take(targets, b)), offsets, drift[:, b]) for b in batches)
         return stacked(list(tracked(parts, len(batches), "Kriging")), len(self.samples))
 
     def _drift_at(self, targets: Targets) -> Floats:
@@ -69,14 +83,34 @@ class Host(Source):
             raise InputError(f"ext_drift must be finite, with shape {shape}; got {values.shape}.")
         return values.reshape(self.drift_terms, len(targets), points).mean(axis=2)
 
-    def _with_model(self, model: list[gs.CovModel], mean: float | None) -> Kriging:
-        self._require_plain_distance("A treatment that kriges with a model of its own")
+    def left_out(
+        self, groups: str | ArrayLike = "sample", rows: slice = slice(None)
+    ) -> KrigingWeights:
+        """Solve at the samples, each without the samples of its own group."""
+        return self.solve_left_out(group_numbers(self.samples, groups), rows)
+
+    def local(self, purpose: str = "Solving again") -> Kriging:
+        """The same kriging on our solver."""
+        refuse_features(self, purpose)
+        return self.converted()
+
+    def with_samples(self, samples: Samples) -> Source:
+        """The same kriging of other samples."""
+        return self.local("Kriging other samples").with_samples(samples)
+
+    def with_model(self, model: Model, mean: float | None = None) -> Source:
+        """Kriging of another variable on the same samples and search."""
+        purpose = "A treatment that kriges with a model of its own"
+        refuse_features(self, purpose, "drift", "trend", "errors", "metric")
         return Kriging(self.samples, model, self.search, mean)
 
+    def with_search(self, search: Search) -> Source:
+        """The same kriging from other neighbours."""
+        return self.local("Kriging with another search").with_search(search)
 
-def refusal(purpose: str, feature: str) -> InputError:
-    """The error for a host's feature that a method cannot honour."""
-    return InputError(f"{purpose} does not work with a host that has {feature}. Use ox.Kriging.")
+    def ordinary(self) -> Source:
+        """The same kriging with no known mean."""
+        return self
 
 
 def dense_weights(weights: Floats, variance: Floats, offset: Floats | float) -> KrigingWeights:

@@ -12,10 +12,11 @@ from scipy.spatial.distance import cdist
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.samples import Samples
-from outlier_ext.hosts.base import Host, dense_weights, refusal
+from outlier_ext.hosts.base import Host, dense_weights
+from outlier_ext.kriging.leaving_out import left_out_of_inverse
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.kriging.search import Search
-from outlier_ext.kriging.source import Source, left_out_of_inverse
+from outlier_ext.kriging.source import Source, refuse_features
 from outlier_ext.kriging.weights import KrigingWeights
 
 
@@ -34,7 +35,7 @@ class GSToolsKriging(Host):
         self.samples = Samples(np.transpose(host.cond_pos), host.cond_val, weights, holes)
         self.search = Search(max_samples=len(self.samples))
 
-    def _entries(self, points: int) -> int:
+    def entries(self, points: int) -> int:
         return len(self.samples) * points
 
     def _level(self, points: Floats) -> Floats:
@@ -42,14 +43,14 @@ class GSToolsKriging(Host):
         terms = [eval_func(f, points.T, points.shape[1]) for f in (self.host.mean, self.host.trend)]
         return terms[0] + terms[1]
 
-    def _solve(self, centers: Floats, offsets: Floats, drift: Floats) -> KrigingWeights:
+    def solve(self, centers: Floats, offsets: Floats, drift: Floats) -> KrigingWeights:
         host, model, size = self.host, self.host.model, len(self.samples)
         points = (centers[:, None] + offsets).reshape(-1, centers.shape[1])
         placed = model.isometrize(points.T)
         right = host._get_krige_vecs(placed, (0, None), np.repeat(drift, len(offsets), axis=1))
         own = model.sill
         if len(offsets) > 1:
-            self._require_plain_distance("Block kriging")
+            refuse_features(self, "Block kriging", "metric")
             if host.exact:  # A block has no nugget, even where one of its points is on a sample.
                 right[:size] = model.covariance(cdist(host._krige_pos.T, placed.T))
             within = model.isometrize(offsets.T).T
@@ -61,7 +62,7 @@ class GSToolsKriging(Host):
         offset = level - weights @ self._level(self.samples.coords)
         return dense_weights(weights, own - np.sum(solution * right, axis=0), offset)
 
-    def _left_out(self, groups: Ints, rows: slice) -> KrigingWeights:
+    def solve_left_out(self, groups: Ints, rows: slice) -> KrigingWeights:
         weights, variance = left_out_of_inverse(self.host._krige_mat, groups, rows)
         errors = np.broadcast_to(self.host.cond_err, len(groups))[rows]
         level = self._level(self.samples.coords)
@@ -69,22 +70,22 @@ class GSToolsKriging(Host):
             weights, variance - errors + self.host.model.nugget, level[rows] - weights @ level
         )
 
-    def _require_plain_distance(self, purpose: str) -> None:
-        if self.host.model.latlon:
-            raise refusal(purpose, "a latitude/longitude model")
-
-    def _ordinary(self) -> Source:
-        return self if self.host.unbiased else self._local("Ordinary cross-validation")._ordinary()
-
-    def _local(self, purpose: str) -> Kriging:
+    @property
+    def features(self) -> dict[str, str]:
         host = self.host
-        self._require_plain_distance(purpose)
-        for feature, present in {
-            "a drift": host.drift_no > 0,
-            "a trend or a varying mean": callable(host.mean) or callable(host.trend),
-            "measurement errors (cond_err)": np.any(host.cond_err != host.model.nugget),
-        }.items():
-            if present:
-                raise refusal(purpose, feature)
+        present = {
+            "metric": host.model.latlon and "a latitude/longitude model",
+            "drift": host.drift_no > 0 and "a drift",
+            "trend": (callable(host.mean) or callable(host.trend)) and "a trend or a varying mean",
+            "errors": np.any(host.cond_err != host.model.nugget)
+            and "measurement errors (cond_err)",
+        }
+        return {kind: words for kind, words in present.items() if words}
+
+    def ordinary(self) -> Source:
+        return self if self.host.unbiased else self.local("Ordinary cross-validation").ordinary()
+
+    def converted(self) -> Kriging:
+        host = self.host
         mean = None if host.unbiased else float(self._level(self.samples.coords[:1])[0])
         return Kriging(self.samples, host.model, self.search, mean, exact=host.exact)

@@ -11,14 +11,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, warn
-from outlier_ext.core.grid import Grid, as_targets
+from outlier_ext.core.grid import Grid
 from outlier_ext.hosts.base import Host
 from outlier_ext.hosts.gstools_kriging import GSToolsKriging
 from outlier_ext.hosts.models import PYKRIGE_CLASSES, is_from
 from outlier_ext.hosts.pykrige_kriging import PyKrigeKriging
 from outlier_ext.hosts.skgstat_kriging import ScikitGStatKriging
+from outlier_ext.kriging.leaving_out import left_out_estimates
 from outlier_ext.kriging.source import Source
 from outlier_ext.kriging.weights import KrigingWeights
 
@@ -51,7 +53,7 @@ def as_kriging(
     Returns
     -------
     object
-        To pass as ``krige``.
+        To pass as ``krige``. It has the methods of `Kriging`, but for ``restricted_weights``.
     """
     if ext_drift is not None and not callable(ext_drift):
         raise InputError(
@@ -123,7 +125,7 @@ def kriging_weights(
             raise InputError("ext_drift is for a host with an external drift.")
         source = copy.copy(source)
         source.drift = ext_drift  # type: ignore[assignment]
-    weights = source._weights(as_targets(targets, source.samples.dim))
+    weights = source.weights(targets)
     if missing := np.sum(~weights.estimated):
         warn(
             f"{missing:,} of {len(weights.offset):,} targets have too few neighbours, and are NaN."
@@ -149,7 +151,9 @@ def cross_validate(krige: Any, leave_out: str = "sample") -> pd.DataFrame:
     """
     source = as_kriging(krige)
     values = source.samples.values
-    estimate, variance = source._cross_validated(values, leave_out)
+    estimate, variance = left_out_estimates(
+        source, checks.one_of(leave_out, "leave_out", ("sample", "hole"))
+    )
     with np.errstate(all="ignore"):
         residual = np.where(values == estimate, 0, (values - estimate) / np.sqrt(variance))
     columns = {"value": values, "estimate": estimate, "variance": variance}

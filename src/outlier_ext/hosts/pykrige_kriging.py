@@ -12,11 +12,11 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.samples import Samples
-from outlier_ext.hosts.base import refusal
 from outlier_ext.hosts.models import as_model, pykrige_adjusted, pykrige_isometry
 from outlier_ext.hosts.variogram_system import VariogramHost
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.kriging.search import Search
+from outlier_ext.kriging.source import most_neighbours
 
 _DRIFTS = ("regional_linear", "point_log", "external_Z", "specified", "functional")
 
@@ -37,13 +37,13 @@ class PyKrigeKriging(VariogramHost):
         self.center = [getattr(host, f"{axis}CENTER") for axis in axes]
         self.geographic = getattr(host, "coordinates_type", "") == "geographic"
         self.drifts = [name for name in _DRIFTS if getattr(host, f"{name}_drift", False)]
-        self.drift_terms = len(self._drift_at_samples())
+        self.drift_terms = len(self.drift_at_samples())
         self.isometry = pykrige_isometry(host)
 
     def _adjusted(self, points: Floats) -> Floats:
         return pykrige_adjusted(self.host, points, self.center)
 
-    def _distances(self, left: Floats, right: Floats) -> Floats:
+    def distances(self, left: Floats, right: Floats) -> Floats:
         if self.geographic:
             from pykrige.core import great_circle_distance
 
@@ -51,17 +51,17 @@ class PyKrigeKriging(VariogramHost):
         lags = (left - self.center) @ self.isometry.T - (right - self.center) @ self.isometry.T
         return np.sqrt(np.einsum("...i,...i", lags, lags))
 
-    def _gamma(self, distances: Floats, *, to_point: bool = False) -> Floats:
+    def gamma(self, distances: Floats, *, to_point: bool = False) -> Floats:
         host = self.host
         gamma = host.variogram_function(host.variogram_model_parameters, distances.ravel())
         exact = to_point and host.exact_values
         return np.where(exact & (distances <= host.eps), 0.0, np.reshape(gamma, distances.shape))
 
-    def _drift_at_samples(self) -> Floats:
+    def drift_at_samples(self) -> Floats:
         arrays = self.host.specified_drift_data_arrays if "specified" in self.drifts else []
         return np.reshape(arrays, (len(arrays), len(self.samples)))
 
-    def _constraints(self, points: Floats, drift: Floats | None) -> Floats:
+    def constraints(self, points: Floats, drift: Floats | None) -> Floats:
         host = self.host
         terms = [np.ones(len(points))] if getattr(host, "UNBIAS", True) else []
         adjusted = self._adjusted(points) if self.drifts else points
@@ -73,12 +73,12 @@ class PyKrigeKriging(VariogramHost):
                 terms.append(-strength * np.log(np.where(distance > 0, distance, np.exp(-100))))
         if "external_Z" in self.drifts:
             terms.append(host._calculate_data_point_zscalars(*points.T))
-        terms += list(self._drift_at_samples() if drift is None else drift)
+        terms += list(self.drift_at_samples() if drift is None else drift)
         if "functional" in self.drifts:
             terms += [function(*adjusted.T) for function in host.functional_drift_terms]
         return np.reshape(terms, (len(terms), len(points))).T
 
-    def _inverted(self, matrix: Floats) -> Floats:
+    def inverted(self, matrix: Floats) -> Floats:
         from pykrige.core import P_INV
         from scipy import linalg
 
@@ -96,18 +96,16 @@ class PyKrigeKriging(VariogramHost):
     def _tree(self) -> cKDTree:
         return cKDTree(self._tree_space(self.samples.coords))
 
-    def _nearest(self, centers: Floats, barred: Bools | None) -> tuple[Ints, Ints]:
+    def nearest(self, centers: Floats, barred: Bools | None) -> tuple[Ints, Ints]:
         if barred is not None or self.geographic:
-            return super()._nearest(centers, barred)
-        nearest = self._tree.query(self._tree_space(centers), self._most)[1]
-        return nearest.reshape(len(centers), -1), np.full(len(centers), self._most)
+            return super().nearest(centers, barred)
+        nearest = self._tree.query(self._tree_space(centers), most_neighbours(self))[1]
+        return nearest.reshape(len(centers), -1), np.full(len(centers), most_neighbours(self))
 
-    def _require_plain_distance(self, purpose: str) -> None:
-        if self.geographic:
-            raise refusal(purpose, "geographic (latitude/longitude) coordinates")
+    @property
+    def features(self) -> dict[str, str]:
+        found = {"metric": "geographic (latitude/longitude) coordinates"} if self.geographic else {}
+        return found | ({"drift": f"a {self.drifts[0]} drift"} if self.drifts else {})
 
-    def _local(self, purpose: str) -> Kriging:
-        self._require_plain_distance(purpose)
-        if self.drifts:
-            raise refusal(purpose, f"a {self.drifts[0]} drift")
+    def converted(self) -> Kriging:
         return Kriging(self.samples, as_model(self.host), self.search, exact=self.host.exact_values)

@@ -10,7 +10,6 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.samples import Samples
-from outlier_ext.hosts.base import refusal
 from outlier_ext.hosts.models import as_model
 from outlier_ext.hosts.variogram_system import VariogramHost
 from outlier_ext.kriging.local import Kriging
@@ -33,22 +32,24 @@ class ScikitGStatKriging(VariogramHost):
         self.samples = Samples(host.coords.coords, values, weights, holes)
         self.search = Search(host.range, host.max_points, max(host.min_points, 1))
 
-    def _distances(self, left: Floats, right: Floats) -> Floats:
+    def distances(self, left: Floats, right: Floats) -> Floats:
         return np.sqrt(np.sum((left - right) ** 2, axis=-1))
 
-    def _gamma(self, distances: Floats, *, to_point: bool = False) -> Floats:
+    def gamma(self, distances: Floats, *, to_point: bool = False) -> Floats:
         return np.reshape(self.host.gamma_model(distances.ravel()), distances.shape)
 
-    def _gamma_between_samples(self, distances: Floats) -> Floats:
+    def gamma_between_samples(self, distances: Floats) -> Floats:
         if self.host.coords.max_dist is not None:  # A sparse space holds no longer distance.
             distances = np.where(distances > self.host.coords.max_dist, np.inf, distances)
         if self.host.mode == "estimate":
             return self.host._estimate_matrix(np.minimum(distances, self.host.range))
-        return self._gamma(distances)
+        return self.gamma(distances)
 
-    def _local(self, purpose: str) -> Kriging:
+    @property
+    def features(self) -> dict[str, str]:
         if self.host.mode == "estimate":
-            raise refusal(purpose, 'mode="estimate"')
-        if self.host.coords.max_dist is not None:
-            raise refusal(purpose, "sparse distances")
+            return {"approximation": 'mode="estimate"'}
+        return {} if self.host.coords.max_dist is None else {"approximation": "sparse distances"}
+
+    def converted(self) -> Kriging:
         return Kriging(self.samples, as_model(self.host), self.search, exact=False)

@@ -5,19 +5,23 @@ from __future__ import annotations
 import copy
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
-import gstools as gs
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg, sparse
 
 from outlier_ext.core import checks
-from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.grid import Targets, block_offsets, centers_of
+from outlier_ext.core.checks import Floats
+from outlier_ext.core.errors import InputError
+from outlier_ext.core.grid import Grid, Targets, block_offsets, centers_of
 from outlier_ext.core.samples import Samples, hole_numbers, require_samples
+from outlier_ext.core.sites import Sites, sites_of
 from outlier_ext.covariance.models import Model, as_structures, covariance_matrix
-from outlier_ext.kriging.search import Search, as_search, ellipsoid
+from outlier_ext.kriging.leaving_out import group_numbers, left_out_of_inverse
+from outlier_ext.kriging.search import Search, as_search, ellipsoid, unit_ball
 from outlier_ext.kriging.solver import Solver, Variation, as_matrix
-from outlier_ext.kriging.source import Source, left_out_of_inverse
+from outlier_ext.kriging.source import Source, checked_targets, on_checked_targets
 from outlier_ext.kriging.weights import KrigingWeights, row_sums, without_negatives
 
 
@@ -43,6 +47,13 @@ class Kriging(Source):
         Set negative weights to 0 and scale the rest to keep their sum. The variance stays that
         of the uncorrected weights.
 
+    Attributes
+    ----------
+    samples, model, search, mean, exact, nonnegative
+        As given.
+    structures : list of gstools.CovModel
+        The model as a list.
+
     Examples
     --------
     >>> import gstools as gs, outlier_ext as ox
@@ -63,12 +74,12 @@ class Kriging(Source):
         nonnegative: bool = False,
     ) -> None:
         self.samples = require_samples(samples)
-        self._structures = as_structures(model, samples.dim)
+        self.structures = as_structures(model, samples.dim)
         self.model = copy.deepcopy(model)
         self.search = as_search(search)
         self.mean = None if mean is None else checks.number(mean, "mean")
         self.exact, self.nonnegative = bool(exact), bool(nonnegative)
-        ellipsoid(self.search, self._structures[0])
+        ellipsoid(self.search, self.structures[0])
         self._holes = None
         if self.search.max_per_hole is not None:
             self._holes = hole_numbers(samples, "max_per_hole")
@@ -78,11 +89,74 @@ class Kriging(Source):
         return f"Kriging({kind}; {self.samples!r}; {self.model!r}; {self.search!r})"
 
     @cached_property
+    def _sites(self) -> Sites:
+        return sites_of(self.samples)
+
+    @cached_property
     def _solver(self) -> Solver:
         holes = None if self._holes is None else self._holes[self._sites.first]
-        return Solver(self._sites.coords, self._structures, self.search, holes=holes)
+        return Solver(self._sites.coords, self.structures, self.search, holes=holes)
 
-    def _weights(self, targets: Targets, variation: Variation | None = None) -> KrigingWeights:
+    @on_checked_targets
+    def weights(self, targets: Targets) -> KrigingWeights:
+        """Solve at points or blocks."""
+        return self._solved(targets, Variation())
+
+    def restricted_weights(
+        self,
+        targets: ArrayLike | Grid,
+        *,
+        confined: tuple[ArrayLike, Search] | None = None,
+        distances: ArrayLike | None = None,
+        constraint: tuple[ArrayLike, ArrayLike] | None = None,
+        without: ArrayLike | None = None,
+    ) -> KrigingWeights:
+        """Solve with some samples held back. Samples at one location are held back together.
+
+        Parameters
+        ----------
+        targets : array_like of shape (m, d), or Grid
+        confined : (array_like of bool, Search), optional
+            These samples count only within this search's ellipsoid.
+        distances : array_like, optional
+            Move each sample so far along an extra axis. An infinite distance leaves it out.
+        constraint : (array_like, array_like), optional
+            A number for each sample, and for each target the total to which the weights must bring
+            them. It is not applied where all the neighbours have the same number.
+        without : array_like of int, optional
+            For each target, the position of a sample that it may not use.
+        """
+        blocks, sites, size = checked_targets(self, targets), self._sites, len(self.samples)
+        changes: dict[str, Any] = {}
+        if confined is not None:
+            marked = sites.mean(checks.as_finite(confined[0], "confined", size)) > 0
+            changes |= {
+                "confined": marked,
+                "confinement": unit_ball(confined[1], self.structures[0]),
+            }
+        if constraint is not None:
+            changes["classes"] = sites.mean(checks.as_finite(constraint[0], "constraint", size))
+            changes["class_shares"] = checks.as_finite(constraint[1], "The totals", len(blocks))
+        if distances is not None and without is not None:
+            raise InputError("Give either distances or without, not both.")
+        if distances is not None:
+            changes |= self._lifts(distances, len(blocks))
+        if without is not None:
+            rows = checks.as_finite(without, "without", len(blocks))
+            checks.refuse_rows(~np.isin(rows, range(size)), "without is no position", "Mend it.")
+            barred = np.column_stack([sites.of_sample[rows.astype(int)]] * 2)
+            changes |= {"keys": np.arange(len(sites)), "barred": barred}
+        return self._solved(blocks, Variation(**changes))
+
+    def _lifts(self, distances: ArrayLike, targets: int) -> dict[str, Any]:
+        given = checks.as_column(distances, "distances", len(self.samples))
+        checks.refuse_rows(~(given >= 0), "distances is negative or missing", "Mend it.")
+        lifts = np.zeros(len(self._sites))
+        np.maximum.at(lifts, self._sites.of_sample, given)
+        gone, barred = np.isinf(lifts), np.ones((targets, 2), np.int64)
+        return {"keys": gone.astype(np.int64), "barred": barred, "lifts": np.where(gone, 0, lifts)}
+
+    def _solved(self, targets: Targets, variation: Variation) -> KrigingWeights:
         sites = self._sites
         repeats = len(sites) < len(self.samples)
         *arrays, variance = self._solver.solve(
@@ -102,14 +176,17 @@ class Kriging(Source):
         offset = 0.0 if not self.mean else self.mean * (1 - row_sums(matrix))
         return KrigingWeights(matrix, variance, np.where(np.isnan(variance), np.nan, offset))
 
-    def _left_out(self, groups: Ints, rows: slice) -> KrigingWeights:
-        sites = self._sites
+    def left_out(
+        self, groups: str | ArrayLike = "sample", rows: slice = slice(None)
+    ) -> KrigingWeights:
+        """Solve at the samples, each without its own ``"sample"``, ``"hole"`` or labelled group."""
+        sites, numbers = self._sites, group_numbers(self.samples, groups)
         if self._inverse is not None:
             at = sites.of_sample[rows]
-            weights, variance = left_out_of_inverse(self._inverse, groups[sites.first], at)
+            weights, variance = left_out_of_inverse(self._inverse, numbers[sites.first], at)
             return self._finished(sparse.csr_matrix(weights) @ sites.share(), variance)
-        barred = np.column_stack([groups[rows]] * 2)
-        return self._weights(self.samples.coords[rows], Variation(groups[sites.first], barred))
+        barred = np.column_stack([numbers[rows]] * 2)
+        return self._solved(self.samples.coords[rows], Variation(numbers[sites.first], barred))
 
     @cached_property
     def _inverse(self) -> Floats | None:
@@ -119,7 +196,7 @@ class Kriging(Source):
         limited = search.max_per_hole or search.max_per_octant or search.min_samples > 1
         if size < 100 or limited or solver.most < size or solver.radius < span:
             return None
-        matrix = covariance_matrix(self._structures, self._sites.coords)
+        matrix = covariance_matrix(self.structures, self._sites.coords)
         try:
             factor = linalg.cho_factor(matrix)
         except linalg.LinAlgError:
@@ -130,26 +207,35 @@ class Kriging(Source):
             inverse -= np.outer(sums, sums) / sums.sum()
         return inverse
 
-    def _local(self, purpose: str) -> Kriging:
+    def local(self, purpose: str = "Solving again") -> Kriging:
+        """The kriging itself. A host gives its equal on our solver, or refuses `purpose`."""
         return self
 
-    def _on(self, samples: Samples) -> Kriging:
+    def with_samples(self, samples: Samples) -> Kriging:
         """The same kriging of other samples."""
         options = {"exact": self.exact, "nonnegative": self.nonnegative}
-        return Kriging(samples, self._structures, self.search, self.mean, **options)
+        return Kriging(samples, self.structures, self.search, self.mean, **options)
 
-    def _ordinary(self) -> Kriging:
+    def with_model(self, model: Model, mean: float | None = None) -> Kriging:
+        """Kriging of another variable on the same samples and search; simple if it has a mean.
+
+        It is exact at the samples, and keeps negative weights.
+        """
+        search = self.search
+        if search.angles is None and isinstance(search.radius, tuple):
+            # The radii were given along this model's axes, not the other's.
+            search = replace(search, angles=self.structures[0].angles)
+        return Kriging(self.samples, model, search, mean)
+
+    def with_search(self, search: Search) -> Kriging:
+        """The same kriging from other neighbours."""
+        options = {"exact": self.exact, "nonnegative": self.nonnegative}
+        return Kriging(self.samples, self.structures, search, self.mean, **options)
+
+    def ordinary(self) -> Kriging:
+        """The same kriging with no known mean."""
         other = copy.copy(self)
         if other.mean is not None:
             other.mean = None
             vars(other).pop("_inverse", None)
-        return other
-
-    def _with_model(self, model: list[gs.CovModel], mean: float | None) -> Kriging:
-        search = self.search
-        if search.angles is None and isinstance(search.radius, tuple):
-            # The radii were given along this model's axes, not the other's.
-            search = replace(search, angles=self._structures[0].angles)
-        other = Kriging(self.samples, model, search, mean)
-        other._sites = self._sites
         return other

@@ -115,3 +115,10 @@ def ellipsoid(search: Search, model: gs.CovModel) -> tuple[Floats, float]:
         return geometric.matrix_isometrize(dim, angles, anis), np.inf
     radii = checks.per_axis(search.radius, "radius", dim)
     return geometric.matrix_isometrize(dim, angles, radii[1:] / radii[0]), float(radii[0])
+
+
+def unit_ball(search: Search, model: gs.CovModel) -> Floats:
+    """The matrix that takes the lags within a search's ellipsoid to lengths of at most 1."""
+    turn, reach = ellipsoid(as_search(search), model)
+    # A sample that lies on the ellipsoid is inside it, however the rounding falls.
+    return turn / (reach * (1 + 1e-12))

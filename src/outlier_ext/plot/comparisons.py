@@ -10,12 +10,12 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from outlier_ext.blocks.swaths import swath_table
 from outlier_ext.core.errors import InputError, listing
 from outlier_ext.core.grid import Grid
 from outlier_ext.core.samples import Samples
 from outlier_ext.plot import style
-from outlier_ext.study.comparison import Comparison
-from outlier_ext.study.scores import swath_table
+from outlier_ext.validation.comparison import Comparison
 
 
 def treatments(comparison: Comparison, *, ax: Axes | None = None) -> Axes:

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from outlier_ext import plot
 from outlier_ext.core.errors import InputError
 from outlier_ext.detection.probability_fit import fit_probability_plot
-from outlier_ext.study.domain import DomainStudy
-from outlier_ext.study.recommendation import RECOMMENDED, UNTREATED
+from outlier_ext.study.evidence import RECOMMENDED, UNTREATED
+from outlier_ext.study.findings import DomainStudy
 from outlier_ext.variography.automatic import score_variograms
 
 

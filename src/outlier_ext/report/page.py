@@ -17,7 +17,7 @@ from outlier_ext.core.progress import tracked
 from outlier_ext.io.writing import staged
 from outlier_ext.report import tables
 from outlier_ext.report.figures import pictures
-from outlier_ext.study.domain import DomainStudy
+from outlier_ext.study.findings import DomainStudy
 from outlier_ext.study.result import StudyResult
 
 _MOST_ROWS = 25

@@ -6,7 +6,7 @@ from scipy.special import ndtr
 
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.distribution import as_distribution
+from outlier_ext.core.distribution import as_distribution, drawn_from
 from outlier_ext.core.samples import Samples, require_samples
 from outlier_ext.core.sites import Sites
 from outlier_ext.covariance.models import (
@@ -55,4 +55,4 @@ def spatial_draws(samples: Samples, model: Model, resamples: int, seed: int) -> 
     )
     factor = dense_factor(covariance_matrix(structures, sites.coords), 1e-8)
     scores = checks.generator(seed).standard_normal((resamples, len(sites))) @ factor.T
-    return as_distribution(samples)._pick(ndtr(scores))[:, sites.of_sample]
+    return drawn_from(as_distribution(samples), ndtr(scores))[:, sites.of_sample]

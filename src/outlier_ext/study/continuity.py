@@ -13,8 +13,10 @@ from outlier_ext.core.errors import DataWarning, InputError
 from outlier_ext.core.samples import Samples
 from outlier_ext.covariance.models import with_unit_sill
 from outlier_ext.hosts.kriging import cross_validate
+from outlier_ext.kriging.leaving_out import (
+    unit_left_out,
+)
 from outlier_ext.kriging.local import Kriging
-from outlier_ext.study.folds import unit_left_out
 from outlier_ext.variography.automatic import fit_scores
 from outlier_ext.variography.experimental import variogram
 
@@ -35,7 +37,7 @@ def fitted_to_grades(krige: Kriging) -> Kriging | None:
         return None
     try:
         with warnings.catch_warnings(action="ignore", category=DataWarning):
-            model = _mean_of_two_fits(krige.samples, not krige._structures[0].is_isotropic)
+            model = _mean_of_two_fits(krige.samples, not krige.structures[0].is_isotropic)
     except InputError:  # Too few pairs for a variogram.
         return None
     direct = Kriging(krige.samples, model, krige.search, nonnegative=krige.nonnegative)
@@ -61,7 +63,7 @@ def _unexplained(krige: Kriging) -> float:
     """The mean squared cross-validation error over the variance; NaN if few can be estimated."""
     grades = as_distribution(krige.samples)
     with warnings.catch_warnings(action="ignore", category=DataWarning):
-        errors = cross_validate(krige, unit_left_out(krige))["error"].to_numpy()
+        errors = cross_validate(krige, unit_left_out(krige.samples))["error"].to_numpy()
     share = grades.weights @ ~np.isnan(errors)
     return (
         np.nansum(grades.weights * errors**2) / share / grades.variance if share > 0.5 else np.nan

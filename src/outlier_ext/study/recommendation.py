@@ -6,7 +6,7 @@ whose shares follow steady figures, and leaves it only for a clear and consisten
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -14,16 +14,18 @@ import pandas as pd
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.grid import take
-from outlier_ext.study.folds import Reference
-from outlier_ext.study.tail import HIGH, Tail
+from outlier_ext.study.evidence import RECOMMENDED, START, UNTREATED, Evidence
+from outlier_ext.study.modelling import FittedKriging
+from outlier_ext.study.tail import HIGH
+from outlier_ext.study.task import Options
 from outlier_ext.treatments.base import Estimate, Treatment
 from outlier_ext.treatments.blend import Blend
 from outlier_ext.treatments.cap import Cap
 from outlier_ext.treatments.context import Context
 from outlier_ext.treatments.multi_gaussian import MultiGaussian
 from outlier_ext.treatments.untreated import Untreated
+from outlier_ext.validation.folds import Reference
 
-UNTREATED, START, RECOMMENDED = "Untreated", "Blend", "Recommended"
 NO_NEED = "No treatment is needed"
 
 # What a treatment must show to displace the blend: its gain in RMSE, that gain in standard errors
@@ -72,10 +74,48 @@ class Recommendation:
         return "\n  ".join([f"{self.summary} ({self.confidence} confidence).", *self.reasons])
 
 
-def starting_blend(
-    tail: Tail, keep_metal: bool, known: list[Treatment]
-) -> tuple[Treatment, str, list[str]]:
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """The recommendation, and the evidence with the recommended model among the treatments."""
+
+    treatment: Treatment
+    summary: str
+    cap: float | None
+    reasons: list[str]
+    confidence: str
+    evidence: Evidence
+
+
+def recommended(evidence: Evidence, fit: FittedKriging, options: Options) -> Choice:
+    """Keep the starting blend unless another treatment clearly beats it, and hold the metal."""
+    blocks, reference = dict(evidence.blocks), evidence.reference
+    _, summary, reasons = starting_blend(fit, [])
+    winner, chosen, factor = None, blocks[START], 1.0
+    if options.treatment is not None:
+        summary, reasons = options.treatment.name, ["This treatment was asked for."]
+    else:
+        winner, verdict = challenger(reference, blocks, fit.bodies)
+        if winner:  # The other reasons were for the blend's shares.
+            chosen, reasons = blocks[winner], reasons[:1]
+            summary = NO_NEED if winner == UNTREATED else winner
+        if fit.krige.samples.values.min() >= 0:
+            chosen, factor = holding_metal(chosen)
+        reasons.append(verdict)
+    predicted = {RECOMMENDED: factor * reference.predictions[winner or START]}
+    reference = replace(reference, predictions=reference.predictions.assign(**predicted))
+    if winner is None:
+        del blocks[START]
+    sureness, support = confidence(reference, options.seed)
+    scaling = f"The model is scaled by {factor:.3f}, toward the metal of untreated kriging."
+    reasons += [support] + [scaling] * (factor != 1)
+    cap = nearest_cap(fit.context, chosen.values) if options.cap is None else options.cap
+    evidence = Evidence(blocks | {RECOMMENDED: chosen}, reference)
+    return Choice(chosen.treatment or Untreated(), summary, cap, reasons, sureness, evidence)
+
+
+def starting_blend(fit: FittedKriging, known: list[Treatment]) -> tuple[Treatment, str, list[str]]:
     """The blend, its summary and its reasons. It reuses equal treatments among those `known`."""
+    tail, keep_metal = fit.tail, bool(fit.krige.samples.values.min() >= 0)
     need = max(np.interp(tail.skewness, [1.2, 1.8], [0, 1]), np.interp(tail.peak, [5, 7], [0, 1]))
     shape = (
         f"skewness {tail.skewness:.1f}; the highest is {tail.peak:.1f} deviations above the mean"
@@ -190,7 +230,7 @@ def nearest_cap(context: Context, model: Floats) -> float | None:
     caps = np.unique([float(f"{cap:.{digits}g}") for cap in ladder])
     caps = np.r_[np.inf, caps[caps < values.max()][::-1]]
     rows = slice(None, None, len(model) // _BLOCKS_FOR_CAP + 1)
-    weights = context.krige._weights(take(context.targets, rows))
+    weights = context.krige.weights(take(context.targets, rows))
     misfit = [
         np.nansum((weights.apply(np.minimum(values, cap)) - model[rows]) ** 2) for cap in caps
     ]

@@ -15,8 +15,8 @@ from outlier_ext.core.checks import Floats
 from outlier_ext.core.distribution import as_distribution, relative_change
 from outlier_ext.core.grid import Grid
 from outlier_ext.core.samples import Samples, domain_rows
-from outlier_ext.study.domain import DomainStudy
-from outlier_ext.study.recommendation import RECOMMENDED, UNTREATED
+from outlier_ext.study.evidence import RECOMMENDED, UNTREATED
+from outlier_ext.study.findings import DomainStudy
 from outlier_ext.treatments.base import Estimate
 
 
@@ -68,7 +68,7 @@ class StudyResult:
         rows = {}
         for name, each in self.domains.items():
             before = as_distribution(each.samples)
-            after = before._with_values(each.edited)
+            after = before.with_values(each.edited)
             rows[name] = {
                 "samples": len(before),
                 "highest": before.values.max(),

@@ -7,8 +7,9 @@ from typing import Any
 
 import gstools as gs
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from outlier_ext.blocks.layout import block_domains_of, describe_grid, lay_grid
 from outlier_ext.core import checks, limits
 from outlier_ext.core.errors import InputError, listing, numbers, warn
 from outlier_ext.core.grid import Grid, as_grid, take
@@ -18,13 +19,12 @@ from outlier_ext.covariance.models import Model
 from outlier_ext.declustering.frame import as_lengths
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.kriging.search import Search
-from outlier_ext.study.choices import Options
-from outlier_ext.study.comparison import by_name
-from outlier_ext.study.domain import DomainStudy, study_domain
-from outlier_ext.study.layout import block_domains_of, describe_grid, lay_grid
-from outlier_ext.study.recommendation import RECOMMENDED, START, UNTREATED
+from outlier_ext.study.domain import study_domain
+from outlier_ext.study.evidence import RECOMMENDED, START, UNTREATED
 from outlier_ext.study.result import StudyResult
+from outlier_ext.study.task import DomainTask, Options
 from outlier_ext.treatments.base import Treatment, as_treatments
+from outlier_ext.validation.comparison import by_name
 
 
 def study(
@@ -94,25 +94,34 @@ def study(
     """
     samples = require_samples(samples)
     rows = domain_rows(samples.domains, len(samples))
-    named = None if treatments is None else by_name(treatments)
-    if reserved := {UNTREATED, START, RECOMMENDED} & set(named or ()):
-        raise InputError(
-            f"The study has its own {listing(reserved)}; give the treatment another name."
-        )
+    shared = {"seed": seed, "treatments": _named(treatments), "nonnegative": nonnegative}
     given = {"cell_size": cell_size, "model": model, "score_model": score_model, "search": search}
     given |= {"cutoffs": cutoffs, "cap": cap, "treatment": treatment}
-    options = {
-        name: _checked(
-            Options(
-                seed, treatments=named, nonnegative=nonnegative, **_of_domain(given, name, rows)
-            ),
-            samples,
-        )
-        for name in rows
-    }
+    options = {name: _checked(shared | _of_domain(given, name, rows), samples) for name in rows}
     sizes = None if lengths is None else as_lengths(lengths, len(samples))
     wrong = None if np.ndim(errors) == 0 else checks.as_finite(errors, "errors", len(samples)) > 0
+    blocks, labels, settings = _laid_out(samples, grid, block_size, block_domains, seed)
+    tasks = [
+        DomainTask(
+            name=name,
+            samples=samples.select(members),
+            blocks=take(blocks, labels == name),
+            lengths=None if sizes is None else sizes[members],
+            errors=bool(errors) if wrong is None else wrong[members],
+            options=options[name],
+            n_jobs=n_jobs if len(rows) == 1 else None,
+            alone=len(rows) == 1,
+        )
+        for name, members in rows.items()
+    ]
+    domains = dict(zip(rows, in_jobs(study_domain, tasks, n_jobs, "Domains"), strict=True))
+    return StudyResult(samples, blocks, labels, domains, settings)
 
+
+def _laid_out(
+    samples: Samples, grid: Grid | None, block_size: Any, block_domains: Any, seed: int
+) -> tuple[Grid, NDArray[Any], dict[str, str]]:
+    """The blocks, the domain of each, and the settings that all domains share in words."""
     if grid is not None and block_size is not None:
         raise InputError("Give either grid or block_size, not both.")
     if grid is None and block_domains is not None:
@@ -123,44 +132,31 @@ def study(
     )
     if not len(blocks):
         raise InputError("The grid's mask keeps no block.")
-    if block_domains is None:
-        labels = block_domains_of(samples, blocks)
-    else:
-        labels = checks.as_labels(block_domains, "block_domains", len(blocks))
-        if unsampled := set(labels.tolist()) - set(rows):
-            warn(
-                f"No sample is in the domain {listing(map(repr, unsampled))}, "
-                "so those blocks have no estimate."
-            )
-
-    tasks = [
-        (
-            name,
-            samples.select(members),
-            take(blocks, labels == name),
-            None if sizes is None else sizes[members],
-            bool(errors) if wrong is None else wrong[members],
-            options[name],
-            n_jobs if len(rows) == 1 else None,
-            len(rows) == 1,
-        )
-        for name, members in rows.items()
-    ]
-    domains = dict(zip(rows, in_jobs(_run, tasks, n_jobs, "Domains"), strict=True))
     settings = {
         "Grid": describe_grid(blocks) + ", masked to the sampled volume" * (grid is None),
         "Points in a block": numbers(blocks.discretization),
         "Seed": str(seed),
     }
-    if len(rows) > 1:
-        settings["A block's domain"] = (
-            "that of its nearest sample" if block_domains is None else "given"
+    sampled = set(domain_rows(samples.domains, len(samples)))
+    if len(sampled) > 1:
+        origin = "that of its nearest sample" if block_domains is None else "given"
+        settings["A block's domain"] = origin
+    if block_domains is None:
+        return blocks, block_domains_of(samples, blocks), settings
+    labels = checks.as_labels(block_domains, "block_domains", len(blocks))
+    if unsampled := set(labels.tolist()) - sampled:
+        names = listing(map(repr, unsampled))
+        warn(f"No sample is in the domain {names}, so those blocks have no estimate.")
+    return blocks, labels, settings
+
+
+def _named(treatments: Any) -> dict[str, Treatment] | None:
+    named = None if treatments is None else by_name(treatments)
+    if reserved := {UNTREATED, START, RECOMMENDED} & set(named or ()):
+        raise InputError(
+            f"The study has its own {listing(reserved)}; give the treatment another name."
         )
-    return StudyResult(samples, blocks, labels, domains, settings)
-
-
-def _run(task: tuple[Any, ...]) -> DomainStudy:
-    return study_domain(*task)
+    return named
 
 
 def _of_domain(given: dict[str, Any], name: Any, domains: Mapping[Any, Any]) -> dict[str, Any]:
@@ -176,8 +172,9 @@ def _of_domain(given: dict[str, Any], name: Any, domains: Mapping[Any, Any]) -> 
     }
 
 
-def _checked(options: Options, samples: Samples) -> Options:
+def _checked(given: dict[str, Any], samples: Samples) -> Options:
     """Refuse now what would otherwise be met only after some domains' work."""
+    options = Options(**given)
     checks.whole(options.seed, "seed", 0)
     for model in (options.model or gs.Spherical(dim=samples.dim), options.score_model):
         if model is not None:

@@ -2,10 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.core.distribution import Distribution
+from outlier_ext.kriging.leaving_out import (
+    left_out_estimates,
+)
 from outlier_ext.treatments.context import Context
 
 HIGH = 0.975
@@ -17,6 +24,7 @@ _PRIOR_ISOLATED = 0.1
 _SURPRISE, _MUCH_METAL, _FAR_OUT = 2.5, 0.03, 10
 
 
+@dataclass(frozen=True, eq=False)
 class Tail:
     """Figures that rest on ranks and on neighbours, and so are steadier than an error in grade.
 
@@ -37,49 +45,53 @@ class Tail:
         The median grade that each sample's neighbours suggest.
     """
 
-    def __init__(self, context: Context) -> None:
+    skewness: float
+    peak: float
+    cappable: bool
+    isolated: float
+    reassay: pd.DataFrame
+    suspects: Ints
+    expected: Floats
+
+    @classmethod
+    def of(cls, context: Context) -> Tail:
+        """Hold each sample's normal score against its neighbours'."""
         grades, scores = context.distribution, context.normal_scores.scores
         standard = (grades.values - grades.mean) / grades.variance**0.5
-        self.skewness, self.peak = float(grades.weights @ standard**3), float(standard.max())
-        estimate, variance = context._score_kriging(None)._cross_validated(scores, "sample")
-        estimate, variance = (
-            np.nan_to_num(estimate),
-            np.nan_to_num(variance, nan=1).clip(1e-3, 0.999),
-        )
-
-        # With r = 1 - s^2, a Gaussian field has y* ~ N(r y, r (1 - r)); a stray has y* ~ N(0, r).
-        r = 1 - variance
-        log_odds = (
-            np.log(variance) + (estimate - r * scores) ** 2 / (r * variance) - estimate**2 / r
-        ) / 2
-        stray = expit(log_odds + np.log(_PRIOR_ISOLATED / (1 - _PRIOR_ISOLATED)))
-        level = float(grades.quantile(HIGH))
-        self.cappable = bool(grades.quantile(2 * HIGH - 1) > grades.values.min())
-        excess = grades.weights * np.maximum(grades.values - level, 0)
-        self.isolated = float(excess @ stray / excess.sum()) if excess.any() else 0.0
-
+        estimate, variance = left_out_estimates(context.score_kriging(), "sample")
+        estimate = np.nan_to_num(estimate)
+        variance = np.nan_to_num(variance, nan=1).clip(1e-3, 0.999)
+        excess = grades.weights * np.maximum(grades.values - float(grades.quantile(HIGH)), 0)
+        stray = _chance_of_stray(scores, estimate, variance)
+        expected = context.normal_scores.back(estimate)
         residual = (scores - estimate) / np.sqrt(variance)
-        metal = excess / (grades.weights @ np.abs(grades.values))
-        surprising, heavy = (
-            (excess > 0) & (residual > _SURPRISE),
-            (metal >= _MUCH_METAL) | (standard > _FAR_OUT),
+        return cls(
+            float(grades.weights @ standard**3),
+            float(standard.max()),
+            bool(grades.quantile(2 * HIGH - 1) > grades.values.min()),
+            float(excess @ stray / excess.sum()) if excess.any() else 0.0,
+            *_to_reassay(grades, expected, residual, excess),
+            expected,
         )
-        order = np.argsort(-metal, kind="stable")
-        self.suspects = order[(surprising | heavy)[order]]
-        self.expected = context.normal_scores.back(estimate)
-        reasons = np.array(
-            [
-                "",
-                "far above its neighbours",
-                "holds much metal",
-                "far above its neighbours, and holds much metal",
-            ]
-        )
-        columns = {
-            "value": grades.values,
-            "expected": self.expected,
-            "residual": residual,
-            "metal": metal,
-            "reason": reasons[surprising + 2 * heavy],
-        }
-        self.reassay = pd.DataFrame(columns, grades.index).iloc[self.suspects]
+
+
+def _chance_of_stray(scores: Floats, estimate: Floats, variance: Floats) -> Floats:
+    # With r = 1 - s^2, a Gaussian field has y* ~ N(r y, r (1 - r)); a stray has y* ~ N(0, r).
+    r = 1 - variance
+    log_odds = np.log(variance) + (estimate - r * scores) ** 2 / (r * variance) - estimate**2 / r
+    return expit(log_odds / 2 + np.log(_PRIOR_ISOLATED / (1 - _PRIOR_ISOLATED)))
+
+
+def _to_reassay(
+    grades: Distribution, expected: Floats, residual: Floats, excess: Floats
+) -> tuple[pd.DataFrame, Ints]:
+    metal = excess / (grades.weights @ np.abs(grades.values))
+    surprising = (excess > 0) & (residual > _SURPRISE)
+    far_out = (grades.values - grades.mean) / grades.variance**0.5 > _FAR_OUT
+    heavy = (metal >= _MUCH_METAL) | far_out
+    order = np.argsort(-metal, kind="stable")
+    suspects = order[(surprising | heavy)[order]]
+    first, second = "far above its neighbours", "holds much metal"
+    reasons = np.array(["", first, second, f"{first}, and {second}"])[surprising + 2 * heavy]
+    columns = {"value": grades.values, "expected": expected, "residual": residual, "metal": metal}
+    return pd.DataFrame(columns | {"reason": reasons}, grades.index).iloc[suspects], suspects

@@ -12,13 +12,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from outlier_ext.core import checks, limits
+from outlier_ext.core import limits
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.distribution import relative_change
 from outlier_ext.core.errors import InputError, warn
 from outlier_ext.core.grid import Grid, Targets, take
 from outlier_ext.core.parallel import in_jobs
 from outlier_ext.detection.cutting import cap_removing
+from outlier_ext.kriging.source import chunks
 from outlier_ext.treatments.context import Chunk, Context
 
 Estimator = Callable[[Chunk], Floats | tuple[Floats, Floats]]
@@ -116,24 +117,6 @@ class Treatment(ABC):
         report(context, result)
         return result
 
-    def _estimator(self, context: Context) -> Callable[[Chunk], tuple[Floats, Floats]]:
-        """The prepared function, run once on a chunk however many blends ask for it."""
-        prepared = context._once("prepare", self, lambda: self.prepare(context))
-
-        def estimate(chunk: Chunk) -> tuple[Floats, Floats]:
-            if prepared not in chunk._results:
-                result = prepared(chunk)
-                values, variance = (
-                    result if isinstance(result, tuple) else (result, chunk.weights.variance)
-                )
-                chunk._results[prepared] = (
-                    checks.as_column(values, "The estimate", len(variance)),
-                    variance,
-                )
-            return chunk._results[prepared]
-
-        return estimate
-
 
 class ValueTreatment(Treatment):
     """A treatment that edits grades. To add one, write a frozen dataclass with `new_values`."""
@@ -144,7 +127,7 @@ class ValueTreatment(Treatment):
 
     def prepare(self, context: Context) -> Estimator:
         """Apply the plain weights to the edited grades."""
-        edited = self._columns(context)["edited"]
+        edited = context.edits(self)["edited"].to_numpy()
         return lambda chunk: chunk.weights.apply(edited)
 
     def edit(self, krige: Any, targets: ArrayLike | Grid | None = None) -> pd.DataFrame:
@@ -162,26 +145,13 @@ class ValueTreatment(Treatment):
             One row for each sample: ``original``, ``edited``, ``flagged``, ``method``, and the
             method's own figures.
         """
-        return self._table(Context(krige, targets))
+        return Context(krige, targets).edits(self)
 
     def equivalent_cap(self, krige: Any, targets: ArrayLike | Grid | None = None) -> float:
         """The single cap that removes as much metal from the weighted samples as the edits do."""
         context = Context(krige, targets)
-        lowered = context.samples.values - self._columns(context)["edited"]
+        lowered = context.samples.values - context.edits(self)["edited"].to_numpy()
         return cap_removing(context.distribution, context.distribution.weights @ lowered)
-
-    def _columns(self, context: Context) -> dict[str, Any]:
-        def compute() -> dict[str, Any]:
-            result, values = self.new_values(context), context.samples.values
-            columns = dict(result) if isinstance(result, Mapping) else {"edited": result}
-            edited = checks.as_finite(columns.pop("edited"), "The edited values", len(values))
-            first = {"original": values, "edited": edited, "flagged": edited != values}
-            return first | {"method": self.name} | columns
-
-        return context._once("edits", self, compute)
-
-    def _table(self, context: Context) -> pd.DataFrame:
-        return pd.DataFrame(self._columns(context), context.samples.index)
 
 
 def _brief(value: Any) -> str:
@@ -213,11 +183,11 @@ def estimates(
         f"{len(treatments)} estimates of {len(targets):,} targets",
         "Use larger blocks, or mask the grid.",
     )
-    estimators = [treatment._estimator(context) for treatment in treatments]
+    estimators = [context.prepared(treatment) for treatment in treatments]
     source = context.krige
 
     def work(part: Targets) -> list[tuple[Floats, Floats | None]]:
-        weights = source._weights(part)
+        weights = source.weights(part)
         chunk = Chunk(part, weights, weights.apply(source.samples.values))
         results = [estimator(chunk) for estimator in estimators]
         own = [(values, None if var is weights.variance else var) for values, var in results]
@@ -225,7 +195,7 @@ def estimates(
 
     values = [np.empty(len(targets)) for _ in range(len(treatments) + 1)]
     variances = {0: np.empty(len(targets))}
-    parts = source._chunks(len(targets))
+    parts = chunks(source, len(targets))
     results = in_jobs(work, [take(targets, part) for part in parts], n_jobs, "Estimating")
     for part, result in zip(parts, results, strict=True):
         for position, (estimate, variance) in enumerate(result):

@@ -9,9 +9,10 @@ import numpy as np
 
 from outlier_ext.core.checks import Floats
 from outlier_ext.covariance.models import Model
+from outlier_ext.hosts.kriging import cross_validate
 from outlier_ext.treatments.base import ValueTreatment
 from outlier_ext.treatments.context import Context
-from outlier_ext.treatments.deviations import BeyondDeviations
+from outlier_ext.treatments.deviations import BeyondDeviations, calibrated_c, on_tails
 
 
 @dataclass(frozen=True)
@@ -43,16 +44,15 @@ class BayesianUpdate(BeyondDeviations, ValueTreatment):
         if np.ptp(values) == 0:
             return {"edited": values}
         scores = transform.scores
-        estimate, variance = context._score_kriging(self.model)._cross_validated(
-            scores, self.leave_out
-        )
+        checked = cross_validate(context.score_kriging(self.model), self.leave_out)
+        estimate, variance = checked["estimate"].to_numpy(), checked["variance"].to_numpy()
 
         def edit(c: float) -> Floats:
-            updated = self._on_tails(scores, updated_scores(scores, estimate, variance, c))
+            updated = on_tails(self.tail, scores, updated_scores(scores, estimate, variance, c))
             edited = np.where(updated == scores, values, transform.back(updated))
-            return self._on_tails(values, edited)
+            return on_tails(self.tail, values, edited)
 
-        c = self._calibrated(context, edit)
+        c = calibrated_c(self, context, edit)
         side = {"upper": np.positive, "lower": np.negative, "both": np.abs}[self.tail]
         flagged = side(scores - estimate) > c * np.sqrt(variance)
         figures = {"score": scores, "estimate": estimate, "variance": variance, "c": c}

@@ -41,5 +41,5 @@ class Blend(Treatment):
 
     def prepare(self, context: Context) -> Estimator:
         """Prepare each treatment."""
-        parts, shares = [each._estimator(context) for each in self.treatments], self.shares
+        parts, shares = [context.prepared(each) for each in self.treatments], self.shares
         return lambda chunk: self.factor * np.average([p(chunk)[0] for p in parts], 0, shares)

@@ -15,10 +15,11 @@ from outlier_ext.core.errors import warn
 from outlier_ext.core.grid import Grid, block_points, coarsened, take
 from outlier_ext.covariance.models import Model
 from outlier_ext.detection.volumes import Volumes, volumes_of_influence
+from outlier_ext.kriging.source import refuse_features
 from outlier_ext.simulation.gaussian import simulate_summary
 from outlier_ext.treatments.base import ValueTreatment
 from outlier_ext.treatments.context import Context
-from outlier_ext.treatments.thresholds import AboveThreshold
+from outlier_ext.treatments.thresholds import AboveThreshold, level_of
 
 
 @dataclass(frozen=True)
@@ -47,36 +48,42 @@ class CalibratedBySimulation(AboveThreshold, ValueTreatment):
         table = self.edit(krige, targets)
         return table[table["flagged"]].drop(columns=["flagged", "method"])
 
-    def _volumes(self, context: Context) -> tuple[Volumes, Floats]:
-        """The volumes, and the mean at which each is aimed. Equal settings share them."""
-        level = self._level(context)
-        key = "volumes", level, self.target_quantile, self.min_weight, self.realizations, self.seed
-        return context._once(key, self.model, lambda: self._simulated(context, level))
 
-    def _simulated(self, context: Context, level: float) -> tuple[Volumes, Floats]:
-        targets = context.targets
-        context.krige._require_plain_distance("Simulation")
-        volumes = volumes_of_influence(context.krige, targets, level, self.min_weight)
-        inside, goals = volumes.labels >= 0, np.full(len(volumes.rows), np.nan)
-        if (idle := volumes.table["blocks"] == 0).any():
-            warn(
-                f"{idle.sum():,} of {len(idle):,} outliers have no volume of influence (no target "
-                f"in which they weigh most, and over {self.min_weight:g}), so the treatments that "
-                "are calibrated by simulation leave them as they are."
-            )
-        if inside.any():
-            # Only the volumes are simulated. Two points along a block's edge stand for its mean.
-            points = block_points(coarsened(take(targets, inside), 2))
-            means = simulate_summary(
-                context.samples,
-                context.score_model(self.model),
-                points,
-                self.realizations,
-                seed=self.seed,
-                volumes=np.repeat(volumes.labels[inside], len(points) // inside.sum()),
-            ).volume_means
-            goals[means.columns] = means.quantile(self.target_quantile)
-        return volumes, goals
+def volumes_and_goals(settings: CalibratedBySimulation, context: Context) -> tuple[Volumes, Floats]:
+    """The volumes, and the mean at which each is aimed. Equal settings share them."""
+    level = level_of(context, settings.threshold, settings.quantile)
+    key = "volumes", level, settings.target_quantile, settings.min_weight, settings.realizations
+    return context.once(
+        (*key, settings.seed, settings.model), lambda: _simulated(settings, context, level)
+    )
+
+
+def _simulated(
+    settings: CalibratedBySimulation, context: Context, level: float
+) -> tuple[Volumes, Floats]:
+    targets = context.targets
+    refuse_features(context.krige, "Simulation", "drift", "trend", "errors", "metric")
+    volumes = volumes_of_influence(context.krige, targets, level, settings.min_weight)
+    inside, goals = volumes.labels >= 0, np.full(len(volumes.rows), np.nan)
+    if (idle := volumes.table["blocks"] == 0).any():
+        warn(
+            f"{idle.sum():,} of {len(idle):,} outliers have no volume of influence (no target "
+            f"in which they weigh most, and over {settings.min_weight:g}), so the treatments that "
+            "are calibrated by simulation leave them as they are."
+        )
+    if inside.any():
+        # Only the volumes are simulated. Two points along a block's edge stand for its mean.
+        points = block_points(coarsened(take(targets, inside), 2))
+        means = simulate_summary(
+            context.samples,
+            context.score_model(settings.model),
+            points,
+            settings.realizations,
+            seed=settings.seed,
+            volumes=np.repeat(volumes.labels[inside], len(points) // inside.sum()),
+        ).volume_means
+        goals[means.columns] = means.quantile(settings.target_quantile)
+    return volumes, goals
 
 
 def per_sample(context: Context, volumes: Volumes, **columns: Any) -> dict[str, Any]:

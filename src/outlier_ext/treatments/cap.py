@@ -44,7 +44,7 @@ class Cap(ValueTreatment):
     def new_values(self, context: Context) -> dict[str, Any]:
         """The capped grades, with the ``cap`` and the ``factor``."""
         grades, cap = context.distribution, level_of(context, self.value, self.quantile)
-        capped, factor = grades._with_values(np.minimum(grades.values, cap)), 1.0
+        capped, factor = grades.with_values(np.minimum(grades.values, cap)), 1.0
         if self.keep_metal and capped.mean != grades.mean:
             if not capped.mean > 0:
                 raise InputError(
@@ -56,5 +56,6 @@ class Cap(ValueTreatment):
 
     def prepare(self, context: Context) -> Estimator:
         """Apply the plain weights to the capped grades, and scale by the factor."""
-        edited, factor = (self._columns(context)[name] for name in ("edited", "factor"))
+        edits = context.edits(self)
+        edited, factor = edits["edited"].to_numpy(), edits["factor"].iloc[0]
         return lambda chunk: factor * chunk.weights.apply(edited)

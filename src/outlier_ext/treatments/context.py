@@ -2,26 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
 from typing import Any, TypeVar
 
 import gstools as gs
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
+from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.distribution import Distribution, as_distribution
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.grid import Targets, as_targets
+from outlier_ext.core.grid import Targets, block_offsets, block_points, centers_of, take
 from outlier_ext.core.normal_scores import NormalScores
+from outlier_ext.core.parallel import spans
 from outlier_ext.core.samples import Samples
+from outlier_ext.core.sites import sites_of
+from outlier_ext.core.spacing import coarse_spacing
 from outlier_ext.covariance.models import Model, as_structures, with_unit_sill
-from outlier_ext.declustering.spacing import coarse_spacing
 from outlier_ext.hosts.kriging import as_kriging
-from outlier_ext.kriging.local import Kriging
+from outlier_ext.kriging.source import Source, checked_targets, refuse_features
 from outlier_ext.kriging.weights import KrigingWeights
 from outlier_ext.variography.automatic import fit_scores, in_data_units
 
 T = TypeVar("T")
+
+# A function of points usually kriges them, and these keep its weights to about 50 MB.
+_ENTRIES_AT_POINTS, _USUAL_NEIGHBOURS = 4_000_000, 24
 
 
 class Context:
@@ -38,17 +47,17 @@ class Context:
     ----------
     samples : Samples
     krige : object
-        The kriging, in a form that every function taking ``krige`` accepts.
+        The kriging, as `as_kriging` returns it.
     """
 
     def __init__(self, krige: Any, targets: Any = None, score_model: Model | None = None) -> None:
         self.krige = as_kriging(krige)
         self.samples: Samples = self.krige.samples
-        self._targets = None if targets is None else as_targets(targets, self.samples.dim)
+        self._targets = None if targets is None else checked_targets(self.krige, targets)
         self._kept: dict[Hashable, tuple[Any, Any]] = {}
-        self._models: dict[Hashable, Any] = {}
+        self._kept_across_folds: dict[Hashable, tuple[Any, Any]] = {}
         if score_model is not None:
-            self._models["scores"] = self.score_model(score_model)
+            self.once("score model", lambda: self.score_model(score_model), across_folds=True)
 
     @property
     def targets(self) -> Targets:
@@ -67,41 +76,115 @@ class Context:
         """The samples' despiked normal scores."""
         return NormalScores(self.samples)
 
+    @property
+    def spacing(self) -> float:
+        """The coarse spacing of the samples, or of the holes."""
+        return self.once("spacing", lambda: coarse_spacing(self.samples.coords), across_folds=True)
+
     def score_model(self, model: Model | None = None) -> list[gs.CovModel]:
         """The given model of the normal scores with a sill of 1, or else a fitted one."""
         if model is not None:
             return with_unit_sill(as_structures(model, self.samples.dim))
-        self.krige._require_plain_distance("A model of the normal scores")
-        return self._lasting("scores", lambda: fit_scores(self.samples, self.normal_scores.scores))
-
-    def _score_kriging(self, model: Model | None) -> Kriging:
-        """Simple kriging of the normal scores, with the same search."""
-        return self._once(
-            "scores", model, lambda: self.krige._with_model(self.score_model(model), 0.0)
+        refuse_features(self.krige, "A model of the normal scores", "metric")
+        return self.once(
+            "score model",
+            lambda: fit_scores(self.samples, self.normal_scores.scores),
+            across_folds=True,
         )
 
-    def _kriging_of(self, key: Hashable, values: Floats, model: Model | None) -> Kriging:
-        """Ordinary kriging of a rising function of the grades, with a model that suits it."""
+    def score_kriging(self, model: Model | None = None) -> Source:
+        """Simple kriging with the same search, whose samples hold the normal scores."""
+
+        def build() -> Source:
+            scores = self.samples.with_values(self.normal_scores.scores)
+            return self.krige.with_model(self.score_model(model), 0.0).with_samples(scores)
+
+        return self.once(("score kriging", model), build)
+
+    def kriging_of(
+        self, values: ArrayLike, model: Model | None = None, *, key: Any = None
+    ) -> Source:
+        """Ordinary kriging with the same search, whose samples hold transformed grades.
+
+        Parameters
+        ----------
+        values : array_like
+            One for each sample.
+        model : gstools.CovModel or list of them, optional
+            By default it follows from the model of the normal scores, which suits values that
+            rise with the grades.
+        key : object, optional
+            Names the transform, so that cross-validation keeps that model for every fold.
+        """
+        samples = self.samples.with_values(values)
+
+        def derived() -> list[gs.CovModel]:
+            return in_data_units(self.score_model(), as_distribution(samples))
+
         if model is None:
-            grades = self.distribution._with_values(values)
-            model = self._lasting(key, lambda: in_data_units(self.score_model(), grades))
-        return self.krige._with_model(as_structures(model, self.samples.dim), None)
+            model = derived() if key is None else self.once(key, derived, across_folds=True)
+        return self.krige.with_model(model).with_samples(samples)
 
-    def _lasting(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """Compute a model or a spacing once. Cross-validation keeps these for every fold."""
-        if key not in self._models:
-            self._models[key] = compute()
-        return self._models[key]
+    def sampled_values(self, points: ArrayLike) -> Floats:
+        """The mean grade of the samples that each point lies on; NaN where there is none."""
+        sites = sites_of(self.samples)
+        at = sites.at(checks.as_coords(points, "points", self.samples.dim))
+        return np.r_[sites.mean(self.samples.values), np.nan][at]
 
-    @property
-    def _spacing(self) -> float:
-        return self._lasting("spacing", lambda: coarse_spacing(self.samples.coords))
+    def prepared(self, treatment: Any) -> Callable[[Chunk], tuple[Floats, Floats]]:
+        """Another treatment's function from a `Chunk` to its estimates and their variances.
 
-    def _once(self, key: Hashable, owner: Any, compute: Callable[[], T]) -> T:
-        """Compute something once for each owner, which is held so that its id stays its own."""
-        if (key, id(owner)) not in self._kept:
-            self._kept[key, id(owner)] = owner, compute()
-        return self._kept[key, id(owner)][1]
+        It is prepared once, and run once on a chunk, however many treatments ask for it.
+        """
+        function = self.once(
+            ("prepared", id(treatment)), lambda: (treatment, treatment.prepare(self))
+        )[1]
+        return lambda chunk: _estimated(chunk, function)
+
+    def edits(self, treatment: Any) -> pd.DataFrame:
+        """A `ValueTreatment`'s ``edit`` table, worked out once."""
+
+        def table() -> tuple[Any, pd.DataFrame]:
+            result, values = treatment.new_values(self), self.samples.values
+            columns = dict(result) if isinstance(result, Mapping) else {"edited": result}
+            edited = checks.as_finite(columns.pop("edited"), "The edited values", len(values))
+            first = {"original": values, "edited": edited, "flagged": edited != values}
+            columns = first | {"method": treatment.name} | columns
+            return treatment, pd.DataFrame(columns, self.samples.index)
+
+        return self.once(("edits", id(treatment)), table)[1]
+
+    def once(self, key: Any, compute: Callable[[], T], *, across_folds: bool = False) -> T:
+        """Compute something the first time that it is asked for, and keep it.
+
+        Parameters
+        ----------
+        key : object or tuple
+            Names the result. What cannot be hashed, such as a model, counts by its identity.
+        compute : callable
+        across_folds : bool
+            Hand it on to cross-validation's folds. That suits a variogram model, and nothing that
+            would tell a fold about the grades which judge it.
+        """
+        kept = self._kept_across_folds if across_folds else self._kept
+        name = tuple(map(_hashable, key)) if isinstance(key, tuple) else _hashable(key)
+        if name not in kept:
+            kept[name] = key, compute()  # The key is held so that no identity is used again.
+        return kept[name][1]
+
+    def fold(self, rows: ArrayLike) -> Context:
+        """The context of some of the samples, with the same targets and variogram models."""
+        other = Context(self.krige.with_samples(self.samples.select(rows)), self._targets)
+        vars(other).update(_kept_across_folds=dict(self._kept_across_folds))
+        return other
+
+
+def _hashable(part: Any) -> Hashable:
+    try:
+        hash(part)
+    except TypeError:
+        return id(part)
+    return part
 
 
 class Chunk:
@@ -118,3 +201,25 @@ class Chunk:
     def __init__(self, targets: Targets, weights: KrigingWeights, untreated: Floats) -> None:
         self.targets, self.weights, self.untreated = targets, weights, untreated
         self._results: dict[Any, tuple[Floats, Floats]] = {}
+
+    @property
+    def centers(self) -> Floats:
+        """The points themselves, or the blocks' centres."""
+        return centers_of(self.targets)
+
+    def block_mean(self, function: Callable[[Floats], ArrayLike]) -> Floats:
+        """Average a function of (m, d) points over the points that stand for each target."""
+        size = len(block_offsets(self.targets))
+        neighbours = np.diff(self.weights.matrix.indptr).max(initial=_USUAL_NEIGHBOURS)
+        parts = spans(len(self.targets), _ENTRIES_AT_POINTS // (size * int(neighbours)))
+        values = [function(block_points(take(self.targets, part))) for part in parts]
+        return np.concatenate([[], *values]).reshape(-1, size).mean(axis=1)
+
+
+def _estimated(chunk: Chunk, function: Callable[[Chunk], Any]) -> tuple[Floats, Floats]:
+    results = chunk._results  # noqa: SLF001
+    if function not in results:
+        result = function(chunk)
+        values, variance = result if isinstance(result, tuple) else (result, chunk.weights.variance)
+        results[function] = checks.as_column(values, "The estimate", len(variance)), variance
+    return results[function]

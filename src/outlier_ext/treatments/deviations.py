@@ -31,25 +31,29 @@ class BeyondDeviations:
         checks.one_of(self.leave_out, "leave_out", ("sample", "hole"))
         checks.number(self.max_change, "max_change", 0)
 
-    def _on_tails(self, original: Floats, edited: Floats) -> Floats:
-        """Keep only the edits of the chosen tails."""
-        if self.tail == "both":
-            return edited
-        return (np.minimum if self.tail == "upper" else np.maximum)(original, edited)
 
-    def _calibrated(self, context: Context, edit: Callable[[float], Floats]) -> float:
-        """The given c, or the least from 0.1 up that moves the mean by at most `max_change`."""
-        if self.c != "auto":
-            return float(self.c)
-        grades = context.distribution
+def on_tails(tail: str, original: Floats, edited: Floats) -> Floats:
+    """Keep only the edits of the chosen tails."""
+    if tail == "both":
+        return edited
+    return (np.minimum if tail == "upper" else np.maximum)(original, edited)
 
-        def allowed(c: float) -> bool:
-            change = grades.weights @ (edit(c) - grades.values)
-            return bool(abs(change) <= self.max_change * abs(grades.mean))
 
-        step = next((i for i, c in enumerate(_SCANNED) if allowed(c)), len(_SCANNED) - 1)
-        low, high = _SCANNED[max(step - 1, 0)], _SCANNED[step]
-        while high - low > 1e-4 * high:
-            middle = (low + high) / 2
-            low, high = (low, middle) if allowed(middle) else (middle, high)
-        return float(high)
+def calibrated_c(
+    settings: BeyondDeviations, context: Context, edit: Callable[[float], Floats]
+) -> float:
+    """The given c, or the least from 0.1 up that moves the mean by at most `max_change`."""
+    if settings.c != "auto":
+        return float(settings.c)
+    grades = context.distribution
+
+    def allowed(c: float) -> bool:
+        change = grades.weights @ (edit(c) - grades.values)
+        return bool(abs(change) <= settings.max_change * abs(grades.mean))
+
+    step = next((i for i, c in enumerate(_SCANNED) if allowed(c)), len(_SCANNED) - 1)
+    low, high = _SCANNED[max(step - 1, 0)], _SCANNED[step]
+    while high - low > 1e-4 * high:
+        middle = (low + high) / 2
+        low, high = (low, middle) if allowed(middle) else (middle, high)
+    return float(high)

@@ -10,12 +10,11 @@ import numpy as np
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.grid import centers_of
-from outlier_ext.kriging.search import Search, ellipsoid
-from outlier_ext.kriging.solver import Variation
+from outlier_ext.kriging.search import Search, unit_ball
+from outlier_ext.kriging.source import refuse_features
 from outlier_ext.treatments.base import Estimator, Treatment
 from outlier_ext.treatments.context import Chunk, Context
-from outlier_ext.treatments.thresholds import AboveThreshold
+from outlier_ext.treatments.thresholds import AboveThreshold, level_of
 
 
 @dataclass(frozen=True)
@@ -47,18 +46,22 @@ class HighYield(AboveThreshold, Treatment):
         object.__setattr__(self, "angles", checked.angles)
 
     def _to_unit_ball(self, context: Context) -> Floats:
-        context.krige._require_plain_distance("HighYield")
+        refuse_features(context.krige, "HighYield", "metric")
         model = gs.Exponential(dim=context.samples.dim)
         if isinstance(self.radius, tuple) and self.angles is None:
-            model = context.krige._local("HighYield without angles=")._structures[0]
-        radius = self.radius or context._spacing / 2
-        turn, reach = ellipsoid(Search(radius, angles=self.angles), model)
-        # A sample that lies on the ellipsoid is inside it, however the rounding falls.
-        return turn / (reach * (1 + 1e-12))
+            model = context.krige.local("HighYield without angles=").structures[0]
+        return unit_ball(self._reach(context), model)
+
+    def _reach(self, context: Context) -> Search:
+        return Search(self.radius or context.spacing / 2, angles=self.angles)
 
     def prepare(self, context: Context) -> Estimator:
         """Find the outliers and the ellipsoid."""
-        values, coords, level = context.samples.values, context.samples.coords, self._level(context)
+        values, coords, level = (
+            context.samples.values,
+            context.samples.coords,
+            level_of(context, self.threshold, self.quantile),
+        )
         high = np.flatnonzero(values > level)
         if not len(high):
             return lambda chunk: chunk.untreated
@@ -67,17 +70,17 @@ class HighYield(AboveThreshold, Treatment):
         def clamp(chunk: Chunk) -> Floats:
             entries = chunk.weights.matrix[:, high].tocoo()
             sample = high[entries.col]
-            lags = (coords[sample] - centers_of(chunk.targets)[entries.row]) @ turn.T
+            lags = (coords[sample] - chunk.centers[entries.row]) @ turn.T
             cut = entries.data * (values[sample] - level) * (np.sum(lags**2, axis=1) > 1)
             return chunk.untreated - np.bincount(entries.row, cut, len(chunk.untreated))
 
         if self.mode == "clamp":
             return clamp
-        krige = context.krige._local('HighYield(mode="drop")')
-        variation = Variation(confined=krige._sites.mean(values) > level, confinement=turn)
+        krige = context.krige.local('HighYield(mode="drop")')
+        confined = context.sampled_values(coords) > level, self._reach(context)
 
         def drop(chunk: Chunk) -> tuple[Floats, Floats]:
-            weights = krige._weights(chunk.targets, variation)
+            weights = krige.restricted_weights(chunk.targets, confined=confined)
             return weights.apply(values), weights.variance
 
         return drop

@@ -9,13 +9,11 @@ import numpy as np
 
 from outlier_ext.core.checks import Floats, rows_named
 from outlier_ext.core.errors import warn
-from outlier_ext.core.grid import Targets, take
+from outlier_ext.core.grid import take
 from outlier_ext.covariance.models import practical_range
-from outlier_ext.kriging.local import Kriging
-from outlier_ext.kriging.solver import Variation
-from outlier_ext.kriging.weights import KrigingWeights
+from outlier_ext.kriging.source import chunks
 from outlier_ext.treatments.base import Estimator
-from outlier_ext.treatments.calibration import CalibratedBySimulation, per_sample
+from outlier_ext.treatments.calibration import CalibratedBySimulation, per_sample, volumes_and_goals
 from outlier_ext.treatments.context import Chunk, Context
 
 _HALVINGS = 20
@@ -37,19 +35,21 @@ class HigherDimension(CalibratedBySimulation):
 
     def new_values(self, context: Context) -> dict[str, Any]:
         """The grades as they are, with each outlier's distance and its volume's figures."""
-        krige, values = context.krige._local("HigherDimension"), context.samples.values
-        volumes, goals = self._volumes(context)
+        krige, values = context.krige.local("HigherDimension"), context.samples.values
+        volumes, goals = volumes_and_goals(self, context)
         kriged, inside = volumes.table["kriged"].to_numpy(), np.flatnonzero(volumes.labels >= 0)
 
         def means(distances: Floats) -> Floats:
             lifts, grades = np.zeros(len(values)), np.zeros(len(volumes.labels))
             lifts[volumes.rows] = distances
-            for part in krige._chunks(len(inside)):
-                weights = _moved(krige, take(context.targets, inside[part]), lifts)
+            for part in chunks(krige, len(inside)):
+                weights = krige.restricted_weights(
+                    take(context.targets, inside[part]), distances=lifts
+                )
                 grades[inside[part]] = weights.apply(values)
             return volumes.means(grades)
 
-        farthest = 3 * max(map(practical_range, krige._structures))
+        farthest = 3 * max(map(practical_range, krige.structures))
         high = np.where(kriged > goals, farthest, 0.0)
         at_farthest = means(high)
         # In ordinary kriging even an uncorrelated sample weighs in the local mean. Under a large
@@ -74,22 +74,13 @@ class HigherDimension(CalibratedBySimulation):
 
     def prepare(self, context: Context) -> Estimator:
         """Krige again with the outliers moved."""
-        krige, values = context.krige._local("HigherDimension"), context.samples.values
-        distances = np.nan_to_num(self._columns(context)["distance"], posinf=np.inf)
+        krige, values = context.krige.local("HigherDimension"), context.samples.values
+        distances = np.nan_to_num(context.edits(self)["distance"].to_numpy(), posinf=np.inf)
         if not distances.any():
             return lambda chunk: chunk.untreated
 
         def estimate(chunk: Chunk) -> tuple[Floats, Floats]:
-            weights = _moved(krige, chunk.targets, distances)
+            weights = krige.restricted_weights(chunk.targets, distances=distances)
             return weights.apply(values), weights.variance
 
         return estimate
-
-
-def _moved(krige: Kriging, targets: Targets, distances: Floats) -> KrigingWeights:
-    """Samples at one place move together, and no search reaches those infinitely far."""
-    lifts = np.zeros(len(krige._sites))
-    np.maximum.at(lifts, krige._sites.of_sample, distances)
-    gone, barred = np.isinf(lifts), np.ones((len(targets), 2), np.int64)
-    variation = Variation(gone.astype(np.int64), barred, lifts=np.where(gone, 0.0, lifts))
-    return krige._weights(targets, variation)

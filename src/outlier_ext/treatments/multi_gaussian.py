@@ -12,13 +12,12 @@ from scipy.special import ndtr
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.grid import Grid, Targets, block_offsets, block_points, centers_of, take
+from outlier_ext.core.grid import Grid, Targets, centers_of
 from outlier_ext.core.normal_scores import NormalScores, transform_table
-from outlier_ext.core.parallel import spans
 from outlier_ext.covariance.models import Model
-from outlier_ext.kriging.local import Kriging
+from outlier_ext.kriging.source import Source, chunks
 from outlier_ext.treatments.base import Estimator, Treatment
-from outlier_ext.treatments.context import Chunk, Context
+from outlier_ext.treatments.context import Context
 
 _SCORE_LIMIT, _SCORE_STEPS, _DEVIATION_STEPS = 8.0, 4096, 128
 
@@ -42,29 +41,20 @@ class MultiGaussian(Treatment):
         """Tabulate the mean grade against the scores' kriged mean and deviation."""
         if np.ptp(context.samples.values) == 0:
             return lambda chunk: chunk.untreated
-        krige, transform = context._score_kriging(self.model), context.normal_scores
-        table, sites = _conditional_means(transform), krige._sites
-        site_values = sites.mean(context.samples.values)
+        krige, transform = context.score_kriging(self.model), context.normal_scores
+        table = _conditional_means(transform)
 
         def at_points(points: Floats) -> Floats:
-            mean, deviation = _conditional(krige, transform.scores, points)
+            mean, deviation = _conditional(krige, points)
             row = deviation * _DEVIATION_STEPS
             column = (mean + _SCORE_LIMIT) * (_SCORE_STEPS / (2 * _SCORE_LIMIT))
             grades = ndimage.map_coordinates(table, [row, column], order=1, mode="nearest")
             if len(exact := np.flatnonzero(deviation == 0)):
-                site = sites.at(points[exact])
-                grades[exact[site >= 0]] = site_values[site[site >= 0]]
+                sampled = context.sampled_values(points[exact])
+                grades[exact] = np.where(np.isnan(sampled), grades[exact], sampled)
             return grades
 
-        def estimate(chunk: Chunk) -> Floats:
-            size = len(block_offsets(chunk.targets))
-            parts = spans(len(chunk.targets), 4_000_000 // (size * krige._most))
-            grades = np.concatenate(
-                [at_points(block_points(take(chunk.targets, p))) for p in parts]
-            )
-            return np.where(chunk.weights.estimated, grades.reshape(-1, size).mean(axis=1), np.nan)
-
-        return estimate
+        return lambda chunk: np.where(chunk.weights.estimated, chunk.block_mean(at_points), np.nan)
 
     def exceedance(self, krige: Any, targets: ArrayLike | Grid, cutoff: float) -> Floats:
         """The probability that the grade at a point is above a cutoff.
@@ -85,10 +75,10 @@ class MultiGaussian(Treatment):
         scores, values = transform_table(context.normal_scores)
         level = float(np.interp(checks.number(cutoff, "cutoff"), values, scores, -np.inf))
         level = np.inf if cutoff >= values[-1] else level
-        kriging, points = context._score_kriging(self.model), centers_of(context.targets)
+        kriging, points = context.score_kriging(self.model), centers_of(context.targets)
         chances = np.empty(len(points))
-        for part in kriging._chunks(len(points)):
-            mean, deviation = _conditional(kriging, context.normal_scores.scores, points[part])
+        for part in chunks(kriging, len(points)):
+            mean, deviation = _conditional(kriging, points[part])
             with np.errstate(all="ignore"):
                 chances[part] = np.where(
                     deviation > 0, ndtr((mean - level) / deviation), mean > level
@@ -96,10 +86,12 @@ class MultiGaussian(Treatment):
         return chances
 
 
-def _conditional(krige: Kriging, scores: Floats, points: Targets) -> tuple[Floats, Floats]:
+def _conditional(krige: Source, points: Targets) -> tuple[Floats, Floats]:
     """Mean and deviation of the score at points; 0 and 1 where no sample is in reach."""
-    weights = krige._weights(points)
-    return np.nan_to_num(weights.apply(scores)), np.sqrt(np.nan_to_num(weights.variance, nan=1.0))
+    weights = krige.weights(points)
+    return np.nan_to_num(weights.apply(krige.samples.values)), np.sqrt(
+        np.nan_to_num(weights.variance, nan=1.0)
+    )
 
 
 def _conditional_means(transform: NormalScores) -> Floats:

@@ -9,10 +9,9 @@ import numpy as np
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.covariance.models import Model
-from outlier_ext.kriging.solver import Variation
 from outlier_ext.treatments.base import Estimator, Treatment
 from outlier_ext.treatments.context import Chunk, Context
-from outlier_ext.treatments.thresholds import AboveThreshold
+from outlier_ext.treatments.thresholds import AboveThreshold, level_of
 
 
 @dataclass(frozen=True)
@@ -43,25 +42,23 @@ class OutlierRestricted(AboveThreshold, Treatment):
     def prepare(self, context: Context) -> Estimator:
         """Sort the samples into the two classes."""
         values = context.samples.values
-        indicator = (values > self._level(context)).astype(float)
+        indicator = (values > level_of(context, self.threshold, self.quantile)).astype(float)
         if np.ptp(indicator) == 0:
             return lambda chunk: chunk.untreated
         krige, share = (
-            context.krige._local("OutlierRestricted"),
+            context.krige.local("OutlierRestricted"),
             context.distribution.weights @ indicator,
         )
         local = None
         if self.proportion == "local":
-            local = context._kriging_of(
-                ("indicator", self.threshold, self.quantile), indicator, self.indicator_model
-            )
-        classes = krige._sites.mean(indicator)
+            key = "indicator", self.threshold, self.quantile
+            local = context.kriging_of(indicator, self.indicator_model, key=key)
 
         def estimate(chunk: Chunk) -> tuple[Floats, Floats]:
             shares = np.full(len(chunk.targets), share)
             if local is not None:
-                shares = np.nan_to_num(local._weights(chunk.targets).apply(indicator), nan=share)
-            weights = krige._weights(chunk.targets, Variation(classes=classes, class_shares=shares))
+                shares = np.nan_to_num(local.weights(chunk.targets).apply(indicator), nan=share)
+            weights = krige.restricted_weights(chunk.targets, constraint=(indicator, shares))
             return weights.apply(values), weights.variance
 
         return estimate

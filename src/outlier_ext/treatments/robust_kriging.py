@@ -9,10 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from outlier_ext.core.checks import Floats
+from outlier_ext.kriging.leaving_out import (
+    left_out_in_chunks,
+)
 from outlier_ext.kriging.weights import entry_rows, row_sums
 from outlier_ext.treatments.base import ValueTreatment
 from outlier_ext.treatments.context import Context
-from outlier_ext.treatments.deviations import BeyondDeviations
+from outlier_ext.treatments.deviations import BeyondDeviations, calibrated_c, on_tails
 
 
 @dataclass(frozen=True)
@@ -37,18 +40,17 @@ class RobustKriging(BeyondDeviations, ValueTreatment):
 
     def new_values(self, context: Context) -> dict[str, Any]:
         """The clipped grades, with the ``median``, the ``deviation`` and ``c``."""
-        source, values = context.krige._ordinary(), context.samples.values
-        groups = source._groups(self.leave_out)
-        parts = (source._left_out(groups, rows) for rows in source._chunks(len(values)))
+        values = context.samples.values
+        parts = left_out_in_chunks(context.krige.ordinary(), self.leave_out)
         median, variance = np.hstack([(_medians(p.matrix, values), p.variance) for p in parts])
         deviation = np.sqrt(variance)
 
         def edit(c: float) -> Floats:
             # fmin and fmax leave a sample with no neighbours as it is.
             clipped = np.fmax(np.fmin(values, median + c * deviation), median - c * deviation)
-            return self._on_tails(values, clipped)
+            return on_tails(self.tail, values, clipped)
 
-        c = self._calibrated(context, edit)
+        c = calibrated_c(self, context, edit)
         return {"edited": edit(c), "median": median, "deviation": deviation, "c": c}
 
 

@@ -11,7 +11,7 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.distribution import middle_ranks
 from outlier_ext.core.errors import InputError, warn
-from outlier_ext.core.grid import block_offsets, centers_of
+from outlier_ext.core.grid import block_offsets
 from outlier_ext.declustering.cells import cell_weights
 from outlier_ext.kriging.weights import row_sums
 from outlier_ext.treatments.base import Estimator, Treatment
@@ -76,9 +76,9 @@ class RSPP(Treatment):
 
     def prepare(self, context: Context) -> Estimator:
         """Find each sample's factor."""
-        samples, sites, factors = context.samples, context.krige._sites, self._factors(context)
+        samples, factors = context.samples, self._factors(context)
         values, renormalize = samples.values, self.renormalize
-        if (spread := np.std(cell_weights(samples, context._spacing))) > _CLUSTERED:
+        if (spread := np.std(cell_weights(samples, context.spacing))) > _CLUSTERED:
             warn(
                 f"The samples are clustered (their cell weights have a CV of {spread:.2f}), which "
                 "RSPP is not meant for."
@@ -92,8 +92,9 @@ class RSPP(Treatment):
                     restricted = np.nan_to_num(restricted * row_sums(matrix) / (matrix @ factors))
             restricted += chunk.weights.offset
             if len(block_offsets(chunk.targets)) == 1:
-                site = np.where(chunk.weights.estimated, sites.at(centers_of(chunk.targets)), -1)
-                restricted[site >= 0] = sites.mean(values)[site[site >= 0]]
+                sampled = context.sampled_values(chunk.centers)
+                on_sample = chunk.weights.estimated & ~np.isnan(sampled)
+                restricted[on_sample] = sampled[on_sample]
             return restricted
 
         return estimate

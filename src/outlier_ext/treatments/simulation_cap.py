@@ -10,7 +10,7 @@ from scipy import optimize
 
 from outlier_ext.core.checks import Floats
 from outlier_ext.detection.volumes import Volumes
-from outlier_ext.treatments.calibration import CalibratedBySimulation, per_sample
+from outlier_ext.treatments.calibration import CalibratedBySimulation, per_sample, volumes_and_goals
 from outlier_ext.treatments.context import Context
 
 _MOST_DENSE = 1_500
@@ -45,7 +45,7 @@ class SimulationCap(CalibratedBySimulation):
 
     def new_values(self, context: Context) -> dict[str, Any]:
         """The edited grades, with each volume's figures."""
-        volumes, goals = self._volumes(context)
+        volumes, goals = volumes_and_goals(self, context)
         value, weight, other, kriged = (
             volumes.table[name].to_numpy() for name in ("value", "weight", "other", "kriged")
         )

@@ -20,9 +20,6 @@ class AboveThreshold:
     def __post_init__(self) -> None:
         check_level(self.threshold, self.quantile, "threshold")
 
-    def _level(self, context: Context) -> float:
-        return level_of(context, self.threshold, self.quantile)
-
 
 def check_level(grade: float | None, quantile: float | None, name: str) -> None:
     """Refuse a level that is given twice, or that is no number."""

@@ -10,7 +10,7 @@ from outlier_ext.core.checks import Floats
 from outlier_ext.covariance.models import Model
 from outlier_ext.treatments.base import Estimator, Treatment
 from outlier_ext.treatments.context import Chunk, Context
-from outlier_ext.treatments.thresholds import AboveThreshold
+from outlier_ext.treatments.thresholds import AboveThreshold, level_of
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class TopCutModel(AboveThreshold, Treatment):
 
     def prepare(self, context: Context) -> Estimator:
         """Split the grades into their capped part and their indicator."""
-        grades, level = context.distribution, self._level(context)
+        grades, level = context.distribution, level_of(context, self.threshold, self.quantile)
         capped, indicator = np.minimum(grades.values, level), (grades.values > level).astype(float)
         if np.ptp(indicator) == 0:
             return lambda chunk: chunk.untreated
@@ -44,15 +44,15 @@ class TopCutModel(AboveThreshold, Treatment):
             "indicator": (excess * indicator, self.indicator_model),
         }
         terms = [
-            (context._kriging_of((name, self.threshold, self.quantile), part, model), part)
+            (context.kriging_of(part, model, key=(name, self.threshold, self.quantile)), part)
             if np.ptp(part[grades.weights > 0])
-            else (context.krige._ordinary(), part)
+            else (context.krige.ordinary(), part)
             for name, (part, model) in parts.items()
         ]
 
         def estimate(chunk: Chunk) -> Floats:
             return np.sum(
-                [krige._weights(chunk.targets).apply(part) for krige, part in terms], axis=0
+                [krige.weights(chunk.targets).apply(part) for krige, part in terms], axis=0
             )
 
         return estimate

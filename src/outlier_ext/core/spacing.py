@@ -5,8 +5,8 @@ import numpy as np
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.distribution import Distribution
+from outlier_ext.core.occupancy import cell_shares
 from outlier_ext.core.sites import Sites
-from outlier_ext.declustering.occupancy import cell_shares
 
 _WALKS = 1_500
 

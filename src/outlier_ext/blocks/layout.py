@@ -15,7 +15,7 @@ from outlier_ext.core.grid import Grid, take
 from outlier_ext.core.parallel import spans, thread_count
 from outlier_ext.core.samples import Samples
 from outlier_ext.core.sites import Sites
-from outlier_ext.declustering.spacing import coarse_spacing
+from outlier_ext.core.spacing import coarse_spacing
 
 _ROUND_SIZES = np.array([1, 2, 2.5, 5, 10])
 _MOST_CELLS, _MOST_BLOCKS = 4_000_000, 150_000

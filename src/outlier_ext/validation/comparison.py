@@ -15,10 +15,10 @@ from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, warn
 from outlier_ext.core.grid import Grid
 from outlier_ext.core.samples import Samples
-from outlier_ext.study import scores
-from outlier_ext.study.folds import Reference, cross_validated
 from outlier_ext.treatments.base import Estimate, Treatment, as_treatments, estimates
 from outlier_ext.treatments.context import Context
+from outlier_ext.validation import scores
+from outlier_ext.validation.folds import Reference, cross_validated
 
 
 @dataclass(frozen=True, eq=False, repr=False)

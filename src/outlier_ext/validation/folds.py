@@ -12,7 +12,11 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.errors import DataWarning, InputError
 from outlier_ext.core.parallel import in_jobs
-from outlier_ext.kriging.local import Kriging
+from outlier_ext.kriging.leaving_out import (
+    group_numbers,
+    unit_left_out,
+)
+from outlier_ext.kriging.source import refuse_features
 from outlier_ext.treatments.base import Treatment, estimates
 from outlier_ext.treatments.context import Context
 
@@ -33,34 +37,29 @@ class Reference:
         return ~np.isnan(self.predictions.to_numpy().sum(axis=1) + self.values)
 
 
-def unit_left_out(krige: Kriging) -> str:
-    """Whole holes where there are several, and otherwise samples."""
-    return "hole" if krige.samples.holes is not None and krige._groups("hole").any() else "sample"
-
-
 def cross_validated(
     context: Context, named: dict[str, Treatment], folds: int, seed: int, n_jobs: int | None
 ) -> Reference:
-    """Deal the holes, or with no holes the places, into folds, and estimate each from the rest."""
-    krige, samples = context.krige._local("Cross-validation of treatments"), context.samples
-    leave_out = unit_left_out(krige)
-    groups, unit = krige._groups(leave_out), "whole holes" if leave_out == "hole" else "samples"
+    """Deal the holes, or else the locations, into folds, and estimate each from the rest."""
+    refuse_features(context.krige, "Cross-validation of treatments")
+    samples, leave_out = context.samples, unit_left_out(context.samples)
+    groups = group_numbers(samples, leave_out)
+    unit = "whole holes" if leave_out == "hole" else "samples"
     if not groups.any():
-        raise InputError("Cross-validation needs samples at two or more places.")
+        raise InputError("Cross-validation needs samples at two or more locations.")
     count = min(checks.whole(folds, "folds", 2), groups.max() + 1)
     fold = (checks.generator(seed, 2).permutation(groups.max() + 1) % count)[groups]
-    targets, models = context._targets, context._models
 
-    def work(number: int) -> Floats:
-        training = Context(krige._on(samples.select(fold != number)), targets)
-        training._models = dict(models)
+    def work(split: tuple[Context, Floats]) -> Floats:
+        training, hidden = split
         # Whatever there is to warn of has been said once, for all the samples.
         with warnings.catch_warnings(action="ignore", category=DataWarning):
-            results = estimates(training, list(named.values()), samples.coords[fold == number])
+            results = estimates(training, list(named.values()), hidden)
         return np.transpose([result.values for result in results])
 
+    splits = [(context.fold(fold != k), samples.coords[fold == k]) for k in range(count)]
     predicted = np.empty((len(samples), len(named)))
-    for number, part in enumerate(in_jobs(work, range(count), n_jobs, "Cross-validating")):
+    for number, part in enumerate(in_jobs(work, splits, n_jobs, "Cross-validating")):
         predicted[fold == number] = part
     predictions = pd.DataFrame(predicted, samples.index, list(named))
     words = f"cross-validation in {count} folds of {unit}"

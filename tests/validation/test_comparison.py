@@ -67,9 +67,9 @@ def test_cross_validation_leaves_out_holes_and_refits_the_cap():
 
 
 def test_treatments_share_one_solve(monkeypatch):
-    solves, solve = [], ox.Kriging._weights
+    solves, solve = [], ox.Kriging.weights
     monkeypatch.setattr(
-        ox.Kriging, "_weights", lambda self, targets: solves.append(1) or solve(self, targets)
+        ox.Kriging, "weights", lambda self, targets: solves.append(1) or solve(self, targets)
     )
     listed = [ox.Untreated(), ox.Cap(), ox.Cap(), ox.LognormalTail(), ox.RSPP(), ox.HighYield()]
     assert len(ox.compare(ox.Kriging(SAMPLES, MODEL), GRID, listed, truth=np.ones(100)).table) == 6

@@ -1,0 +1,1 @@
+"""Laying block models, and summing them up."""

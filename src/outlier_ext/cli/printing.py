@@ -1,0 +1,50 @@
+"""What the commands print."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+from outlier_ext.core.distribution import Distribution
+from outlier_ext.core.samples import Samples
+from outlier_ext.report.tables import as_text, change
+
+if TYPE_CHECKING:
+    from outlier_ext.study.result import StudyResult
+
+
+def say(text: str, indent: str = "") -> None:
+    """Print text, wrapped if it has an indent."""
+    # A name from the file must not reach the terminal as an escape sequence.
+    printable = "".join(char if char.isprintable() or char == "\n" else "?" for char in text)
+    print(
+        textwrap.fill(printable, 100, initial_indent=indent, subsequent_indent=" " * len(indent))
+        if indent
+        else printable
+    )
+
+
+def heading(name: Any, domains: Any, grades: Distribution | Samples) -> str:
+    """A domain's name, size and highest grade."""
+    title = "All" if domains is None else f"Domain {name}:"
+    count = f"{len(grades):,} sample{'s' * (len(grades) > 1)}"
+    return f"{title} {count}, highest {grades.values.max():,.6g}"
+
+
+def print_study(result: StudyResult) -> None:
+    """Each domain's settings, table and recommendation, and then the top-cuts."""
+    say(f"Grid: {result.settings['Grid']}.")
+    for name, found in result.domains.items():
+        say(f"\n{heading(name, result.samples.domains, found.samples)}, {len(found.grid):,} blocks")
+        for setting, choice in found.settings.items():
+            say(f"{setting}: {choice}.", "  ")
+        if found.table is not None and found.recommendation and found.estimate:
+            advice = found.recommendation
+            say(f"\n{textwrap.indent(as_text(found.table), '  ')}\n")
+            metal = change(found.estimate.metal_change)
+            say(f"{advice.summary}. Metal change {metal}; confidence {advice.confidence}.", "  > ")
+            for reason in [*advice.reasons, f"Samples to re-assay: {len(advice.reassay):,}."]:
+                say(reason, "  - ")
+        for note in found.notes:
+            say(note, "  Note: ")
+    say(f"\nTop-cuts\n{as_text(result.capping)}")

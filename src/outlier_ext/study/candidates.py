@@ -1,0 +1,49 @@
+"""The treatments that a study compares."""
+
+from __future__ import annotations
+
+from outlier_ext.kriging.search import Search
+from outlier_ext.study.evidence import START, UNTREATED, workable
+from outlier_ext.study.modelling import FittedKriging
+from outlier_ext.study.recommendation import starting_blend
+from outlier_ext.study.task import Options
+from outlier_ext.treatments.base import Treatment
+from outlier_ext.treatments.bayesian_update import BayesianUpdate
+from outlier_ext.treatments.cap import Cap
+from outlier_ext.treatments.high_yield import HighYield
+from outlier_ext.treatments.higher_dimension import HigherDimension
+from outlier_ext.treatments.lognormal_tail import LognormalTail
+from outlier_ext.treatments.multi_gaussian import MultiGaussian
+from outlier_ext.treatments.outlier_restricted import OutlierRestricted
+from outlier_ext.treatments.robust_kriging import RobustKriging
+from outlier_ext.treatments.rspp import RSPP
+from outlier_ext.treatments.simulation_cap import SimulationCap
+from outlier_ext.treatments.top_cut_model import TopCutModel
+from outlier_ext.treatments.untreated import Untreated
+
+
+def usual_treatments(seed: int, search: Search) -> dict[str, Treatment]:
+    """Every treatment, at its usual settings."""
+    # Under a large nugget, many neighbours all weigh less than the usual 0.05.
+    least = min(0.05, 1 / search.max_samples)
+    return {
+        "Cap P99": Cap(quantile=0.99),
+        "Cap P97.5, metal kept": Cap(quantile=0.975, keep_metal=True),
+        "Lognormal tail": LognormalTail(),
+        "Robust kriging": RobustKriging(),
+        "Bayesian update": BayesianUpdate(),
+        "Simulation cap": SimulationCap(min_weight=least, seed=seed),
+        "Higher dimension": HigherDimension(min_weight=least, seed=seed),
+        "RSPP": RSPP(),
+        "Outlier restricted": OutlierRestricted(),
+        "High yield": HighYield(),
+        "Top-cut model": TopCutModel(),
+        "Multi-Gaussian": MultiGaussian(),
+    }
+
+
+def candidates(fit: FittedKriging, options: Options) -> dict[str, Treatment]:
+    """Plain kriging, the treatments that suit these data, and the one to start from."""
+    others = options.treatments or usual_treatments(options.seed, fit.krige.search)
+    named = workable(fit.context, {UNTREATED: Untreated()} | others)
+    return named | {START: options.treatment or starting_blend(fit, list(named.values()))[0]}

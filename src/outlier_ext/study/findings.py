@@ -1,0 +1,76 @@
+"""What the study found in one domain."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import gstools as gs
+import numpy as np
+import pandas as pd
+
+from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.core.grid import Grid
+from outlier_ext.core.samples import Samples
+from outlier_ext.kriging.local import Kriging
+from outlier_ext.study.recommendation import Recommendation
+from outlier_ext.treatments.base import Estimate
+from outlier_ext.validation.comparison import Comparison
+
+
+@dataclass(eq=False, repr=False)
+class DomainStudy:
+    """One domain's part of a `StudyResult`. What could not be worked out is None, with a note.
+
+    Attributes
+    ----------
+    name : object
+    samples : Samples
+        With their declustering weights.
+    grid : Grid
+        The domain's blocks.
+    topcuts : pandas.DataFrame
+        As from `topcut_table`.
+    edited : numpy.ndarray
+        The grades after the recommended cap, and with any errors replaced.
+    settings : dict of str
+        Every choice made, in words.
+    notes : list of str
+    krige : Kriging
+    score_model : list of gstools.CovModel
+    comparison : Comparison
+    table : pandas.DataFrame
+        For each treatment: the samples ``edited`` and their ``mean`` and ``cv`` afterwards, where
+        it edits samples; the ``block_mean``, ``block_cv`` and ``metal_change``; and the
+        cross-validation ``rmse``.
+    edits : dict of pandas.DataFrame
+        The ``edit`` table of each treatment that has one.
+    recommendation : Recommendation
+    suspects : numpy.ndarray
+        The positions in `samples` of the rows of ``recommendation.reassay``.
+    estimate, capped : Estimate
+        The recommended block model, and that of the recommended cap.
+    """
+
+    name: Any
+    samples: Samples
+    grid: Grid
+    topcuts: pd.DataFrame
+    edited: Floats
+    settings: dict[str, str]
+    notes: list[str] = field(default_factory=list)
+    krige: Kriging | None = None
+    score_model: list[gs.CovModel] | None = None
+    comparison: Comparison | None = None
+    table: pd.DataFrame | None = None
+    edits: dict[str, pd.DataFrame] = field(default_factory=dict)
+    recommendation: Recommendation | None = None
+    suspects: Ints = field(default_factory=lambda: np.zeros(0, int))
+    estimate: Estimate | None = None
+    capped: Estimate | None = None
+
+    def __repr__(self) -> str:
+        head = f"Domain {self.name}: {len(self.samples):,} samples, {len(self.grid):,} blocks"
+        return "\n".join(
+            [head, *([repr(self.recommendation)] if self.recommendation else self.notes)]
+        )

@@ -1,0 +1,100 @@
+"""A domain's kriging: the user's models and search where given, and otherwise ours."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import gstools as gs
+import numpy as np
+
+from outlier_ext.core.distribution import as_distribution
+from outlier_ext.core.errors import warn
+from outlier_ext.core.normal_scores import NormalScores
+from outlier_ext.core.samples import Samples
+from outlier_ext.covariance.models import (
+    as_structures,
+    total_sill,
+    with_unit_sill,
+)
+from outlier_ext.kriging.local import Kriging
+from outlier_ext.kriging.search import Search
+from outlier_ext.study.continuity import fitted_to_grades
+from outlier_ext.study.tail import Tail
+from outlier_ext.study.task import DomainTask, Options
+from outlier_ext.study.wording import describe_model, describe_search
+from outlier_ext.treatments.context import Context
+from outlier_ext.variography.automatic import fit_scores, in_data_units
+
+_PER_HOLE = 8
+
+
+@dataclass(frozen=True, eq=False)
+class FittedKriging:
+    """A kriging, with what its treatments share and what it tells of the high grades."""
+
+    krige: Kriging
+    context: Context
+    tail: Tail
+    bodies: bool  # whether the high grades form bodies, so that the model is the grades' own
+
+    @property
+    def settings(self) -> dict[str, str]:
+        """The models and the search in words."""
+        origin = "; fitted to the grades" * self.bodies
+        return {
+            "Grade model": describe_model(self.krige.structures) + origin,
+            "Normal-score model": describe_model(self.context.score_model()),
+            "Search": describe_search(self.krige.search),
+        }
+
+
+def fitted_kriging(samples: Samples, task: DomainTask) -> FittedKriging:
+    """Fit what the user has not given."""
+    options = task.options
+    model, score_model = _models(samples, options)
+    search = options.search or default_search(samples)
+    krige = Kriging(samples, model, search, nonnegative=options.nonnegative)
+    automatic = options.model is None and options.score_model is None
+    direct = fitted_to_grades(krige) if automatic else None
+    context = Context(direct or krige, task.blocks, score_model)
+    return FittedKriging(direct or krige, context, Tail.of(context), direct is not None)
+
+
+def without_errors(fit: FittedKriging, task: DomainTask) -> FittedKriging:
+    """The kriging fitted again, after lowering the values that the user takes as errors."""
+    samples, wrong = fit.krige.samples, task.errors
+    if isinstance(wrong, bool):
+        wrong = np.isin(np.arange(len(samples)), fit.tail.suspects) & wrong
+    corrected = np.where(wrong, np.minimum(fit.tail.expected, samples.values), samples.values)
+    if np.all(corrected == samples.values) or np.ptp(corrected) == 0:
+        return fit
+    warn(
+        f"{np.sum(wrong):,} values are taken as errors, and lowered to what their neighbours "
+        "suggest before anything else is done. The comparison's metal changes count from there."
+    )
+    return fitted_kriging(samples.with_values(corrected), task)
+
+
+def _models(samples: Samples, options: Options) -> tuple[list[gs.CovModel], list[gs.CovModel]]:
+    """The model of the grades, and that of their normal scores."""
+    grades, shape = as_distribution(samples), options.score_model or options.model
+    if shape is None:
+        scores = fit_scores(samples, NormalScores(samples).scores)
+    else:
+        scores = with_unit_sill(as_structures(shape, samples.dim))
+    if options.model is None:
+        return in_data_units(scores, grades), scores
+    model = as_structures(options.model, samples.dim)
+    if np.isclose(total_sill(model), 1):
+        for part in model:
+            part.var, part.nugget = part.var * grades.variance, part.nugget * grades.variance
+    return model, scores
+
+
+def default_search(samples: Samples) -> Search:
+    """The nearest samples at any distance, from several holes if the holes are densely sampled."""
+    if samples.dim < 3:
+        return Search(max_samples=24)
+    holes = len(samples) if samples.holes is None else len(set(samples.holes))
+    strung = 4 <= holes < len(samples) / _PER_HOLE
+    return Search(max_samples=32, max_per_hole=_PER_HOLE if strung else None)

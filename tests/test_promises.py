@@ -1,0 +1,114 @@
+"""Programs written against the last release still run, and the files that it wrote still open."""
+
+import argparse
+import ast
+import json
+from pathlib import Path
+
+import gstools as gs
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import outlier_ext as ox
+from outlier_ext.cli import main
+from outlier_ext.cli.parser import build_parser
+
+RELEASED = Path(__file__).with_name("released")
+STUDY = "--value Au --domain Zone --block-size 25 --origin 4980 7990 320 --count 3 3 3"
+TEXT = {"BHID": str, "Zone": str, "ox_domain": str, "domain": str}
+
+
+def pinned(path):
+    """Each line's name, and its parameters or choices."""
+    lines = {}
+    for line in path.read_text().splitlines():
+        words = line.split()
+        if words[0] == "outlier-ext":
+            last = max(i for i, word in enumerate(words) if word.startswith("-")) + 1
+            lines[" ".join(words[:last])] = set(words[last:])
+        else:
+            name, bracket, rest = line.partition("(")
+            lines[name] = parameters(rest) if bracket else set()
+    return lines
+
+
+def parameters(text):
+    found = ast.parse(f"def f({text.replace('<factory>', '...')}: pass").body[0].args
+    defaults = [None] * (len(found.args) - len(found.defaults)) + found.defaults
+    pairs = zip(found.args + found.kwonlyargs, defaults + found.kw_defaults, strict=True)
+    named = {each.arg: default and ast.unparse(default) for each, default in pairs}
+    return [each.arg for each in found.args], named | ({"**": "{}"} if found.kwarg else {})
+
+
+def extends(new, old):
+    if isinstance(old, set):
+        return isinstance(new, set) and old <= new
+    added = new[1].keys() - old[1].keys()
+    kept = new[0][: len(old[0])] == old[0] and old[1].items() <= new[1].items()
+    return kept and all(new[1][name] is not None for name in added)
+
+
+def test_the_interface_only_grows():
+    old, new = pinned(RELEASED / "interface.txt"), pinned(RELEASED.with_name("interface.txt"))
+    assert [name for name in old if name not in new or not extends(new[name], old[name])] == []
+
+
+@pytest.mark.parametrize("new", ["b, a=1)", "a)", "a, b=2)", "a, *, b=1)", "a, b=1, *, c)"])
+def test_a_break_would_be_seen(new):
+    assert extends(parameters("a, b=1, c=2, *, d=3)"), parameters("a, b=1)"))
+    assert not extends(parameters(new), parameters("a, b=1)"))
+
+
+def word_counts():
+    (commands,) = [a for a in build_parser()._actions if isinstance(a, argparse._SubParsersAction)]
+    return {
+        f"{name} {flag}": action.nargs
+        for name, parser in commands.choices.items()
+        for action in parser._actions
+        for flag in action.option_strings
+    }
+
+
+def attributes():
+    samples = ox.Samples(np.arange(12), np.arange(12) ** 2)
+    krige = ox.Kriging(samples, gs.Spherical(dim=1))
+    objects = [samples, krige, ox.Grid(0, 1, 2), ox.Distribution([1]), ox.NormalScores([1, 2])]
+    objects += [ox.Context(krige), ox.Chunk(None, None, None), ox.debias_by_trend(samples, 3)]
+    return {type(each).__name__: [a for a in dir(each) if a[0] != "_"] for each in objects}
+
+
+def test_flags_take_as_many_words_as_they_did():
+    # One that took more would swallow the file's name, where that stands after it.
+    assert json.loads((RELEASED / "flags.json").read_text()).items() <= word_counts().items()
+
+
+def test_objects_keep_their_attributes():
+    old, new = json.loads((RELEASED / "attributes.json").read_text()), attributes()
+    assert [(name, a) for name in old for a in old[name] if a not in new[name]] == []
+
+
+@pytest.mark.filterwarnings("ignore::outlier_ext.DataWarning")
+@pytest.mark.parametrize("name", ["samples.csv", "blocks.csv"])
+def test_the_release_s_files_read_whole(name):
+    expected = pd.read_csv(RELEASED / name, dtype=TEXT)
+    table = ox.read_table(RELEASED / name, labels=[each for each in TEXT if each in expected])
+    assert list(table) == list(expected) and len(table) == len(expected)
+    for column, cells in expected.items():
+        if column in TEXT:
+            assert table[column].fillna("").tolist() == cells.fillna("").tolist()
+        elif cells.dtype.kind in "if":
+            assert_allclose(table[column].astype(float), cells, rtol=1e-12)
+
+
+def test_today_s_files_have_the_release_s_columns(tmp_path):
+    assert (
+        main(["study", "--out", str(tmp_path), str(RELEASED / "assays.csv"), *STUDY.split()]) == 0
+    )
+    # These do not depend on a fitted model, so their very values must stay.
+    same = {"samples.csv": "BHID East Au ox_domain ox_value", "blocks.csv": "x y z dx dy dz domain"}
+    for name, columns in same.items():
+        old, new = (pd.read_csv(folder / name, dtype=TEXT) for folder in (RELEASED, tmp_path))
+        assert [column for column in old if column not in new] == []
+        pd.testing.assert_frame_equal(new[columns.split()], old[columns.split()])
