@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import platform
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib import metadata, resources
 from pathlib import Path
 from typing import Any
@@ -49,8 +49,13 @@ def write_report(
         (scratch / Path(path).name).write_text(page, encoding="utf-8")
 
 
-def render(result: StudyResult, value: str, provenance: Mapping[str, str]) -> str:
-    """The page as text."""
+def render(
+    result: StudyResult,
+    value: str,
+    provenance: Mapping[str, str],
+    extra: Sequence[tuple[str, str, pd.DataFrame]] = (),
+) -> str:
+    """The page as text. Each `extra` table has a heading and a sentence."""
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
@@ -62,6 +67,7 @@ def render(result: StudyResult, value: str, provenance: Mapping[str, str]) -> st
     return environment.from_string(source).render(
         result=result,
         value=value,
+        extra=extra,
         sections=[_section(each) for each in domains],
         facts={
             **provenance,

@@ -16,7 +16,7 @@ _HEADINGS = {
     "edited": "Edited",
     "metal": "Share of metal",
 }
-_SHARES = {"metal_removed", "metal"}
+_SHARES = {"metal"}
 _ASSAYS = {"value", "highest", "edited_grade"}
 _COUNTS = {"samples", "cut", "edited"}
 
@@ -44,9 +44,9 @@ def _cell(column: str, value: Any) -> str:
         return change(value)
     if column in _ASSAYS:
         return f"{value:,.6g}"
-    if column in _SHARES:
+    if column in _SHARES or column.startswith("metal_removed"):
         return f"{value:.1%}"
-    return f"{value:,.0f}" if column in _COUNTS else number(value)
+    return f"{value:,.0f}" if column in _COUNTS or column.startswith("cut_") else number(value)
 
 
 def shown(table: pd.DataFrame) -> pd.DataFrame:
