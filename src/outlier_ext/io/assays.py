@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from outlier_ext.core import checks
+from outlier_ext.core import checks, names
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, listing, warn
 from outlier_ext.core.samples import Samples
-from outlier_ext.io import names, numbers
+from outlier_ext.io import numbers
 from outlier_ext.io.table import Table
 
 NEGATIVES = ("limits", "missing", "zero", "keep")

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from outlier_ext.core.checks import Ints
 from outlier_ext.core.errors import InputError, listing
-from outlier_ext.io.names import is_coordinate, is_label
+from outlier_ext.core.names import is_coordinate, is_label
 from outlier_ext.io.numbers import is_blank, readings
 
 Row = tuple[int, list[Any]]  # a line's number and its cells, without trailing empty ones

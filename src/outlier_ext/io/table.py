@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from outlier_ext.core import checks
+from outlier_ext.core import checks, names
 from outlier_ext.core.checks import Bools, Floats
 from outlier_ext.core.errors import InputError, listing, warn
-from outlier_ext.io import names, numbers
+from outlier_ext.io import numbers
 from outlier_ext.io.formats import file_bytes, read_sheet
 
 _PADDED = re.compile(r"0\d+")
