@@ -117,6 +117,25 @@ def per_axis(data: ArrayLike, name: str, dim: int, *, positive: bool = True) -> 
     return array
 
 
+def whole_per_axis(data: ArrayLike, name: str, dim: int) -> tuple[int, ...]:
+    """One count for each axis."""
+    counts = per_axis(data, name, dim)
+    if (counts != counts.round()).any():
+        raise InputError(f"{name} must be whole numbers; got {data!r}.")
+    return tuple(int(count) for count in counts)
+
+
+def as_mask(mask: ArrayLike, count: int) -> Bools:
+    """One boolean for each block."""
+    keep = np.asarray(mask)
+    if keep.dtype != bool or keep.shape != (count,):
+        raise InputError(
+            f"mask must be booleans, one for each of the {count:,} blocks; "
+            f"got {keep.dtype} of shape {keep.shape}."
+        )
+    return keep
+
+
 def number(
     value: Any, name: str, low: float = -math.inf, high: float = math.inf, *, strict: bool = False
 ) -> float:

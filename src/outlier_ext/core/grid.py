@@ -1,4 +1,4 @@
-"""Regular block models, and the targets that kriging and simulation take."""
+"""Regular grids of blocks or nodes."""
 
 from __future__ import annotations
 
@@ -10,10 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks, limits
+from outlier_ext.core.block_model import as_discretization, density_of_rows
 from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.errors import InputError
+from outlier_ext.core.extras import geo_library
+from outlier_ext.core.projection import as_crs
+from outlier_ext.core.rotation import UNROTATED, Angles, as_rotation, to_world
 
-_DEFAULT_DISCRETIZATION = {1: 4, 2: 4, 3: 3}
+# Nodes may lie this share of a step off an even spacing, as they do once written with few digits.
+_UNEVEN = 0.01
 
 
 class Grid:
@@ -35,6 +40,12 @@ class Grid:
         2-D, and 3 in 3-D. A single point makes it point kriging.
     mask : array_like of bool, optional
         True for the blocks to keep: flat with x fastest, or shaped as `count`.
+    rotation : float or (float, float, float), optional
+        Turns the grid about `origin`. GSLIB's angles in degrees, of the grid's y axis: the
+        azimuth, clockwise from north; the dip, negative downward; and the plunge, about that axis.
+    crs : optional
+        The coordinate reference system, in any form that pyproj takes. It is written with the
+        results.
 
     Examples
     --------
@@ -46,6 +57,11 @@ class Grid:
     2
     """
 
+    rotation: Angles = UNROTATED
+    crs: Any = None
+    density: Floats | float = 1.0
+    _nodes: tuple[Floats, ...] | None = None
+
     def __init__(
         self,
         origin: ArrayLike,
@@ -54,46 +70,83 @@ class Grid:
         discretization: ArrayLike | None = None,
         *,
         mask: ArrayLike | None = None,
+        rotation: ArrayLike | None = None,
+        crs: Any = None,
     ) -> None:
         dim = max(checks.as_floats(item, "The grid").size for item in (origin, size, count))
         if not 1 <= dim <= 3:
             raise InputError(f"A grid has 1, 2 or 3 axes; got {dim}.")
         self.origin = tuple(checks.per_axis(origin, "origin", dim, positive=False).tolist())
         self.size = tuple(checks.per_axis(size, "size", dim).tolist())
-        self.count = _whole_per_axis(count, "count", dim)
-        if discretization is None:
-            discretization = _DEFAULT_DISCRETIZATION[dim]
-        self.discretization = _whole_per_axis(discretization, "discretization", dim)
+        self.count = checks.whole_per_axis(count, "count", dim)
+        self.discretization = as_discretization(discretization, dim)
+        self.rotation, self.crs = as_rotation(rotation, dim), as_crs(crs)
         limits.require_count(
             math.prod(self.count), limits.GRID_CELLS, "grid cells", "Use larger blocks."
-        )
-        limits.require_count(
-            math.prod(self.discretization),
-            limits.BLOCK_POINTS,
-            "points in a block",
-            "Use a coarser discretization.",
         )
         self._cells: Ints | range = range(math.prod(self.count))
         if mask is not None:
             self._cells = np.flatnonzero(self._flat_mask(mask))
 
+    @classmethod
+    def from_axes(
+        cls,
+        x: ArrayLike,
+        y: ArrayLike | None = None,
+        z: ArrayLike | None = None,
+        *,
+        discretization: ArrayLike = 1,
+        mask: ArrayLike | None = None,
+        crs: Any = None,
+    ) -> Grid:
+        """The nodes of GSTools' ``structured`` or PyKrige's ``"grid"``.
+
+        Parameters
+        ----------
+        x, y, z : array_like
+            The evenly spaced nodes along each axis. An axis may descend, and results then follow it.
+        discretization : array_like of int
+            By default the nodes are points, as in the hosts. With more, each is a block's centre.
+        mask, crs : optional
+            As in `Grid`.
+
+        Examples
+        --------
+        >>> import outlier_ext as ox
+        >>> ox.Grid.from_axes([0, 10], [5, 0]).centers.tolist()
+        [[0.0, 5.0], [10.0, 5.0], [0.0, 0.0], [10.0, 0.0]]
+        """
+        if y is None and z is not None:
+            raise InputError("A grid with a z axis needs a y axis.")
+        given = {name: axis for name, axis in zip("xyz", (x, y, z), strict=True) if axis is not None}
+        nodes = tuple(checks.as_finite(np.atleast_1d(a), name) for name, a in given.items())
+        for name, axis in given.items():
+            if not is_even(axis):
+                raise InputError(
+                    f"The nodes of {name} must be evenly spaced. For others pass points, such as "
+                    "tuple(np.meshgrid(x, y))."
+                )
+        steps = np.array([np.ptp(axis) / max(len(axis) - 1, 1) for axis in nodes])
+        # A lone node has no step of its own.
+        size = np.where(steps > 0, steps, steps.max() or 1.0)
+        origin = [axis.min() for axis in nodes] - size / 2
+        grid = cls(origin, size, [len(a) for a in nodes], discretization, mask=mask, crs=crs)
+        grid._nodes = nodes
+        return grid
+
     def _flat_mask(self, mask: ArrayLike) -> Bools:
         keep = np.asarray(mask)
         if keep.shape == self.count and len(self) == keep.size:
             keep = keep.ravel(order="F")
-        if keep.dtype != bool or keep.shape != (len(self),):
-            raise InputError(
-                f"mask must be booleans, one for each of the {len(self):,} blocks; "
-                f"got {keep.dtype} of shape {keep.shape}."
-            )
-        return keep
+        return checks.as_mask(keep, len(self))
 
     def __len__(self) -> int:
         return len(self._cells)
 
     def __repr__(self) -> str:
+        turned = f"rotation={self.rotation}, " * any(self.rotation)
         return (
-            f"Grid(origin={self.origin}, size={self.size}, count={self.count}, "
+            f"Grid(origin={self.origin}, size={self.size}, count={self.count}, {turned}"
             f"{len(self):,} blocks kept)"
         )
 
@@ -118,16 +171,30 @@ class Grid:
     @property
     def centers(self) -> Floats:
         """Centres of the blocks kept, shape (m, d)."""
-        return (block_indices(self) + 0.5) * self.size + self.origin
+        indices = block_indices(self)
+        if self._nodes is not None:
+            return np.column_stack([a[i] for a, i in zip(self._nodes, indices.T, strict=True)])
+        return to_world((indices + 0.5) * self.size, self.rotation) + self.origin
+
+    @property
+    def axes(self) -> tuple[Floats, ...]:
+        """The centres along each axis, as a host's structured call takes them."""
+        if any(self.rotation):
+            raise InputError("A rotated grid has no axes along x and y. Use its centers.")
+        if self._nodes is not None:
+            return tuple(axis.copy() for axis in self._nodes)
+        spans = zip(self.origin, self.size, self.count, strict=True)
+        return tuple((np.arange(count) + 0.5) * size + low for low, size, count in spans)
 
     def masked(self, mask: ArrayLike) -> Grid:
         """The blocks of this grid where `mask` is True."""
-        return take(self, self._flat_mask(mask))
+        return some_cells(self, self._flat_mask(mask))
 
     def to_array(self, values: ArrayLike) -> Floats:
         """Spread one value for each block kept into an array indexed ``[x, y, z]``.
 
-        Masked blocks are NaN. This is the layout of a structured GSTools field.
+        Masked blocks are NaN. GSTools' structured fields and scikit-gstat's ``np.mgrid`` are this
+        way round. PyKrige's ``"grid"`` is ``[z, y, x]``, which is ``to_array(values).T``.
         """
         total = math.prod(self.count)
         limits.require_memory(8 * total, f"An array of {total:,} cells", "Use larger blocks.")
@@ -135,32 +202,65 @@ class Grid:
         full[self.cells] = checks.as_column(values, "values", len(self))
         return full.reshape(self.count, order="F")
 
+    def to_xarray(self, **columns: ArrayLike) -> Any:
+        """Gather results in an ``xarray.Dataset``, with dimensions ``(z, y, x)`` as rasters have.
 
-Targets = Grid | Floats
+        The `crs` is in the coordinate ``spatial_ref``, where GDAL and rioxarray look for it. A
+        rotated grid has the dimensions ``(k, j, i)``, and x, y and z for every cell.
+
+        Parameters
+        ----------
+        **columns : array_like
+            One value for each block kept, under each name. Masked blocks are NaN.
+        """
+        xarray = geo_library("xarray", "to_xarray")
+        names = "xyz"[: self.dim]
+        dims = tuple("ijk"[: self.dim] if any(self.rotation) else names)[::-1]
+        if clash := set(columns) & {*names, *dims, "spatial_ref"}:
+            raise InputError(f"{min(clash)} is the name of a coordinate. Choose another.")
+        coords: dict[str, Any]
+        if any(self.rotation):
+            full = Grid(self.origin, self.size, self.count, rotation=self.rotation)
+            centers = zip(names, full.centers.T, strict=True)
+            coords = {name: (dims, full.to_array(along).T) for name, along in centers}
+        else:
+            coords = dict(zip(names, self.axes, strict=True))
+        attrs = {}
+        if self.crs is not None:
+            coords["spatial_ref"], attrs["grid_mapping"] = ((), 0, self.crs.to_cf()), "spatial_ref"
+        fields = {
+            name: (dims, self.to_array(checks.as_column(data, name, len(self))).T, attrs)
+            for name, data in columns.items()
+        }
+        return xarray.Dataset(fields, coords)
 
 
-def _whole_per_axis(data: ArrayLike, name: str, dim: int) -> tuple[int, ...]:
-    counts = checks.per_axis(data, name, dim)
-    if (counts != counts.round()).any():
-        raise InputError(f"{name} must be whole numbers; got {data!r}.")
-    return tuple(int(count) for count in counts)
+def is_even(axis: ArrayLike) -> bool:
+    """Whether there are nodes, at equal steps as far as their precision can tell."""
+    nodes = np.atleast_1d(checks.as_floats(axis, "An axis"))
+    if nodes.ndim > 1 or len(nodes) < 2:
+        return nodes.shape == (1,)
+    line, step = np.linspace(nodes[0], nodes[-1], len(nodes), retstep=True)
+    single = np.asarray(axis).dtype == np.float32
+    rounding = single * np.finfo(np.float32).eps * np.abs(nodes).max()
+    close = np.abs(nodes - line).max() <= _UNEVEN * abs(step) + rounding
+    return bool(close and (np.diff(nodes) * step > 0).all())
 
 
-def as_targets(targets: Any, dim: int | None) -> Targets:
-    """A checked grid or array of points."""
-    if not isinstance(targets, Grid):
-        return checks.as_coords(targets, "targets", dim)
-    if dim not in (None, targets.dim):
-        raise InputError(f"The grid is {targets.dim}-D and the data are {dim}-D; they must match.")
-    return targets
-
-
-def as_grid(grid: Any, dim: int | None) -> Grid:
-    """A checked grid, where points will not do."""
-    if not isinstance(grid, Grid):
-        raise InputError(f"Expected an ox.Grid, got {type(grid).__name__}.")
-    as_targets(grid, dim)
+def grid_of_cells(origin: Floats, size: Floats, count: Ints, cells: Ints, crs: Any) -> Grid:
+    """A grid from the sorted cells that it keeps, whatever the size of its box."""
+    grid = Grid(origin, size, 1, crs=crs)
+    grid.count, grid._cells = tuple(count.tolist()), cells
     return grid
+
+
+def some_cells(grid: Grid, rows: Any) -> Grid:
+    """Some of a grid's blocks, picked by a slice, a mask or positions."""
+    part = copy.copy(grid)
+    by_slice = isinstance(rows, slice) or not isinstance(grid._cells, range)
+    part._cells = (grid._cells if by_slice else grid.cells)[rows]
+    part.density = density_of_rows(grid.density, rows)
+    return part
 
 
 def block_indices(grid: Grid) -> Ints:
@@ -168,51 +268,7 @@ def block_indices(grid: Grid) -> Ints:
     return np.column_stack(np.unravel_index(grid.cells, grid.count, order="F"))
 
 
-def take(targets: Any, rows: Any) -> Any:
-    """Some of the targets, picked by a slice, a mask or positions."""
-    if not isinstance(targets, Grid):
-        return targets[rows]
-    part = copy.copy(targets)
-    by_slice = isinstance(rows, slice) or not isinstance(targets._cells, range)
-    part._cells = (targets._cells if by_slice else targets.cells)[rows]
-    return part
-
-
-def plan_view(grid: Grid, values: Floats) -> Floats:
-    """The mean of each column of blocks, as (x, y); NaN where there is no value."""
-    shape, known = (*grid.count, 1)[:2], ~np.isnan(values)
-    column = grid.cells[known] % math.prod(shape)
-    counts = np.bincount(column, minlength=math.prod(shape))
-    sums = np.bincount(column, values[known], len(counts))
-    return (sums / np.where(counts > 0, counts, np.nan)).reshape(shape, order="F")
-
-
-def coarsened(targets: Targets, most: int) -> Targets:
-    """The same targets, with at most so many points along a block's edge."""
-    if not isinstance(targets, Grid):
-        return targets
-    other = copy.copy(targets)
-    other.discretization = tuple(min(count, most) for count in targets.discretization)
-    return other
-
-
-def centers_of(targets: Targets) -> Floats:
-    """The points themselves, or the blocks' centres."""
-    return targets.centers if isinstance(targets, Grid) else targets
-
-
-def block_offsets(targets: Targets) -> Floats:
-    """From a target's centre to each point that stands for it: one zero row for a point."""
-    if not isinstance(targets, Grid):
-        return np.zeros((1, targets.shape[1]))
-    axes = [
-        ((np.arange(count) + 0.5) / count - 0.5) * size
-        for count, size in zip(targets.discretization, targets.size, strict=True)
-    ]
-    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, targets.dim)
-
-
-def block_points(targets: Targets) -> Floats:
-    """Every point that stands for a target, target by target."""
-    offsets = block_offsets(targets)
-    return (centers_of(targets)[:, None] + offsets).reshape(-1, offsets.shape[1])
+def ascending_array(grid: Grid, values: ArrayLike) -> Floats:
+    """As `to_array`, but starting from the origin along every axis, as files do."""
+    descending = [i for i, axis in enumerate(grid._nodes or ()) if axis[0] > axis[-1]]
+    return np.flip(grid.to_array(values), descending)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.errors import InputError, listing, warn
+from outlier_ext.core.frames import frame_columns, frame_coords
+from outlier_ext.core.projection import projected
 
 
 class Samples:
@@ -33,6 +36,10 @@ class Samples:
     domains : array_like, shape (n,), optional
         Each sample's domain. `study` and `topcut_table` work through them one by one; other
         functions take all the samples together.
+    crs : optional
+        The coordinate reference system of `coords`, in any form that pyproj takes. Degrees, with
+        longitude first, are projected to metres: to their UTM zone, or if they reach well beyond
+        it, to an equidistant plane about their middle.
 
     Attributes
     ----------
@@ -42,6 +49,8 @@ class Samples:
         The caller's labels of the rows kept.
     weighted : bool
         Whether weights were given.
+    crs : pyproj.CRS or None
+        The system that `coords` are in, after any projection.
 
     Examples
     --------
@@ -49,6 +58,8 @@ class Samples:
     >>> ox.Samples([[0, 0], [10, 0], [0, 10]], [1.0, 2.0, 9.0], weights=[2, 1, 1]).mean
     3.25
     """
+
+    crs: Any = None
 
     def __init__(
         self,
@@ -58,6 +69,7 @@ class Samples:
         holes: ArrayLike | None = None,
         *,
         domains: ArrayLike | None = None,
+        crs: Any = None,
     ) -> None:
         column = checks.as_column(values, "values")
         points = checks.shaped_coords(coords, "coords")
@@ -77,9 +89,54 @@ class Samples:
             "Mend or remove them.",
             self.index,
         )
+        self.coords, self.crs = projected(self.coords, crs, self.index)
         self.holes = kept_labels(holes, "holes", kept, self.index)
         self.domains = kept_labels(domains, "domains", kept, self.index)
         self._freeze()
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: pd.DataFrame,
+        value: str,
+        coords: Sequence[str] | None = None,
+        hole: str | None = None,
+        weight: str | None = None,
+        *,
+        domain: str | None = None,
+        crs: Any = None,
+    ) -> Samples:
+        """Take samples from a DataFrame or GeoDataFrame, and keep its index and its CRS.
+
+        Degrees are projected to metres, so ranges and block sizes are then in metres.
+
+        Parameters
+        ----------
+        frame : pandas.DataFrame or geopandas.GeoDataFrame
+        value : str
+            The grade's column.
+        coords : sequence of str, optional
+            By default the geometry's points, with their z if it varies; or else the columns named
+            like X, Y and Z, or like longitude and latitude.
+        hole : str, optional
+            By default the column named like BHID or HoleID, if there is one.
+        weight, domain : str, optional
+            Columns of declustering weights and of domain codes.
+        crs : optional
+            The system that the coordinates are in, where the frame does not say. Longitude and
+            latitude are by default on WGS 84.
+
+        Examples
+        --------
+        >>> import pandas as pd, outlier_ext as ox
+        >>> frame = pd.DataFrame({"East": [0, 10], "North": [5, 5], "Pb": [20, 40]}, ["a", "b"])
+        >>> ox.Samples.from_frame(frame, "Pb").index.tolist()
+        ['a', 'b']
+        """
+        found = frame_columns(frame, value=value, hole=hole, weight=weight, domain=domain)
+        points, crs = frame_coords(frame, coords, crs, [column.name for column in found.values()])
+        columns = found["value"], found.get("weight"), found.get("hole")
+        return cls(points, *columns, domains=found.get("domain"), crs=crs)
 
     def _freeze(self) -> Samples:
         for array in (self.coords, self.values, self.weights, self.holes, self.domains):

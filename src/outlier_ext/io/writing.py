@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from outlier_ext.core import checks
+from outlier_ext.core import checks, limits
+from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.grid import Grid, as_grid
+from outlier_ext.core.extras import geo_library
+from outlier_ext.core.grid import Grid, ascending_array
+from outlier_ext.core.targets import Blocks, as_grid, sizes_of
+from outlier_ext.io.raster import write_geotiff
 from outlier_ext.io.spreadsheet_text import guarded
+from outlier_ext.io.vtk import write_rectilinear, write_unstructured
 
 _GSLIB_MISSING = -1e21
 
@@ -49,62 +55,88 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 
 
 def write_blocks(
-    path: str | Path, grid: Grid, columns: Mapping[str, ArrayLike] | pd.DataFrame
+    path: str | Path, grid: Blocks, columns: Mapping[str, ArrayLike] | pd.DataFrame
 ) -> None:
-    """Write values on a grid as CSV, GSLIB or VTK, by the file's suffix.
+    """Write values on blocks as CSV, GSLIB, VTK or GeoTIFF, by the file's suffix.
 
     Parameters
     ----------
     path : str or pathlib.Path
-        ``.csv`` lists the blocks kept, with their centres. ``.gslib`` or ``.dat`` lists the full
-        grid with x fastest and -1e21 for no value. ``.vtr`` is a VTK rectilinear grid of the
-        centres, with NaN for no value.
-    grid : Grid
+        ``.csv`` lists the blocks kept, with their centres, and a `BlockModel`'s sizes. ``.gslib``
+        or ``.dat`` lists a full grid with x fastest, or a `BlockModel` as the CSV does, with -1e21
+        for no value. ``.vtr`` has a VTK cell for every block of an unrotated grid, and ``.vtu``
+        one for each block kept, of any kind. ``.tif`` is a GeoTIFF of 2-D blocks with their
+        ``crs``, and a band for each column; a `BlockModel` gets pixels of its smallest block.
+    grid : Grid or BlockModel
     columns : dict of array_like, or pandas.DataFrame
         One number for each block kept, under each name.
     """
-    path, grid = Path(path), as_grid(grid, None)
+    path, blocks = Path(path), as_grid(grid, None)
     fields = {
-        str(name): checks.as_column(data, str(name), len(grid)) for name, data in columns.items()
+        str(name): checks.as_column(data, str(name), len(blocks)) for name, data in columns.items()
     }
-    suffix = checks.one_of(path.suffix.lower(), "The suffix", (".csv", ".gslib", ".dat", ".vtr"))
-    if not fields or (suffix == ".csv" and set(fields) & set("xyz"[: grid.dim])):
-        raise InputError("columns needs at least one entry, and none named like a coordinate.")
+    suffix = path.suffix.lower()
+    require_writable(suffix, blocks.dim)
+    if not fields:
+        raise InputError("columns needs at least one entry.")
+    if suffix == ".vtr" != vtk_suffix(blocks):
+        raise InputError("A .vtr file holds only an unrotated grid. Write these blocks as .vtu.")
     with staged(path.parent) as scratch:
-        if suffix == ".csv":
-            centers = dict(zip("xyz", grid.centers.T, strict=False))
-            write_csv(scratch / path.name, pd.DataFrame(centers | fields))
-        else:
-            (_write_vtk if suffix == ".vtr" else _write_gslib)(scratch / path.name, grid, fields)
+        _WRITERS[suffix](scratch / path.name, blocks, fields)
 
 
-def _write_gslib(path: Path, grid: Grid, fields: dict[str, np.ndarray]) -> None:
-    axes = zip("xyz", grid.count, grid.origin, grid.size, strict=False)
-    title = "; ".join(
-        f"n{a} {n}, {a}mn {origin + size / 2:.12g}, {a}siz {size:.12g}"
-        for a, n, origin, size in axes
-    )
+def require_writable(suffix: str, dim: int) -> None:
+    """Refuse a format that could not be written, which is better found before the work."""
+    if _WRITERS[checks.one_of(suffix, "The suffix", _WRITERS)] is write_geotiff:
+        if dim != 2:
+            raise InputError(f"A GeoTIFF holds 2-D blocks, and these are {dim}-D. Use VTK or CSV.")
+        geo_library("rasterio", "Writing a GeoTIFF")
+
+
+def vtk_suffix(blocks: Blocks | None) -> str:
+    """The kind of VTK file that suits these blocks, or the default grid."""
+    plain = blocks is None or (isinstance(blocks, Grid) and not any(blocks.rotation))
+    return ".vtr" if plain else ".vtu"
+
+
+def _listed(blocks: Blocks, fields: dict[str, Floats]) -> dict[str, Floats]:
+    """The fields after the columns that say where the blocks are."""
+    places = dict(zip("xyz", blocks.centers.T, strict=False))
+    if not isinstance(blocks, Grid):
+        places |= dict(zip(("dx", "dy", "dz"), sizes_of(blocks).T, strict=False))
+    if clash := set(places) & set(fields):
+        raise InputError(f"columns has {min(clash)}, and none may be named like a coordinate.")
+    return places | fields
+
+
+def _write_list(path: Path, blocks: Blocks, fields: dict[str, Floats]) -> None:
+    write_csv(path, pd.DataFrame(_listed(blocks, fields), copy=False))
+
+
+def _write_gslib(path: Path, blocks: Blocks, fields: dict[str, Floats]) -> None:
+    if isinstance(blocks, Grid):
+        first = Grid(blocks.origin, blocks.size, 1, rotation=blocks.rotation).centers[0]
+        axes = zip("xyz", blocks.count, first, blocks.size, strict=False)
+        title = "; ".join(f"n{a} {n}, {a}mn {at:.12g}, {a}siz {size:.12g}" for a, n, at, size in axes)
+        cells = np.prod(blocks.count, dtype=float)
+        limits.require_memory(17 * len(fields) * cells, "The full grid", "Write it as CSV.")
+        fields = {name: ascending_array(blocks, data).ravel("F") for name, data in fields.items()}
+    else:
+        title, fields = f"{len(blocks)} blocks", _listed(blocks, fields)
+    if any(blocks.rotation):
+        title += "; azimuth {:.12g}, dip {:.12g}, plunge {:.12g}".format(*blocks.rotation)
     header = "\n".join([title, str(len(fields)), *(" ".join(name.split()) for name in fields)])
-    full = np.column_stack([grid.to_array(values).ravel(order="F") for values in fields.values()])
+    full = np.column_stack(list(fields.values()))
     full[np.isnan(full)] = _GSLIB_MISSING
     np.savetxt(path, full, "%.10g", header=header, comments="", encoding="utf-8")
 
 
-def _write_vtk(path: Path, grid: Grid, fields: dict[str, np.ndarray]) -> None:
-    from xml.sax.saxutils import escape
-
-    import gstools as gs
-
-    axes = [
-        origin + (np.arange(count) + 0.5) * size
-        for origin, size, count in zip(grid.origin, grid.size, grid.count, strict=True)
-    ]
-    # The exporter puts names into its XML as they are.
-    arrays = {
-        escape(name, {'"': "&quot;"}).encode("ascii", "xmlcharrefreplace").decode(): grid.to_array(
-            values
-        )
-        for name, values in fields.items()
-    }
-    gs.vtk_export_structured(str(path.with_name("blocks")), axes, arrays)
-    path.with_name("blocks.vtr").replace(path)
+_WRITERS: dict[str, Callable[[Path, Any, dict[str, Floats]], None]] = {
+    ".csv": _write_list,
+    ".gslib": _write_gslib,
+    ".dat": _write_gslib,
+    ".vtr": write_rectilinear,
+    ".vtu": write_unstructured,
+    ".tif": write_geotiff,
+    ".tiff": write_geotiff,
+}

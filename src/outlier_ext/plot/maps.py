@@ -5,16 +5,20 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from matplotlib import colors, ticker
+from matplotlib import colors, ticker, transforms
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.grid import Grid, as_grid, plan_view
+from outlier_ext.core.plan import Plan
+from outlier_ext.core.targets import Blocks, as_grid
 from outlier_ext.core.samples import Samples, require_samples
 from outlier_ext.detection.volumes import Volumes
 from outlier_ext.plot import style
+
+# Along each side of a map: about as many as a figure can show.
+_MOST_PIXELS = 1000
 
 
 class _RoomyTicks(ticker.MaxNLocator):
@@ -41,22 +45,21 @@ def _xy(coords: Floats) -> tuple[Floats, Floats]:
     return coords[:, 0], coords[:, 1] if coords.shape[1] > 1 else np.zeros(len(coords))
 
 
-def _image(ax: Axes, grid: Grid, plan: Floats, **options: Any) -> Any:
-    ends = [
-        (low, low + size * n)
-        for low, size, n in zip(grid.origin, grid.size, grid.count, strict=True)
-    ]
-    extent = (*ends[0], *(ends[1] if grid.dim > 1 else (-1, 1)))
+def _image(ax: Axes, plan: Plan, values: Floats, **options: Any) -> Any:
+    """Draw the cells of a plan, and fit the axes to those that hold blocks."""
+    grid = plan.grid
+    turn = transforms.Affine2D().scale(*grid.size).rotate_deg(-grid.rotation[0])
+    turn.translate(*grid.origin)
     image = ax.imshow(
-        plan.T,
+        values.T,
         origin="lower",
-        extent=extent,
+        extent=(0, grid.count[0], 0, grid.count[1]),
+        transform=turn + ax.transData,
         aspect=ax.get_aspect(),
         interpolation="nearest",
         **options,
     )
-    for axis, centres, size in zip("xy", grid.centers.T, grid.size, strict=False):
-        ax.set(**{f"{axis}lim": (centres.min() - size / 2, centres.max() + size / 2)})
+    ax.set(xlim=plan.bounds[:, 0], ylim=plan.bounds[:, 1])
     return image
 
 
@@ -65,7 +68,7 @@ def _marker_size(count: int) -> float:
 
 
 def blocks(
-    grid: Grid,
+    grid: Blocks,
     values: ArrayLike,
     *,
     limits: tuple[float, float] | None = None,
@@ -76,7 +79,7 @@ def blocks(
 
     Parameters
     ----------
-    grid : Grid
+    grid : Grid or BlockModel
     values : array_like
         One for each block kept.
     limits : (float, float), optional
@@ -85,10 +88,11 @@ def blocks(
         Of the colour bar.
     ax : matplotlib.axes.Axes, optional
     """
-    ax, (low, high) = _plan(ax, as_grid(grid, None).dim), limits or (None, None)
-    plan = plan_view(grid, checks.as_column(values, "values", len(grid)))
-    image = _image(ax, grid, plan, cmap="viridis", vmin=low, vmax=high)
-    over = "max" if high is not None and np.nanmax(plan) > high else "neither"
+    grid, (low, high) = as_grid(grid, None), limits or (None, None)
+    ax, plan = _plan(ax, grid.dim), Plan(grid, _MOST_PIXELS)
+    means = plan.mean(checks.as_column(values, "values", len(grid)))
+    image = _image(ax, plan, means, cmap="viridis", vmin=low, vmax=high)
+    over = "max" if high is not None and np.nanmax(means) > high else "neither"
     ax.figure.colorbar(image, ax=ax, label=style.literal(label), shrink=0.8, extend=over)
     return ax
 
@@ -144,21 +148,21 @@ def outliers(
     return ax
 
 
-def volumes(result: Volumes, grid: Grid, samples: Samples, *, ax: Axes | None = None) -> Axes:
+def volumes(result: Volumes, grid: Blocks, samples: Samples, *, ax: Axes | None = None) -> Axes:
     """Map the volumes of influence, each with its outlier's grade. In 3-D one may hide another.
 
     Parameters
     ----------
     result : Volumes
-    grid : Grid
+    grid : Grid or BlockModel
     samples : Samples
     ax : matplotlib.axes.Axes, optional
     """
-    ax = _plan(ax, as_grid(grid, require_samples(samples).dim).dim)
+    grid = as_grid(grid, require_samples(samples).dim)
+    ax, plan = _plan(ax, grid.dim), Plan(grid, _MOST_PIXELS)
     shades = np.where(result.labels >= 0, result.labels % 6, np.nan)
-    full = grid.to_array(shades).reshape(grid.count[0], grid.count[1] if grid.dim > 1 else 1, -1)
     palette = colors.ListedColormap(list(style.SERIES[:6]))
-    _image(ax, grid, np.fmax.reduce(full, axis=2), cmap=palette, vmin=-0.5, vmax=5.5, alpha=0.55)
+    _image(ax, plan, plan.highest(shades), cmap=palette, vmin=-0.5, vmax=5.5, alpha=0.55)
     ax.scatter(*_xy(samples.coords), 3, style.GREY, linewidths=0)
     x, y = _xy(samples.coords[result.rows])
     ax.scatter(x, y, 18, "black")

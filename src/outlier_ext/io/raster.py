@@ -1,0 +1,41 @@
+"""Blocks in 2-D as a GeoTIFF."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from outlier_ext.core.checks import Floats
+from outlier_ext.core.errors import warn
+from outlier_ext.core.extras import geo_library
+from outlier_ext.core.grid import Grid, ascending_array
+from outlier_ext.core.plan import Plan
+from outlier_ext.core.rotation import block_axes
+from outlier_ext.core.targets import Blocks
+
+
+def write_geotiff(path: Path, blocks: Blocks, fields: dict[str, Floats]) -> None:
+    """Write a named band for each field, with north at the top unless the blocks are rotated."""
+    rasterio = geo_library("rasterio", "Writing a GeoTIFF")
+    if isinstance(blocks, Grid):
+        grid, bands = blocks, (ascending_array(blocks, values) for values in fields.values())
+    else:
+        plan = Plan(blocks)
+        grid, bands = plan.grid, (plan.mean(values) for values in fields.values())
+    if grid.crs is None:
+        warn(f"{path.name} has no coordinate reference system, because the blocks have no crs.")
+    right, up = block_axes(grid.rotation, 2) * np.array(grid.size)[:, None]
+    x, y = grid.origin + up * grid.count[1]
+    layout = {
+        "width": grid.count[0],
+        "height": grid.count[1],
+        "count": len(fields),
+        "transform": rasterio.Affine(right[0], 0 - up[0], x, right[1], -up[1], y),
+        "crs": grid.crs and grid.crs.to_wkt(),
+    }
+    storage = {"compress": "deflate", "interleave": "band", "bigtiff": "if_safer"}
+    with rasterio.open(path, "w", "GTiff", dtype="float64", nodata=np.nan, **layout, **storage) as file:
+        for number, (name, band) in enumerate(zip(fields, bands, strict=True), 1):
+            file.write(band.T[::-1], number)
+            file.set_band_description(number, name)
