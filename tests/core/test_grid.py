@@ -4,7 +4,7 @@ from numpy.testing import assert_array_equal
 from support import reference
 
 import outlier_ext as ox
-from outlier_ext.core.grid import take
+from outlier_ext.core.targets import take
 
 
 def test_centres_are_in_gslib_order():

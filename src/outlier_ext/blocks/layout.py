@@ -3,49 +3,65 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from outlier_ext.blocks.envelope import Envelope, downhole_steps
 from outlier_ext.core import checks, limits
+from outlier_ext.core.block_model import BlockModel, size_range
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.errors import numbers
-from outlier_ext.core.grid import Grid, take
+from outlier_ext.core.errors import InputError, numbers
+from outlier_ext.core.grid import Grid, grid_of_cells
 from outlier_ext.core.parallel import spans, thread_count
 from outlier_ext.core.samples import Samples
-from outlier_ext.core.sites import Sites
+from outlier_ext.core.sites import sites_of
 from outlier_ext.core.spacing import coarse_spacing
+from outlier_ext.core.targets import Blocks, take
 
 _ROUND_SIZES = np.array([1, 2, 2.5, 5, 10])
-_MOST_CELLS, _MOST_BLOCKS = 4_000_000, 150_000
+_MOST_BLOCKS = 150_000
 
-# A sample is a stray beyond this many times the width of the middle 90%.
-_STRAY = 30
+# A sample is a stray beyond this many times the width of the middle 90%, if it stretches the box
+# past so many blocks.
+_STRAY, _WIDE_BOX = 30, 4_000_000
 
 # Just past the middle of a square of samples, which is 0.71 spacings from its corners.
 _REACH = 0.75
 
+# The fewest blocks across the sampled volume, along any axis, that still show its shape.
+_BLOCKS_ACROSS = 4
+
+# What a study holds for each block.
+_BYTES_PER_BLOCK = 200
+
 
 def lay_grid(samples: Samples, block_size: Any) -> Grid:
-    """Blocks over the samples' box, kept where a sample is near.
+    """Blocks in the ground between drillholes, or for other samples, near one and in their box.
 
-    By default a block's edge is a round number near a third of the coarse spacing, or more if
-    there would be too many blocks.
+    By default a block's edge is a round number near a third of the samples' coarse spacing: less
+    where the sampled volume is thin, and more if there would be too many blocks.
     """
     spacing, extent = coarse_spacing(samples.coords), np.ptp(samples.coords, axis=0)
-    if math.prod(extent / (spacing / 3) + 1) > _MOST_CELLS:
+    if math.prod(extent / (spacing / 3) + 1) > _WIDE_BOX:
         _refuse_strays(samples)
+    steps = downhole_steps(samples, spacing)
+    envelope = steps and Envelope(samples.coords, *steps, spacing)
+
+    def laid(size: Floats) -> Grid:
+        return _between(samples, envelope, size) if envelope else _near(samples, size, spacing)
+
     if block_size is not None:
-        return _masked(samples, checks.per_axis(block_size, "block_size", samples.dim), spacing)
-    edge = spacing / 3
+        return laid(checks.per_axis(block_size, "block_size", samples.dim))
+    edge, thin = spacing / 3, (envelope.chords if envelope else extent) / _BLOCKS_ACROSS
     while True:
-        size = np.array([_rounded(min(edge, max(width / 4, edge / 100))) for width in extent])
-        if math.prod(extent // size + 1) <= _MOST_CELLS:
-            grid = _masked(samples, size, spacing)
-            if len(grid) <= _MOST_BLOCKS:
-                return grid
-        edge *= 1.5
+        size = np.array([_rounded(min(edge, max(most, edge / 100))) for most in thin])
+        hopeless = envelope and envelope.volume / size.prod() > 2 * _MOST_BLOCKS
+        if not hopeless and len(grid := laid(size)) <= _MOST_BLOCKS:
+            return grid
+        edge, thin = edge * 1.5, thin * (1.25 if edge > thin.max() else 1)
 
 
 def _refuse_strays(samples: Samples) -> None:
@@ -65,39 +81,90 @@ def _rounded(length: float) -> float:
     return float(sizes[np.argmin(np.abs(np.log(sizes / length)))])
 
 
-def _masked(samples: Samples, size: Floats, spacing: float) -> Grid:
-    low, high = samples.coords.min(axis=0), samples.coords.max(axis=0)
+def require_room(count: float) -> None:
+    """Refuse a study of more blocks than there is memory for."""
+    what = f"A study of {count:,.0f} blocks"
+    limits.require_memory(_BYTES_PER_BLOCK * count, what, "Use larger blocks.")
+
+
+def _box(low: Floats, high: Floats, size: Floats) -> tuple[Floats, Ints]:
+    """The origin and counts of a grid over a box, with its edges on multiples of the size."""
     origin = np.floor(low / size) * size
-    full = Grid(origin, size, np.maximum(np.ceil((high - origin) / size), 1))
-    reach = max(_REACH * spacing, 0.51 * float(np.linalg.norm(size)))
-    return full.masked(_nearest(samples, full, reach) >= 0)
+    count = np.maximum(np.ceil((high - origin) / size), 1)
+    if math.prod(count.tolist()) >= 2**62:
+        raise InputError(f"Blocks of {numbers(size)} are too many to number. Use larger blocks.")
+    return origin, count.astype(np.int64)
 
 
-def describe_grid(grid: Grid) -> str:
-    """A grid in words."""
-    counts, corner = " x ".join(map(str, grid.count)), ", ".join(f"{x:.12g}" for x in grid.origin)
-    return (
-        f"{len(grid):,} blocks of {numbers(grid.size)}, from {counts} "
-        f"with the lower corner at {corner}"
-    )
+def _between(samples: Samples, envelope: Envelope, size: Floats) -> Grid:
+    """The blocks that have their centre in the envelope, or hold a sample."""
+    origin, count = _box(envelope.low, envelope.high, size)
+    require_room(envelope.volume / size.prod())
+    indices = ((samples.coords - origin) // size).astype(np.int64)
+    sampled = np.ravel_multi_index(tuple(indices.T), tuple(count), "clip", "F")
+    runs = [_merged([run]) for run in envelope.runs(origin, size, count)]
+    starts, stops = _merged([*runs, (sampled, sampled + 1)])
+    lengths = stops - starts
+    cells = np.repeat(stops - np.cumsum(lengths), lengths) + np.arange(lengths.sum())
+    return grid_of_cells(origin, size, count, cells, samples.crs)
 
 
-def block_domains_of(samples: Samples, grid: Grid) -> NDArray[Any]:
-    """Each block takes the domain of its nearest sample."""
-    if samples.domains is None:
-        return np.broadcast_to(np.array("all", object), len(grid))
-    return samples.domains[_nearest(samples, grid, np.inf)]
+def _merged(runs: Iterable[tuple[Ints, Ints]]) -> tuple[Ints, Ints]:
+    """The union of runs of cells, as runs in order that do not touch."""
+    starts, stops = (np.sort(np.concatenate(ends)) for ends in zip(*runs, strict=True))
+    gaps = np.flatnonzero(starts[1:] > stops[:-1])
+    return np.r_[starts[:1], starts[gaps + 1]], np.r_[stops[gaps], stops[-1:]]
 
 
-def _nearest(samples: Samples, grid: Grid, reach: float) -> Ints:
-    """The nearest sample to each block's centre, or -1 if none is within reach."""
+def _near(samples: Samples, size: Floats, spacing: float) -> Grid:
+    """The blocks with a sample near their centre, found by halving the boxes that may hold one."""
     from scipy.spatial import KDTree
 
-    limits.require_memory(40 * len(grid), f"A grid of {len(grid):,} blocks", "Use larger blocks.")
-    sites = Sites(samples.coords)
-    tree, rows = KDTree(sites.coords), np.r_[sites.first, -1]
-    parts = [
-        tree.query(take(grid, part).centers, distance_upper_bound=reach, workers=thread_count())[1]
-        for part in spans(len(grid), 500_000)
+    origin, count = _box(samples.coords.min(axis=0), samples.coords.max(axis=0), size)
+    tree = KDTree(sites_of(samples).coords)
+    reach = max(_REACH * spacing, 0.51 * float(np.linalg.norm(size)))
+    kept, span = np.zeros((1, samples.dim), np.int64), 2 ** np.ceil(np.log2(count)).astype(np.int64)
+    while span.max() > 1:
+        axis = np.argmax((span > 1) * span * size)
+        span[axis] //= 2
+        kept = np.vstack([kept, kept + span * (np.arange(samples.dim) == axis)])
+        kept = kept[kept[:, axis] < count[axis]]
+        slack = float(np.linalg.norm((span - 1) * size)) / 2
+        centers = (kept + span / 2) * size + origin
+        distances = tree.query(centers, distance_upper_bound=reach + slack)[0]
+        certain = kept[distances < reach - slack]
+        require_room(np.minimum(span, count - certain).prod(axis=1, dtype=float).sum())
+        kept = kept[np.isfinite(distances)]
+    cells = np.sort(np.ravel_multi_index(tuple(kept.T), tuple(count), order="F"))
+    return grid_of_cells(origin, size, count, cells, samples.crs)
+
+
+def describe_grid(blocks: Blocks) -> str:
+    """A grid or a block model in words."""
+    if isinstance(blocks, BlockModel):
+        words = f"{len(blocks):,} given blocks {size_range(blocks.sizes)}"
+    else:
+        counts = " x ".join(map(str, blocks.count))
+        corner = ", ".join(f"{x:.12g}" for x in blocks.origin)
+        words = (
+            f"{len(blocks):,} blocks of {numbers(blocks.size)}, from {counts} "
+            f"with the lower corner at {corner}"
+        )
+    angles = zip(("azimuth", "dip", "plunge"), blocks.rotation, strict=True)
+    turns = ", ".join(f"{name} {angle:g}" for name, angle in angles if angle)
+    return f"{words}, rotated to {turns}" if turns else words
+
+
+def block_domains_of(samples: Samples, blocks: Blocks) -> NDArray[Any]:
+    """Each block takes the domain of its nearest sample."""
+    from scipy.spatial import KDTree
+
+    if samples.domains is None:
+        return np.broadcast_to(np.array("all", object), len(blocks))
+    sites = sites_of(samples)
+    tree = KDTree(sites.coords)
+    nearest = [
+        tree.query(take(blocks, part).centers, workers=thread_count())[1]
+        for part in spans(len(blocks), 500_000)
     ]
-    return rows[np.concatenate(parts)]
+    return samples.domains[sites.first[np.concatenate(nearest)]]

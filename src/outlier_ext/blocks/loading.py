@@ -80,7 +80,9 @@ def _large(path: Path, labels: Collection[str], options: dict[str, Any]) -> pd.D
         table = Table(start, **options)
         layout = _layout(start, table, options.get("encoding"))
     marks = {
-        name: _decimal_mark(table, name) for name in table.names if _is_quantity(table, name, labels)
+        name: _decimal_mark(table, name)
+        for name in table.names
+        if _is_quantity(table, name, labels)
     }
     columns = _numbers(path, layout, marks)
     words = [name for name in table.names if name not in columns]

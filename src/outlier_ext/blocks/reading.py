@@ -130,7 +130,9 @@ def _axis_columns(frame: pd.DataFrame, patterns: Sequence[str], axes: str) -> li
 def _numbers(frame: pd.DataFrame, name: str, what: str, *, positive: bool = False) -> Floats:
     column = column_of(frame, name)
     values = _as_numbers(column)
-    bad = checks.unusable(values) | missing_codes(values, coordinate=True) | positive & (values <= 0)
+    bad = (
+        checks.unusable(values) | missing_codes(values, coordinate=True) | positive & (values <= 0)
+    )
     _refuse(column, bad, what)
     return values
 

@@ -11,21 +11,29 @@ import pandas as pd
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.grid import Grid, as_grid, block_indices
+from outlier_ext.core.rotation import block_axes
 from outlier_ext.core.samples import Samples, require_samples
+from outlier_ext.core.targets import Blocks, as_grid, sizes_of, tonnes_of
+
+_MOST_SLICES = 20
 
 
 def swath_table(
-    samples: Samples, grid: Grid, models: Mapping[str, Any], axis: int
+    samples: Samples, grid: Blocks, models: Mapping[str, Any], axis: int
 ) -> tuple[Floats, pd.DataFrame]:
-    """The weighted samples' mean in each of up to 20 slices of whole blocks, and each model's."""
-    if checks.whole(axis, "axis", 0) >= as_grid(grid, require_samples(samples).dim).dim:
-        raise InputError(f"axis must be below {grid.dim} for {grid.dim}-D data; got {axis}.")
-    layers = block_indices(grid)[:, axis]
-    first, per_slice = layers.min(), np.ptp(layers) // 20 + 1
-    start, width = grid.origin[axis] + first * grid.size[axis], per_slice * grid.size[axis]
-    slices = (layers - first) // per_slice
-    count = slices.max() + 1
+    """The weighted samples' mean in each slice across x, y or z, and each model's by tonnes.
+
+    A slice is a whole number of the largest blocks wide, and a block is in that of its centre.
+    """
+    blocks = as_grid(grid, require_samples(samples).dim)
+    if checks.whole(axis, "axis", 0) >= blocks.dim:
+        raise InputError(f"axis must be below {blocks.dim} for {blocks.dim}-D data; got {axis}.")
+    along = blocks.centers[:, axis]
+    widths = (sizes_of(blocks) * np.abs(block_axes(blocks.rotation, blocks.dim)[:, axis])).sum(1)
+    start, widest = (along - widths / 2).min(), widths.max()
+    width = widest * ((along.max() - start) // widest // _MOST_SLICES + 1)
+    slices = (along - start) // width
+    count, tonnes = int(slices.max()) + 1, tonnes_of(blocks)
 
     def means(where: Floats, values: Floats, weights: Floats) -> Floats:
         used = (where >= 0) & (where < count) & ~np.isnan(values)
@@ -36,7 +44,7 @@ def swath_table(
         return sums[0] / np.where(sums[1] > 0, sums[1], np.nan)
 
     table = {
-        name: means(slices, checks.as_column(values, name, len(grid)), np.ones(len(grid)))
+        name: means(slices, checks.as_column(values, name, len(blocks)), tonnes)
         for name, values in models.items()
     }
     sampled = means((samples.coords[:, axis] - start) // width, samples.values, samples.weights)

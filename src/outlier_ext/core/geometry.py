@@ -86,7 +86,9 @@ def _in_degrees(coord: Any) -> bool:
 def xarray_crs(data: Any, axes: list[Any]) -> Any:
     """The system that a grid states, as the CF conventions and rioxarray do, or None."""
     variables = [*data.coords.values(), *getattr(data, "data_vars", {}).values(), data]
-    stated = (each.attrs.get(key) for key in ("crs_wkt", "spatial_ref", "crs") for each in variables)
+    stated = (
+        each.attrs.get(key) for key in ("crs_wkt", "spatial_ref", "crs") for each in variables
+    )
     crs = as_crs(next((each for each in stated if each is not None), None))
     if _in_degrees(axes[0]) and not (crs and crs.is_geographic):
         return as_crs(DEGREES)

@@ -118,7 +118,9 @@ class Grid:
         """
         if y is None and z is not None:
             raise InputError("A grid with a z axis needs a y axis.")
-        given = {name: axis for name, axis in zip("xyz", (x, y, z), strict=True) if axis is not None}
+        given = {
+            name: axis for name, axis in zip("xyz", (x, y, z), strict=True) if axis is not None
+        }
         nodes = tuple(checks.as_finite(np.atleast_1d(a), name) for name, a in given.items())
         for name, axis in given.items():
             if not is_even(axis):

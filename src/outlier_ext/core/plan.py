@@ -44,7 +44,9 @@ class Plan:
         self._first = np.minimum(np.rint((low - corner) / size).astype(np.int64), count - 1)
         self._count = np.maximum(np.rint((high - corner) / size).astype(np.int64) - self._first, 1)
         self._heights = (
-            sizes.prod(axis=1) / self._count.prod(axis=1) if blocks.dim == 3 else np.ones(len(sizes))
+            sizes.prod(axis=1) / self._count.prod(axis=1)
+            if blocks.dim == 3
+            else np.ones(len(sizes))
         )
 
     def _covered(self, values: Floats) -> Iterator[tuple[Ints, Ints]]:

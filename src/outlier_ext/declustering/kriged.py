@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import listing, warn
-from outlier_ext.core.grid import Grid, take
+from outlier_ext.core.grid import Grid
+from outlier_ext.core.targets import take
 from outlier_ext.declustering import frame
 from outlier_ext.hosts.kriging import as_kriging
 from outlier_ext.kriging.source import checked_targets, chunks

@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, listing, warn
-from outlier_ext.core.grid import Grid, as_targets, centers_of, take
+from outlier_ext.core.grid import Grid
 from outlier_ext.core.parallel import spans, thread_count
 from outlier_ext.core.samples import Samples
 from outlier_ext.core.sites import Sites
+from outlier_ext.core.targets import as_targets, centers_of, take
 from outlier_ext.declustering import frame
 
 

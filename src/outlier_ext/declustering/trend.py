@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.grid import Grid, as_targets, centers_of
+from outlier_ext.core.grid import Grid
 from outlier_ext.core.parallel import spans, thread_count
 from outlier_ext.core.samples import Samples, require_samples
 from outlier_ext.core.spacing import coarse_spacing
+from outlier_ext.core.targets import as_targets, centers_of
 from outlier_ext.declustering import frame
 
 _CELLS_IN_WINDOW = 200

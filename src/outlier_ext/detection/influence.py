@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.grid import Grid, Targets, take
+from outlier_ext.core.grid import Grid
 from outlier_ext.core.sites import sites_of
+from outlier_ext.core.targets import Targets, take
 from outlier_ext.hosts.kriging import as_kriging
 from outlier_ext.kriging.leaving_out import (
     left_out_estimates,

@@ -12,7 +12,8 @@ from scipy import sparse
 
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.grid import Grid, take
+from outlier_ext.core.grid import Grid
+from outlier_ext.core.targets import take
 from outlier_ext.hosts.kriging import as_kriging
 from outlier_ext.kriging.source import checked_targets, chunks
 

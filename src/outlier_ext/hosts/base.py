@@ -13,10 +13,10 @@ from scipy import sparse
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.grid import Targets, block_offsets, block_points, centers_of, take
 from outlier_ext.core.parallel import spans
 from outlier_ext.core.progress import tracked
 from outlier_ext.core.samples import Samples
+from outlier_ext.core.targets import Targets, block_offsets, block_points, centers_of, take
 from outlier_ext.covariance.models import Model
 from outlier_ext.kriging.leaving_out import group_numbers
 from outlier_ext.kriging.local import Kriging

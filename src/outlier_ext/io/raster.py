@@ -35,7 +35,9 @@ def write_geotiff(path: Path, blocks: Blocks, fields: dict[str, Floats]) -> None
         "crs": grid.crs and grid.crs.to_wkt(),
     }
     storage = {"compress": "deflate", "interleave": "band", "bigtiff": "if_safer"}
-    with rasterio.open(path, "w", "GTiff", dtype="float64", nodata=np.nan, **layout, **storage) as file:
+    with rasterio.open(
+        path, "w", "GTiff", dtype="float64", nodata=np.nan, **layout, **storage
+    ) as file:
         for number, (name, band) in enumerate(zip(fields, bands, strict=True), 1):
             file.write(band.T[::-1], number)
             file.set_band_description(number, name)

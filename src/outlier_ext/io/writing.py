@@ -117,7 +117,9 @@ def _write_gslib(path: Path, blocks: Blocks, fields: dict[str, Floats]) -> None:
     if isinstance(blocks, Grid):
         first = Grid(blocks.origin, blocks.size, 1, rotation=blocks.rotation).centers[0]
         axes = zip("xyz", blocks.count, first, blocks.size, strict=False)
-        title = "; ".join(f"n{a} {n}, {a}mn {at:.12g}, {a}siz {size:.12g}" for a, n, at, size in axes)
+        title = "; ".join(
+            f"n{a} {n}, {a}mn {at:.12g}, {a}siz {size:.12g}" for a, n, at, size in axes
+        )
         cells = np.prod(blocks.count, dtype=float)
         limits.require_memory(17 * len(fields) * cells, "The full grid", "Write it as CSV.")
         fields = {name: ascending_array(blocks, data).ravel("F") for name, data in fields.items()}

@@ -14,9 +14,10 @@ from scipy import linalg, sparse
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.grid import Grid, Targets, block_offsets, centers_of
+from outlier_ext.core.grid import Grid
 from outlier_ext.core.samples import Samples, hole_numbers, require_samples
 from outlier_ext.core.sites import Sites, sites_of
+from outlier_ext.core.targets import Targets, block_offsets, centers_of
 from outlier_ext.covariance.models import Model, as_structures, covariance_matrix
 from outlier_ext.kriging.leaving_out import group_numbers, left_out_of_inverse
 from outlier_ext.kriging.search import Search, as_search, ellipsoid, unit_ball

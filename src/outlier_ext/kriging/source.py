@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.grid import Grid, Targets, as_targets
+from outlier_ext.core.grid import Grid
 from outlier_ext.core.parallel import spans
 from outlier_ext.core.samples import Samples
+from outlier_ext.core.targets import Targets, as_targets
 from outlier_ext.covariance.models import Model
 from outlier_ext.kriging.search import Search
 from outlier_ext.kriging.weights import KrigingWeights

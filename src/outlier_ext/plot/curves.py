@@ -10,8 +10,9 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks
-from outlier_ext.core.grid import Grid, as_targets, centers_of
+from outlier_ext.core.grid import Grid
 from outlier_ext.core.samples import Samples
+from outlier_ext.core.targets import as_targets, centers_of
 from outlier_ext.covariance.models import Model, as_structures, variogram_along
 from outlier_ext.plot import style
 from outlier_ext.variography.bootstrap import BootstrapVariogram

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.plan import Plan
-from outlier_ext.core.targets import Blocks, as_grid
 from outlier_ext.core.samples import Samples, require_samples
+from outlier_ext.core.targets import Blocks, as_grid
 from outlier_ext.detection.volumes import Volumes
 from outlier_ext.plot import style
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.grid import Grid, Targets, block_indices
+from outlier_ext.core.grid import Grid, block_indices
+from outlier_ext.core.targets import Targets
 
 
 def coarseness(targets: Targets, isometry: Floats) -> Ints:

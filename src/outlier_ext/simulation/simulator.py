@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError, warn
-from outlier_ext.core.grid import Grid, as_targets, centers_of
+from outlier_ext.core.grid import Grid
 from outlier_ext.core.normal_scores import NormalScores, transform_table
 from outlier_ext.core.parallel import in_threads, spans
 from outlier_ext.core.samples import Samples, hole_numbers, require_samples
 from outlier_ext.core.sites import Sites
+from outlier_ext.core.targets import as_targets, centers_of
 from outlier_ext.covariance.models import as_structures, isometry, total_sill, with_unit_sill
 from outlier_ext.kriging.search import Search, as_search, ellipsoid
 from outlier_ext.kriging.sequential import sequential_weights

@@ -13,7 +13,7 @@ import pandas as pd
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.grid import take
+from outlier_ext.core.targets import take
 from outlier_ext.study.evidence import RECOMMENDED, START, UNTREATED, Evidence
 from outlier_ext.study.modelling import FittedKriging
 from outlier_ext.study.tail import HIGH

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 from outlier_ext.blocks.layout import block_domains_of, describe_grid, lay_grid
 from outlier_ext.core import checks, limits
 from outlier_ext.core.errors import InputError, listing, numbers, warn
-from outlier_ext.core.grid import Grid, as_grid, take
+from outlier_ext.core.grid import Grid
 from outlier_ext.core.parallel import in_jobs
 from outlier_ext.core.samples import Samples, domain_rows, require_samples
+from outlier_ext.core.targets import as_grid, take
 from outlier_ext.covariance.models import Model
 from outlier_ext.declustering.frame import as_lengths
 from outlier_ext.kriging.local import Kriging

@@ -16,8 +16,9 @@ from outlier_ext.core import limits
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.distribution import relative_change
 from outlier_ext.core.errors import InputError, warn
-from outlier_ext.core.grid import Grid, Targets, take
+from outlier_ext.core.grid import Grid
 from outlier_ext.core.parallel import in_jobs
+from outlier_ext.core.targets import Targets, take
 from outlier_ext.detection.cutting import cap_removing
 from outlier_ext.kriging.source import chunks
 from outlier_ext.treatments.context import Chunk, Context

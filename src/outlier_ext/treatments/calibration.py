@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import warn
-from outlier_ext.core.grid import Grid, block_points, coarsened, take
+from outlier_ext.core.grid import Grid
+from outlier_ext.core.targets import block_points, coarsened, take
 from outlier_ext.covariance.models import Model
 from outlier_ext.detection.volumes import Volumes, volumes_of_influence
 from outlier_ext.kriging.source import refuse_features

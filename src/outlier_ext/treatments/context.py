@@ -15,12 +15,12 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.distribution import Distribution, as_distribution
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.grid import Targets, block_offsets, block_points, centers_of, take
 from outlier_ext.core.normal_scores import NormalScores
 from outlier_ext.core.parallel import spans
 from outlier_ext.core.samples import Samples
 from outlier_ext.core.sites import sites_of
 from outlier_ext.core.spacing import coarse_spacing
+from outlier_ext.core.targets import Targets, block_offsets, block_points, centers_of, take
 from outlier_ext.covariance.models import Model, as_structures, with_unit_sill
 from outlier_ext.hosts.kriging import as_kriging
 from outlier_ext.kriging.source import Source, checked_targets, refuse_features

@@ -9,7 +9,7 @@ import numpy as np
 
 from outlier_ext.core.checks import Floats, rows_named
 from outlier_ext.core.errors import warn
-from outlier_ext.core.grid import take
+from outlier_ext.core.targets import take
 from outlier_ext.covariance.models import practical_range
 from outlier_ext.kriging.source import chunks
 from outlier_ext.treatments.base import Estimator

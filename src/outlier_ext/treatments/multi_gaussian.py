@@ -12,8 +12,9 @@ from scipy.special import ndtr
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.grid import Grid, Targets, centers_of
+from outlier_ext.core.grid import Grid
 from outlier_ext.core.normal_scores import NormalScores, transform_table
+from outlier_ext.core.targets import Targets, centers_of
 from outlier_ext.covariance.models import Model
 from outlier_ext.kriging.source import Source, chunks
 from outlier_ext.treatments.base import Estimator, Treatment

@@ -11,7 +11,7 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.distribution import middle_ranks
 from outlier_ext.core.errors import InputError, warn
-from outlier_ext.core.grid import block_offsets
+from outlier_ext.core.targets import block_offsets
 from outlier_ext.declustering.cells import cell_weights
 from outlier_ext.kriging.weights import row_sums
 from outlier_ext.treatments.base import Estimator, Treatment
