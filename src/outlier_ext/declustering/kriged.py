@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import listing, warn
 from outlier_ext.core.grid import Grid
-from outlier_ext.core.targets import take
+from outlier_ext.core.targets import take, tonnes_of
 from outlier_ext.declustering import frame
 from outlier_ext.hosts.kriging import as_kriging
 from outlier_ext.kriging.source import checked_targets, chunks
@@ -41,7 +41,7 @@ def summed_kriging_weights(
     sums, missing = np.zeros(len(samples)), 0
     for rows in chunks(source, len(domain)):
         weights = source.weights(take(domain, rows))
-        sums += np.bincount(weights.matrix.indices, weights.matrix.data, len(samples))
+        sums += weights.matrix.T @ tonnes_of(take(domain, rows))
         missing += int(np.sum(~weights.estimated))
     if missing:
         warn(f"{missing:,} of {len(domain):,} targets have too few neighbours, and are left out.")

@@ -16,7 +16,7 @@ from outlier_ext.core.grid import Grid
 from outlier_ext.core.parallel import spans, thread_count
 from outlier_ext.core.samples import Samples
 from outlier_ext.core.sites import Sites
-from outlier_ext.core.targets import as_targets, centers_of, take
+from outlier_ext.core.targets import as_targets, centers_of, take, tonnes_of
 from outlier_ext.declustering import frame
 
 
@@ -119,7 +119,8 @@ def _node_counts(sites: Floats, nodes: Any, origin: Floats, turn: Floats, reach:
         )
         # Regular patterns put many nodes midway between samples; these share them.
         tied = distance <= distance[:, :1] * (1 + 1e-9)
-        counts += np.bincount(site.ravel(), (tied / tied.sum(1)[:, None]).ravel(), len(counts))
+        shares = tied * (tonnes_of(take(nodes, rows)) / tied.sum(1))[:, None]
+        counts += np.bincount(site.ravel(), shares.ravel(), len(counts))
     return counts[:-1]
 
 

@@ -14,7 +14,7 @@ from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.grid import Grid
 from outlier_ext.core.sites import sites_of
-from outlier_ext.core.targets import Targets, take
+from outlier_ext.core.targets import Targets, take, tonnes_of
 from outlier_ext.hosts.kriging import as_kriging
 from outlier_ext.kriging.leaving_out import (
     left_out_estimates,
@@ -71,14 +71,15 @@ def influence(
         chunk = take(blocks, rows)
         weights = source.weights(chunk)
         grades, entries = weights.apply(values), weights.matrix.tocoo()
-        totals += measures(grades[weights.estimated]).sum(axis=1)
+        tonnes = tonnes_of(chunk)
+        totals += (measures(grades) * tonnes)[:, weights.estimated].sum(axis=1)
         estimated += weights.estimated.sum()
         used = np.flatnonzero(tried[entries.col])
         for part in chunks(source, len(used)):
             row, sample = entries.row[used[part]], entries.col[used[part]]
             after = change(take(chunk, row), grades[row], sample, entries.data[used[part]])
             steps = measures(np.where(np.isnan(after), grades[row], after)) - measures(grades[row])
-            changes += [np.bincount(sample, step, len(values)) for step in steps]
+            changes += [np.bincount(sample, step * tonnes[row], len(values)) for step in steps]
     if not estimated:
         raise InputError(f"None of the {len(blocks):,} targets has enough neighbours.")
     with np.errstate(all="ignore"):

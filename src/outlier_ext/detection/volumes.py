@@ -13,7 +13,7 @@ from scipy import sparse
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.grid import Grid
-from outlier_ext.core.targets import take
+from outlier_ext.core.targets import take, tonnes_of
 from outlier_ext.hosts.kriging import as_kriging
 from outlier_ext.kriging.source import checked_targets, chunks
 
@@ -80,7 +80,7 @@ def volumes_of_influence(
         40 * len(blocks), f"The volumes of {len(blocks):,} targets", "Use larger blocks."
     )
     labels, totals = np.full(len(blocks), -1), np.zeros(len(rows))
-    sums = sparse.csr_matrix((len(rows), len(samples)))
+    sums, tonnes = sparse.csr_matrix((len(rows), len(samples))), tonnes_of(blocks)
     for part in chunks(source, len(blocks) if len(rows) else 0):
         weights = source.weights(take(blocks, part))
         entries = weights.matrix[:, rows].tocoo()
@@ -89,19 +89,20 @@ def volumes_of_influence(
             (-samples.values[rows][entries.col], -entries.data.round(9), entries.row)
         )
         best = order[np.unique(entries.row[order], return_index=True)[1]]
-        best = best[entries.data[best] > least]
+        best = best[(entries.data[best] > least) & (tonnes[part][entries.row[best]] > 0)]
         target, owner = entries.row[best], entries.col[best]
         labels[part.start + target] = owner
         members = sparse.csr_matrix(
-            (np.ones(len(best)), (owner, target)), shape=(len(rows), part.stop - part.start)
+            (tonnes[part][target], (owner, target)), shape=(len(rows), part.stop - part.start)
         )
         sums += members @ weights.matrix
         totals += members @ weights.apply(samples.values)
     counts = np.bincount(labels[labels >= 0], minlength=len(rows))
-    divisor, value = np.where(counts > 0, counts, np.nan), samples.values[rows]
+    masses = np.bincount(labels[labels >= 0], tonnes[labels >= 0], len(rows))
+    divisor, value = np.where(masses > 0, masses, np.nan), samples.values[rows]
     weight, kriged = sums[:, rows].diagonal() / divisor, totals / divisor
     with np.errstate(all="ignore"):
         other = np.where(np.abs(1 - weight) < 1e-9, value, (kriged - weight * value) / (1 - weight))
     columns = {"value": value, "blocks": counts, "weight": weight, "kriged": kriged, "other": other}
-    matrix = sparse.csr_matrix(sums.multiply(1 / np.maximum(counts, 1)[:, None]))
+    matrix = sparse.csr_matrix(sums.multiply(np.nan_to_num(1 / divisor)[:, None]))
     return Volumes(labels, pd.DataFrame(columns, samples.index[rows]), rows, matrix)

@@ -16,7 +16,16 @@ from outlier_ext.core.errors import InputError
 from outlier_ext.core.parallel import spans
 from outlier_ext.core.progress import tracked
 from outlier_ext.core.samples import Samples
-from outlier_ext.core.targets import Targets, block_offsets, block_points, centers_of, take
+from outlier_ext.core.targets import (
+    Targets,
+    block_offsets,
+    block_points,
+    by_shape,
+    centers_of,
+    has_one_shape,
+    point_count,
+    take,
+)
 from outlier_ext.covariance.models import Model
 from outlier_ext.kriging.leaving_out import group_numbers
 from outlier_ext.kriging.local import Kriging
@@ -59,10 +68,15 @@ class Host(Source):
             f"The weights of {len(targets):,} targets on {most_neighbours(self):,} samples each",
             "Use ox.Kriging with a search, or a treatment's estimate(), which works in chunks.",
         )
-        offsets, drift = block_offsets(targets), self._drift_at(targets)
-        batches = spans(len(targets), 2_000_000 // self.entries(len(offsets)))
-        parts = (self.solve(centers_of(take(targets, b)), offsets, drift[:, b]) for b in batches)
-        return stacked(list(tracked(parts, len(batches), "Kriging")), len(self.samples))
+        drift, most = self._drift_at(targets), 2_000_000 // self.entries(point_count(targets))
+        batches = [rows[span] for rows in by_shape(targets) for span in spans(len(rows), most)]
+        alike = ((take(targets, rows), drift[:, rows]) for rows in batches)
+        parts = (self.solve(centers_of(part), block_offsets(part), at) for part, at in alike)
+        found = stacked(list(tracked(parts, len(batches), "Kriging")), len(self.samples))
+        if has_one_shape(targets):
+            return found
+        order = np.argsort(np.concatenate(batches))
+        return KrigingWeights(found.matrix[order], found.variance[order], found.offset[order])
 
     def _drift_at(self, targets: Targets) -> Floats:
         if not self.drift_terms:
@@ -75,7 +89,7 @@ class Host(Source):
                 "ext_drift= to kriging_weights, or wrap the host with "
                 "ox.as_kriging(host, ext_drift=function) for a treatment."
             )
-        points = len(block_offsets(targets)) if callable(self.drift) else 1
+        points = point_count(targets) if callable(self.drift) else 1
         given = self.drift(block_points(targets)) if callable(self.drift) else self.drift
         values = np.atleast_2d(checks.as_floats(given, "ext_drift"))
         shape = (self.drift_terms, len(targets) * points)

@@ -17,7 +17,7 @@ from outlier_ext.core.errors import InputError
 from outlier_ext.core.grid import Grid
 from outlier_ext.core.samples import Samples, hole_numbers, require_samples
 from outlier_ext.core.sites import Sites, sites_of
-from outlier_ext.core.targets import Targets, block_offsets, centers_of
+from outlier_ext.core.targets import Targets
 from outlier_ext.covariance.models import Model, as_structures, covariance_matrix
 from outlier_ext.kriging.leaving_out import group_numbers, left_out_of_inverse
 from outlier_ext.kriging.search import Search, as_search, ellipsoid, unit_ball
@@ -161,8 +161,7 @@ class Kriging(Source):
         sites = self._sites
         repeats = len(sites) < len(self.samples)
         *arrays, variance = self._solver.solve(
-            centers_of(targets),
-            block_offsets(targets),
+            targets,
             ordinary=self.mean is None,
             tolerance=sites.tolerance if self.exact else None,
             columns=None if repeats else sites.first,

@@ -10,14 +10,24 @@ import numpy as np
 from scipy import sparse
 
 from outlier_ext.core import limits
+from outlier_ext.core.block_model import BlockModel
 from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.parallel import in_threads, spans
+from outlier_ext.core.targets import (
+    Targets,
+    block_offsets,
+    centers_of,
+    has_one_shape,
+    sizes_of,
+    take,
+)
 from outlier_ext.core.tree import build_tree, in_three_axes
 from outlier_ext.covariance.flat import FlatModel, flatten
 from outlier_ext.covariance.models import covariance, total_sill
 from outlier_ext.kriging import neighbours, system
 from outlier_ext.kriging.search import Search, ellipsoid
+from outlier_ext.kriging.shapes import unit_block
 
 _TARGETS_PER_BATCH = 4096
 
@@ -67,8 +77,7 @@ class Solver:
 
     def solve(
         self,
-        centers: Floats,
-        offsets: Floats | None = None,
+        targets: Targets,
         *,
         ordinary: bool,
         tolerance: float | None = None,
@@ -81,14 +90,15 @@ class Solver:
         the points.
         """
         variation = variation or Variation()
-        total, most = len(centers), self.most
+        centers, total, most = centers_of(targets), len(targets), self.most
         limits.require_memory(
             12 * total * most + 20 * most**2,
             f"The weights of {total:,} targets on up to {most:,} samples each",
             "Lower max_samples, or use a treatment's estimate(), which works in chunks.",
         )
         rules = self._rules(variation)
-        problem = self._problem(offsets, ordinary, tolerance, columns, variation)
+        problem = self._problem(targets, ordinary, tolerance, columns, variation)
+        sizes = sizes_of(targets) if len(problem.unit.points) else np.zeros((0, 3))  # type: ignore[arg-type]
         weights, indices = np.empty(total * most), np.empty(total * most, np.int32)
         counts, variance = np.empty(total, np.int64), np.empty(total)
         barred = _or_empty(variation.barred, np.int64).reshape(-1, 2)
@@ -98,7 +108,9 @@ class Solver:
             room = slice(rows.start * most, rows.stop * most)
             points = in_three_axes(centers[rows] - self.origin)
             results = weights[room], indices[room], counts[rows], variance[rows]
-            batch = system.Batch(points, barred[rows], shares[rows], *results)  # type: ignore[arg-type]
+            batch = system.Batch(
+                points, in_three_axes(sizes[rows]), barred[rows], shares[rows], *results
+            )  # type: ignore[arg-type]
             work, held = neighbours.workspace(rules), system.scratch(problem, most)
             return system.krige_batch(self.tree, rules, problem, batch, work, held)
 
@@ -138,14 +150,15 @@ class Solver:
 
     def _problem(
         self,
-        offsets: Floats | None,
+        targets: Targets,
         ordinary: bool,
         tolerance: float | None,
         columns: Ints | None,
         variation: Variation,
     ) -> system.Problem:
-        own = 1.0
-        if offsets is None or len(offsets) == 1:
+        mixed = targets if isinstance(targets, BlockModel) and not has_one_shape(targets) else None
+        own, offsets = 1.0, block_offsets(take(targets, slice(1)))
+        if len(offsets) == 1:
             offsets = np.zeros((1, 3))
         else:
             own = float(covariance(self.structures, offsets[:, None] - offsets).mean() / self.sill)
@@ -157,6 +170,7 @@ class Solver:
             self.to_tree,
             self.model.transforms @ in_three_axes(offsets).T,
             own,
+            unit_block(self.model, mixed),
             int(min(self.search.min_samples, self.most + 1)),
             bool(ordinary),
             -1.0 if tolerance is None else float(tolerance) ** 2,

@@ -10,6 +10,7 @@ from outlier_ext.core.tree import Tree
 from outlier_ext.covariance.flat import FlatModel, correlate
 from outlier_ext.kriging.cholesky import factorize, row_start, solve_lower, solve_upper
 from outlier_ext.kriging.neighbours import Query, Rules, Workspace, choose
+from outlier_ext.kriging.shapes import UnitBlock, stretch
 
 # Added to the diagonal, as a share of the sill, only when a system is singular without it.
 _RIDGE = 1e-10
@@ -24,6 +25,7 @@ class Problem(NamedTuple):
     to_tree: Floats  # (3, 3)
     offsets: Floats  # (structures, 3, points in a block)
     own_covariance: float  # of a target with itself
+    unit: UnitBlock  # takes the place of those two where the targets have sizes
     least: int
     ordinary: bool
     coincident: float  # squared distance within which a target is on a point; -1 for never
@@ -35,6 +37,7 @@ class Batch(NamedTuple):
     """Some targets, and the arrays that take their results."""
 
     centers: Floats  # (m, 3)
+    sizes: Floats  # (m, 3), or empty
     barred: Ints  # (m, 2), or empty
     class_shares: Floats  # (m,), or empty
     weights: Floats
@@ -52,12 +55,13 @@ class Scratch(NamedTuple):
     squared: Floats
     along: Floats
     vectors: Floats  # (3, most)
+    offsets: Floats  # of the present target
 
 
 def scratch(problem: Problem, most: int) -> Scratch:
     """Allocate what `krige_batch` needs."""
     triangle = most * (most + 1) // 2
-    pairs = max(triangle, most * problem.offsets.shape[2])
+    pairs = max(triangle, most * problem.offsets.shape[2], len(problem.unit.lags))
     return Scratch(
         np.zeros(most, np.int64),
         np.zeros((len(problem.model.kinds), 4, most)),
@@ -65,6 +69,7 @@ def scratch(problem: Problem, most: int) -> Scratch:
         np.zeros(pairs),
         np.zeros(pairs if len(problem.lifts) else 0),
         np.zeros((3, most)),
+        problem.offsets.copy(),
     )
 
 
@@ -74,6 +79,7 @@ def krige_batch(
 ) -> int:
     """Krige each target. Returns how many weights it wrote, or -1 for an invalid model."""
     written = count = factorized = 0
+    own = problem.own_covariance
     for target in range(len(batch.centers)):
         center = batch.centers[target]
         x, y, z = _transformed(problem.to_tree, center)
@@ -99,13 +105,16 @@ def krige_batch(
             factorized = _factorize_system(problem, work.chosen, count, same, held)
             if factorized < 0:
                 return -1
+        if len(batch.sizes):
+            size = batch.sizes[target]
+            own = stretch(problem.model, problem.unit, size, held.offsets, held.squared)
         covariances = held.vectors[0, :count]
         _covariances_to_target(problem, center, covariances, held)
         if on >= 0:
             covariances[on] += problem.model.nugget
         share = batch.class_shares[target] if len(problem.classes) else 0.0
         weights = batch.weights[written : written + count]
-        batch.variance[target] = _solve(problem, share, weights, held)
+        batch.variance[target] = _solve(problem, own, share, weights, held)
         for i in range(count):
             batch.columns[written + i] = problem.columns[work.chosen[i]]
         batch.counts[target] = count
@@ -193,7 +202,7 @@ def _covariances_to_target(problem: Problem, center: Floats, out: Floats, held: 
         out[i] = 0.0
     for s in range(len(problem.model.kinds)):
         cx, cy, cz = _transformed(problem.model.transforms[s], center)
-        xs, ys, zs, offsets = held.at[s, 0], held.at[s, 1], held.at[s, 2], problem.offsets[s]
+        xs, ys, zs, offsets = held.at[s, 0], held.at[s, 1], held.at[s, 2], held.offsets[s]
         for p in range(points):
             x, y, z = cx + offsets[0, p], cy + offsets[1, p], cz + offsets[2, p]
             squared = held.squared[p * count :]
@@ -226,7 +235,7 @@ def _correlate_pairs(problem: Problem, structure: int, pairs: int, held: Scratch
 
 
 @kernel
-def _solve(problem: Problem, share: float, weights: Floats, held: Scratch) -> float:
+def _solve(problem: Problem, own: float, share: float, weights: Floats, held: Scratch) -> float:
     """Solve for the weights and return the variance.
 
     With y = L' w, the error variance is C00 - |s|^2 + |y - s|^2, where s = L^-1 c. Simple kriging
@@ -254,7 +263,7 @@ def _solve(problem: Problem, share: float, weights: Floats, held: Scratch) -> fl
             if problem.ordinary:
                 _add(classes, -_dot(ones, classes) / _dot(ones, ones), ones)
             _add(weights, missing / _dot(classes, classes), classes)
-    variance = problem.own_covariance - 2 * _dot(weights, simple) + _dot(weights, weights)
+    variance = own - 2 * _dot(weights, simple) + _dot(weights, weights)
     solve_upper(held.factor, count, weights)
     return max(variance, 0.0)
 

@@ -18,7 +18,7 @@ from outlier_ext.core.distribution import relative_change
 from outlier_ext.core.errors import InputError, warn
 from outlier_ext.core.grid import Grid
 from outlier_ext.core.parallel import in_jobs
-from outlier_ext.core.targets import Targets, take
+from outlier_ext.core.targets import Targets, take, tonnes_of
 from outlier_ext.detection.cutting import cap_removing
 from outlier_ext.kriging.source import chunks
 from outlier_ext.treatments.context import Chunk, Context
@@ -41,12 +41,15 @@ class Estimate:
         The plain estimate.
     treatment : Treatment or None
         None where the domains of a study have different ones.
+    tonnes : numpy.ndarray or None
+        What each target counts for in the metal: a block's volume x density. None for all alike.
     """
 
     values: Floats
     variance: Floats
     untreated: Floats
     treatment: Treatment | None
+    tonnes: Floats | None = None
 
     @property
     def metal_change(self) -> float:
@@ -54,7 +57,8 @@ class Estimate:
         both = ~np.isnan(self.values + self.untreated)
         if not both.any():
             return np.nan
-        return relative_change(self.values[both].sum(), self.untreated[both].sum())
+        tonnes = 1.0 if self.tonnes is None else self.tonnes[both]
+        return relative_change(*(np.sum(tonnes * x[both]) for x in (self.values, self.untreated)))
 
     @property
     def unestimated(self) -> int:
@@ -205,9 +209,10 @@ def estimates(
                 variances[position] = variances[0].copy()
             if position in variances:
                 variances[position][part] = result[0][1] if variance is None else variance
+    tonnes = tonnes_of(targets)
     return [
-        Estimate(values[position], variances.get(position, variances[0]), values[0], treatment)
-        for position, treatment in enumerate(treatments, 1)
+        Estimate(values[position], variances.get(position, variances[0]), values[0], each, tonnes)
+        for position, each in enumerate(treatments, 1)
     ]
 
 

@@ -10,10 +10,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks
+from outlier_ext.core.block_model import BlockModel
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import warn
 from outlier_ext.core.grid import Grid
-from outlier_ext.core.targets import block_points, coarsened, take
+from outlier_ext.core.targets import block_points, coarsened, point_count, take, tonnes_of
 from outlier_ext.covariance.models import Model
 from outlier_ext.detection.volumes import Volumes, volumes_of_influence
 from outlier_ext.kriging.source import refuse_features
@@ -74,14 +75,16 @@ def _simulated(
         )
     if inside.any():
         # Only the volumes are simulated. Two points along a block's edge stand for its mean.
-        points = block_points(coarsened(take(targets, inside), 2))
+        blocks = coarsened(take(targets, inside), 2)
+        tonnes = np.repeat(tonnes_of(blocks), point_count(blocks))
+        points = BlockModel(block_points(blocks), 1, density=tonnes, discretization=1)
         means = simulate_summary(
             context.samples,
             context.score_model(settings.model),
             points,
             settings.realizations,
             seed=settings.seed,
-            volumes=np.repeat(volumes.labels[inside], len(points) // inside.sum()),
+            volumes=np.repeat(volumes.labels[inside], point_count(blocks)),
         ).volume_means
         goals[means.columns] = means.quantile(settings.target_quantile)
     return volumes, goals

@@ -20,7 +20,7 @@ from outlier_ext.core.parallel import spans
 from outlier_ext.core.samples import Samples
 from outlier_ext.core.sites import sites_of
 from outlier_ext.core.spacing import coarse_spacing
-from outlier_ext.core.targets import Targets, block_offsets, block_points, centers_of, take
+from outlier_ext.core.targets import Targets, block_points, centers_of, point_count, take
 from outlier_ext.covariance.models import Model, as_structures, with_unit_sill
 from outlier_ext.hosts.kriging import as_kriging
 from outlier_ext.kriging.source import Source, checked_targets, refuse_features
@@ -209,7 +209,7 @@ class Chunk:
 
     def block_mean(self, function: Callable[[Floats], ArrayLike]) -> Floats:
         """Average a function of (m, d) points over the points that stand for each target."""
-        size = len(block_offsets(self.targets))
+        size = point_count(self.targets)
         neighbours = np.diff(self.weights.matrix.indptr).max(initial=_USUAL_NEIGHBOURS)
         parts = spans(len(self.targets), _ENTRIES_AT_POINTS // (size * int(neighbours)))
         values = [function(block_points(take(self.targets, part))) for part in parts]

@@ -11,7 +11,7 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.distribution import middle_ranks
 from outlier_ext.core.errors import InputError, warn
-from outlier_ext.core.targets import block_offsets
+from outlier_ext.core.targets import point_count
 from outlier_ext.declustering.cells import cell_weights
 from outlier_ext.kriging.weights import row_sums
 from outlier_ext.treatments.base import Estimator, Treatment
@@ -91,7 +91,7 @@ class RSPP(Treatment):
                 with np.errstate(all="ignore"):
                     restricted = np.nan_to_num(restricted * row_sums(matrix) / (matrix @ factors))
             restricted += chunk.weights.offset
-            if len(block_offsets(chunk.targets)) == 1:
+            if point_count(chunk.targets) == 1:
                 sampled = context.sampled_values(chunk.centers)
                 on_sample = chunk.weights.estimated & ~np.isnan(sampled)
                 restricted[on_sample] = sampled[on_sample]

@@ -1,0 +1,59 @@
+"""Blocks that each have their own size, as the kernels need them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from outlier_ext.core.checks import Floats
+from outlier_ext.core.compiler import kernel
+from outlier_ext.core.rotation import block_axes
+from outlier_ext.core.targets import Blocks, unit_points
+from outlier_ext.core.tree import in_three_axes
+from outlier_ext.covariance.flat import FlatModel, correlate
+
+
+class UnitBlock(NamedTuple):
+    """A block with edges of 1, from which one of any size is stretched."""
+
+    frames: Floats  # (structures, 3, 3): from the blocks' axes to each structure's own space
+    points: Floats  # (points, 3)
+    lags: Floats  # (lags, 3): the distinct ones between those points
+    shares: Floats  # of the pairs of points that have each lag
+
+
+def unit_block(model: FlatModel, blocks: Blocks | None) -> UnitBlock:
+    """The unit block of these blocks, or an empty one."""
+    if blocks is None:
+        return UnitBlock(np.zeros((0, 3, 3)), np.zeros((0, 3)), np.zeros((0, 3)), np.zeros(0))
+    counts = np.array(blocks.discretization)
+    steps = np.indices(2 * counts - 1).reshape(blocks.dim, -1).T - (counts - 1)
+    return UnitBlock(
+        model.transforms @ block_axes(blocks.rotation, 3).T,
+        in_three_axes(unit_points(blocks)),
+        in_three_axes(steps / counts),
+        ((counts - np.abs(steps)) / counts**2).prod(axis=1),
+    )
+
+
+@kernel
+def stretch(
+    model: FlatModel, unit: UnitBlock, size: Floats, offsets: Floats, squared: Floats
+) -> float:
+    """Fill in the offsets of a block of this size, and return its covariance with itself."""
+    own = 0.0
+    for s in range(len(model.kinds)):
+        for i in range(len(unit.lags)):
+            squared[i] = 0.0
+        for axis in range(3):
+            row, points, lags = unit.frames[s, axis], unit.points, unit.lags
+            x, y, z = row[0] * size[0], row[1] * size[1], row[2] * size[2]
+            for i in range(len(points)):
+                offsets[s, axis, i] = x * points[i, 0] + y * points[i, 1] + z * points[i, 2]
+            for i in range(len(lags)):
+                squared[i] += (x * lags[i, 0] + y * lags[i, 1] + z * lags[i, 2]) ** 2
+        correlate(model, s, squared[: len(unit.lags)])
+        for i in range(len(unit.lags)):
+            own += model.sills[s] * unit.shares[i] * squared[i]
+    return own
