@@ -27,7 +27,7 @@ _CENTROIDS = ("@c", "@?(centroid|centre|center|cent|cen)@?", "@world|world@")
 _SIZES = ("@inc", "d@", "(block)?(size|siz|dim|len|length|inc)@|@(size|siz|dim|len|length)")
 _DOMAINS = "domain|dom|zone|estdom|estdomain"
 
-# The phases of centroids within a block's length agree to 1 on a lattice, and to about 0 across one.
+# The phases of centroids within a block's length agree to 1 along a lattice, and 0 across it.
 _ON_LATTICE = 0.3
 
 
@@ -81,7 +81,7 @@ def read_blocks(
     BlockModel(2 blocks in 2-D, from 5 x 10 to 10 x 10)
     """
     given = isinstance(source, pd.DataFrame)
-    frame = source if given else load_frame(source, [domain] if domain else [], options)
+    frame: Any = source if given else load_frame(source, [domain] if domain else [], options)
     if not len(frame):
         raise InputError("The block model has no rows.")
     centers, local = _centroids(frame, coords)
@@ -158,7 +158,7 @@ def _centroids(frame: pd.DataFrame, coords: Sequence[str] | None) -> tuple[Float
             coords = names.coordinate_columns([str(name) for name in frame.columns], ())
         except InputError as error:
             raise InputError(f"The block model's centroids were not found. {error}") from None
-    axes = [coords] if isinstance(coords, str) else list(coords)
+    axes = [coords] if isinstance(coords, str) else list(coords or ())
     if not 1 <= len(axes) == len(set(axes)) <= 3:
         raise InputError(f"coords must name 1, 2 or 3 different columns; got {coords!r}.")
     centers = np.column_stack([_numbers(frame, name, "coordinate") for name in axes])
@@ -168,11 +168,12 @@ def _centroids(frame: pd.DataFrame, coords: Sequence[str] | None) -> tuple[Float
 def _sizes(frame: pd.DataFrame, sizes: Any, dim: int) -> Any:
     if sizes is None and len(sizes := _axis_columns(frame, _SIZES, "xyz"[:dim])) < dim:
         raise InputError(
-            f"The block model has no columns of {dim} sizes, such as XINC or dx. Set sizes to their "
-            f"names, or to the size of every block. The columns are: {listing(frame.columns, 100)}."
+            f"The block model has no columns of {dim} sizes, such as XINC or dx. Set sizes to "
+            "their names, or to the size of every block. The columns are: "
+            f"{listing(frame.columns, 100)}."
         )
-    wanted = [sizes] if isinstance(sizes, str) else sizes
-    if not np.iterable(wanted) or not all(isinstance(name, str) for name in wanted):
+    wanted: Any = [sizes] if isinstance(sizes, str) else sizes
+    if np.ndim(wanted) != 1 or not all(isinstance(name, str) for name in wanted):
         return sizes
     if len(wanted) != dim:
         raise InputError(f"sizes must name {dim} columns, one for each coordinate; got {sizes!r}.")

@@ -104,7 +104,7 @@ class Grid:
         Parameters
         ----------
         x, y, z : array_like
-            The evenly spaced nodes along each axis. An axis may descend, and results then follow it.
+            The evenly spaced nodes along each axis. Results follow an axis that descends.
         discretization : array_like of int
             By default the nodes are points, as in the hosts. With more, each is a block's centre.
         mask, crs : optional
@@ -273,4 +273,4 @@ def block_indices(grid: Grid) -> Ints:
 def ascending_array(grid: Grid, values: ArrayLike) -> Floats:
     """As `to_array`, but starting from the origin along every axis, as files do."""
     descending = [i for i, axis in enumerate(grid._nodes or ()) if axis[0] > axis[-1]]
-    return np.flip(grid.to_array(values), descending)
+    return np.flip(grid.to_array(values), tuple(descending))

@@ -50,13 +50,14 @@ def look_like_degrees(coords: Floats) -> bool:
     """
     if coords.shape[1] < 2 or not len(plan := coords[np.isfinite(coords[:, :2]).all(axis=1), :2]):
         return False
-    if not _on_the_globe(plan).all() or (plan == plan.round()).all():
+    if not on_the_globe(plan).all() or (plan == plan.round()).all():
         return False
     return bool(np.abs(plan).min(axis=0).max() > 2 * np.ptp(plan, axis=0).max())
 
 
-def _on_the_globe(coords: Floats) -> checks.Bools:
-    return (np.abs(coords[:, 0] - 90) <= 270) & (np.abs(coords[:, 1]) <= 90)
+def on_the_globe(coords: Floats) -> checks.Bools:
+    """Which points could be a longitude and a latitude."""
+    return (np.abs(coords[:, 0] - 90) <= 270) & (np.abs(coords[:, 1:2]) <= 90).all(axis=1)
 
 
 def projected(coords: Floats, crs: Any, labels: pd.Index | None = None) -> tuple[Floats, Any]:
@@ -68,7 +69,7 @@ def projected(coords: Floats, crs: Any, labels: pd.Index | None = None) -> tuple
         return coords, crs
     known = np.isfinite(coords[:, :2]).all(axis=1)
     checks.refuse_rows(
-        known & ~_on_the_globe(coords),
+        known & ~on_the_globe(coords),
         f"The coordinates are said to be degrees ({describe_crs(crs)}), but are off the globe",
         "Put longitude first, or name the system that they are in.",
         labels,

@@ -14,11 +14,15 @@ from outlier_ext.core.block_model import BlockModel, bare_blocks
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError, warn
 from outlier_ext.core.grid import Grid, is_even, some_cells
-from outlier_ext.core.projection import describe_crs, reprojected
+from outlier_ext.core.projection import describe_crs, on_the_globe, reprojected
 from outlier_ext.core.rotation import to_world
+from outlier_ext.core.samples import Samples
 
 Blocks = Grid | BlockModel
 Targets = Grid | BlockModel | Floats
+
+# No one estimates near 0, 0 from samples that all lie this far from it.
+_FAR = 1e5
 
 
 def as_targets(targets: Any, dim: int | None, crs: Any = None) -> Targets:
@@ -32,6 +36,26 @@ def as_targets(targets: Any, dim: int | None, crs: Any = None) -> Targets:
             "Only points can be reprojected: put both in one system, or use discretization=1."
         )
     return checks.as_coords(reprojected(centers_of(found), own, crs), "A reprojected target")
+
+
+def targets_for(samples: Samples, targets: Any) -> Targets:
+    """Checked targets, with a word where they seem to be in degrees and the samples are not."""
+    found, stated = as_targets(targets, samples.dim, samples.crs), stated_crs(targets)
+    if samples.crs is None and stated is not None and stated.is_geographic:
+        if not on_the_globe(samples.coords).all():
+            raise InputError(
+                "The targets are in degrees, and the samples in a system that is not stated. Give "
+                "the samples their crs, or project the targets to it with to_crs."
+            )
+    elif samples.crs is not None and stated is None and len(found):
+        ends = centers_of(take(found, slice(None, None, max(len(found) - 1, 1))))
+        if on_the_globe(ends).all() and np.abs(samples.coords[:, :2]).min(axis=0).max() > _FAR:
+            warn(
+                "The targets look like degrees, and are taken to be in the samples' system, "
+                f"{describe_crs(samples.crs)}. To have them projected, pass a GeoDataFrame or a "
+                "grid with a crs."
+            )
+    return found
 
 
 def stated_crs(targets: Any) -> Any:
@@ -59,9 +83,9 @@ def _with_crs(targets: Any, dim: int | None) -> tuple[Targets, Any]:
 
 def _from_xarray(data: Any, dim: int | None, crs: Any) -> Any:
     axes = geometry.xarray_axes(data, dim)
-    if not axes and data.__class__.__name__ == "DataArray" and data.ndim in (1, 2):
-        if dim == 1 == data.ndim or (data.ndim == 2 and data.shape[1] <= 3):
-            return data.values  # No grid, but an array of points.
+    shape: Any = getattr(data, "shape", ())
+    if not axes and (len(shape) == 1 or (len(shape) == 2 and shape[1] <= 3)):
+        return data.values  # No grid, but an array of points.
     geometry.require_axes(data, axes, dim)
     dims = [name for axis in axes for name in axis.dims]
     if len(dims) == len(set(dims)) and all(is_even(axis.values) for axis in axes):

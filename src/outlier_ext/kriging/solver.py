@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import gstools as gs
 import numpy as np
@@ -107,10 +108,10 @@ class Solver:
         def run(rows: slice) -> int:
             room = slice(rows.start * most, rows.stop * most)
             points = in_three_axes(centers[rows] - self.origin)
-            results = weights[room], indices[room], counts[rows], variance[rows]
+            results: Any = weights[room], indices[room], counts[rows], variance[rows]
             batch = system.Batch(
                 points, in_three_axes(sizes[rows]), barred[rows], shares[rows], *results
-            )  # type: ignore[arg-type]
+            )
             work, held = neighbours.workspace(rules), system.scratch(problem, most)
             return system.krige_batch(self.tree, rules, problem, batch, work, held)
 

@@ -13,8 +13,16 @@ from numpy.typing import ArrayLike
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.grid import Grid
 from outlier_ext.core.parallel import spans
+from outlier_ext.core.projection import DEGREES, as_crs
 from outlier_ext.core.samples import Samples
-from outlier_ext.core.targets import Targets, as_targets
+from outlier_ext.core.targets import (
+    Targets,
+    as_targets,
+    centers_of,
+    point_count,
+    stated_crs,
+    targets_for,
+)
 from outlier_ext.covariance.models import Model
 from outlier_ext.kriging.search import Search
 from outlier_ext.kriging.weights import KrigingWeights
@@ -27,6 +35,8 @@ class Source(ABC):
 
     samples: Samples
     search: Search
+    # Of a host on the sphere: where longitude and latitude stand in its coordinates.
+    degree_columns: tuple[int, int] | None = None
 
     @property
     def features(self) -> dict[str, str]:
@@ -77,8 +87,15 @@ class Source(ABC):
 
 
 def checked_targets(krige: Source, targets: Any) -> Targets:
-    """Targets that suit a kriging's samples."""
-    return as_targets(targets, krige.samples.dim)
+    """Targets that suit a kriging's samples, and are in their coordinate system."""
+    if krige.degree_columns is None or stated_crs(targets) is None:
+        return targets_for(krige.samples, targets)
+    found = as_targets(targets, 2, as_crs(DEGREES))
+    if krige.degree_columns == (0, 1):
+        return found
+    if point_count(found) > 1:
+        raise InputError("This host has latitude first. Give it points, or a grid with no crs.")
+    return centers_of(found)[:, ::-1].copy()
 
 
 def on_checked_targets(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sized
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,9 +18,10 @@ from outlier_ext.core.grid import Grid
 from outlier_ext.core.parallel import spans
 from outlier_ext.core.progress import tracked
 from outlier_ext.core.samples import Samples
+from outlier_ext.core.targets import tonnes_of
 from outlier_ext.covariance.models import Model
 from outlier_ext.kriging.search import Search
-from outlier_ext.simulation.simulator import Simulator
+from outlier_ext.simulation.simulator import Simulator, nodes_for
 
 
 def simulate(
@@ -87,7 +88,8 @@ def simulate(
     >>> fields[:, 1].tolist()
     [5.0, 5.0, 5.0]
     """
-    size = len(targets) if isinstance(targets, Sized) else 1
+    nodes = nodes_for(samples, model, targets)
+    size = len(nodes)
     limits.require_memory(
         8 * checks.whole(realizations, "realizations") * size,
         f"{realizations:,} realizations of {size:,} nodes",
@@ -96,7 +98,7 @@ def simulate(
     simulator = Simulator(
         samples,
         model,
-        targets,
+        nodes,
         search,
         seed,
         distribution=distribution,
@@ -122,7 +124,8 @@ class SimulationSummary:
     mean, variance : numpy.ndarray
         Over the realizations, at each target.
     volume_means : pandas.DataFrame
-        One row for each realization, and one column for each volume's label.
+        One row for each realization, and one column for each volume's label. Blocks weigh by their
+        tonnes.
     """
 
     mean: Floats
@@ -161,7 +164,9 @@ def simulate_summary(
     labels = np.full(size, "all") if volumes is None else checks.as_labels(volumes, "volumes", size)
     codes, names = pd.factorize(labels, sort=True)
     inside = np.flatnonzero(codes >= 0)
-    shares = 1 / np.bincount(codes[inside])[codes[inside]]
+    tonnes = tonnes_of(simulator.targets)[inside]
+    with np.errstate(invalid="ignore"):  # A volume of air has no mean.
+        shares = tonnes / np.bincount(codes[inside], tonnes)[codes[inside]]
     averaging = sparse.csr_matrix((shares, (codes[inside], inside)), shape=(len(names), size))
     limits.require_memory(
         8 * (realizations * len(names) + min(realizations, 64) * size),

@@ -4,6 +4,7 @@ import numpy as np
 
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.grid import Grid, block_indices
+from outlier_ext.core.rotation import block_axes
 from outlier_ext.core.targets import Targets
 
 
@@ -15,7 +16,9 @@ def coarseness(targets: Targets, isometry: Floats) -> Ints:
     """
     if not isinstance(targets, Grid):
         return np.zeros(len(targets), np.int64)
-    steps = np.linalg.norm(isometry * targets.size, axis=0)
+    steps = np.linalg.norm(
+        isometry @ block_axes(targets.rotation, targets.dim).T * targets.size, axis=0
+    )
     head_start = np.log2(steps / steps.min()).round().clip(0, 20)
     bits = block_indices(targets) | 1024
     return (np.log2(bits & -bits) + head_start).min(axis=1).astype(np.int64)

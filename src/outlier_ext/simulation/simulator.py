@@ -17,7 +17,7 @@ from outlier_ext.core.normal_scores import NormalScores, transform_table
 from outlier_ext.core.parallel import in_threads, spans
 from outlier_ext.core.samples import Samples, hole_numbers, require_samples
 from outlier_ext.core.sites import Sites
-from outlier_ext.core.targets import as_targets, centers_of
+from outlier_ext.core.targets import Blocks, Targets, as_targets, centers_of, targets_for
 from outlier_ext.covariance.models import as_structures, isometry, total_sill, with_unit_sill
 from outlier_ext.kriging.search import Search, as_search, ellipsoid
 from outlier_ext.kriging.sequential import sequential_weights
@@ -37,6 +37,14 @@ class _Path(NamedTuple):
     columns: Ints
     weights: NDArray[np.float32]
     deviations: NDArray[np.float32]
+
+
+def nodes_for(samples: Samples | None, model: Any, targets: Any) -> Targets:
+    """Checked targets. With no samples, it is the model that says how many axes a tuple has."""
+    if samples is not None:
+        return targets_for(require_samples(samples), targets)
+    first = model[0] if isinstance(model, list | tuple) and model else model
+    return as_targets(targets, getattr(first, "dim", None) if isinstance(targets, tuple) else None)
 
 
 class Simulator:
@@ -59,8 +67,8 @@ class Simulator:
         scores: bool = False,
     ) -> None:
         self.samples = samples if samples is None else require_samples(samples)
-        self.targets = as_targets(targets, samples.dim if samples else None)
-        dim = self.targets.dim if isinstance(self.targets, Grid) else self.targets.shape[1]
+        self.targets = nodes_for(self.samples, model, targets)
+        dim = self.targets.dim if isinstance(self.targets, Blocks) else self.targets.shape[1]
         structures = as_structures(model, dim)
         self.structures = _stabilized(with_unit_sill(structures))
         search = Search(max_samples=_NEIGHBOURS[dim]) if search is None else search

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from outlier_ext.core.block_model import BlockModel
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.distribution import as_distribution, relative_change
-from outlier_ext.core.grid import Grid
 from outlier_ext.core.samples import Samples, domain_rows
+from outlier_ext.core.targets import Blocks, sizes_of, tonnes_of
 from outlier_ext.study.evidence import RECOMMENDED, UNTREATED
 from outlier_ext.study.findings import DomainStudy
 from outlier_ext.treatments.base import Estimate
@@ -28,7 +29,7 @@ class StudyResult:
     ----------
     samples : Samples
         As they were given.
-    grid : Grid
+    grid : Grid or BlockModel
     block_domains : numpy.ndarray
         Each block's domain.
     domains : dict of DomainStudy
@@ -38,7 +39,7 @@ class StudyResult:
     """
 
     samples: Samples
-    grid: Grid
+    grid: Blocks
     block_domains: NDArray[Any]
     domains: dict[Any, DomainStudy]
     settings: dict[str, str]
@@ -58,9 +59,8 @@ class StudyResult:
             for column in ("values", "variance", "untreated")
         )
         alone = len(self.domains) == len(parts) == 1
-        return Estimate(
-            values, variance, untreated, next(iter(parts.values())).treatment if alone else None
-        )
+        treatment = next(iter(parts.values())).treatment if alone else None
+        return Estimate(values, variance, untreated, treatment, tonnes_of(self.grid))
 
     @property
     def capping(self) -> pd.DataFrame:
@@ -114,13 +114,14 @@ class StudyResult:
         -------
         pandas.DataFrame
             The centre (``x`` ...), the size (``dx`` ...), ``domain``, the recommended ``estimate``,
-            ``untreated``, ``capped`` by the recommended cap, the kriging ``variance``, and each
-            treatment's estimate.
+            ``untreated``, ``capped`` by the recommended cap, the kriging ``variance``, each
+            treatment's estimate, and ``tonnes``, the volume x density. A `BlockModel`'s own columns
+            come first; one that has the name of ours and other values gains ``_input``.
         """
         axes, best = "xyz"[: self.grid.dim], self.estimate
         capped = {name: each.capped.values for name, each in self.domains.items() if each.capped}
         columns: dict[str, Any] = dict(zip(axes, self.grid.centers.T, strict=True))
-        columns |= {f"d{axis}": size for axis, size in zip(axes, self.grid.size, strict=True)}
+        columns |= dict(zip(("dx", "dy", "dz"), sizes_of(self.grid).T, strict=False))
         columns |= {
             "domain": self.block_domains,
             "estimate": best.values,
@@ -132,7 +133,11 @@ class StudyResult:
             for key, result in each.comparison.estimates.items() if each.comparison else ():
                 treated.setdefault(key, {})[name] = result.values
         maps = {key: self._on_blocks(parts) for key, parts in treated.items()}
-        return pd.DataFrame(_with_treatments(columns, maps))
+        columns = _with_treatments(columns | {"tonnes": None}, maps)
+        del columns["tonnes"]  # Its name is kept free, and its place is after the grades.
+        ours = pd.DataFrame(columns | {"tonnes": best.tonnes})
+        own = self.grid.table if isinstance(self.grid, BlockModel) else None
+        return ours if own is None else _after(own, ours)
 
     def __repr__(self) -> str:
         return "\n".join([*map(repr, self.domains.values()), self.capping.round(3).to_string()])
@@ -148,6 +153,19 @@ def _cap(found: DomainStudy) -> float:
     if found.recommendation is not None:
         return np.nan if found.recommendation.cap is None else found.recommendation.cap
     return found.edited.max() if np.any(found.edited != found.samples.values) else np.nan
+
+
+def _after(own: pd.DataFrame, ours: pd.DataFrame) -> pd.DataFrame:
+    """The user's columns and row labels, then our columns, which keep their names."""
+    ours.index, renamed = own.index, {}
+    for name in own.columns.intersection(ours.columns):
+        if np.array_equal(*(table[name].to_numpy(object, na_value=None) for table in (own, ours))):
+            own = own.drop(columns=name)
+            continue
+        renamed[name] = name
+        while renamed[name] in own or renamed[name] in ours:
+            renamed[name] += "_input"
+    return pd.concat([own.rename(columns=renamed), ours], axis=1)
 
 
 def _with_treatments(columns: dict[str, Any], treated: dict[str, Floats]) -> dict[str, Any]:

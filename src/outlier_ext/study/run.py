@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import gstools as gs
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from outlier_ext.blocks.layout import block_domains_of, describe_grid, lay_grid
-from outlier_ext.core import checks, limits
-from outlier_ext.core.errors import InputError, listing, numbers, warn
-from outlier_ext.core.grid import Grid
+from outlier_ext.core import checks
+from outlier_ext.core.errors import InputError, listing
 from outlier_ext.core.parallel import in_jobs
 from outlier_ext.core.samples import Samples, domain_rows, require_samples
-from outlier_ext.core.targets import as_grid, take
+from outlier_ext.core.targets import Blocks, take
 from outlier_ext.covariance.models import Model
 from outlier_ext.declustering.frame import as_lengths
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.kriging.search import Search
+from outlier_ext.study.blocks import count_of_blanks, laid_out, with_mean_checked
 from outlier_ext.study.domain import study_domain
 from outlier_ext.study.evidence import RECOMMENDED, START, UNTREATED
 from outlier_ext.study.result import StudyResult
@@ -30,7 +30,7 @@ from outlier_ext.validation.comparison import by_name
 
 def study(
     samples: Samples,
-    grid: Grid | None = None,
+    grid: Blocks | None = None,
     seed: int = 0,
     *,
     block_size: ArrayLike | None = None,
@@ -47,6 +47,7 @@ def study(
     treatments: Sequence[Treatment] | Mapping[str, Treatment] | None = None,
     nonnegative: bool = False,
     n_jobs: int | None = None,
+    density: ArrayLike | str | Mapping[Any, float] | None = None,
 ) -> StudyResult:
     """In each domain, decluster, model, krige, compare the treatments and recommend one.
 
@@ -57,13 +58,15 @@ def study(
     ----------
     samples : Samples
         With their holes and domains, if they have any. Weights that they have are kept.
-    grid : Grid, optional
-        By default, blocks of about a third of the sample spacing, masked to the sampled volume.
+    grid : Grid or BlockModel, optional
+        By default, blocks of about a third of the sample spacing, and thinner in a thin layer,
+        that fill the ground between the drillholes or around other samples.
     seed : int
     block_size : float or array_like, optional
         Of the default grid.
     block_domains : array_like, optional
-        Each block's domain. By default that of its nearest sample.
+        Each block's domain. By default a `BlockModel`'s own, or that of its nearest sample.
+        Blocks of a domain with no samples get no estimate, and are counted in ``settings``.
     lengths : array_like, optional
         Sample lengths, to combine with the declustering weights.
     errors : bool or array_like of bool
@@ -87,6 +90,9 @@ def study(
         As in `Kriging`.
     n_jobs : int, optional
         Spread the domains, or one domain's chunks and folds, over this many joblib workers.
+    density : float, str, array_like or dict, optional
+        One for all blocks, the name of a `BlockModel`'s column, one for each block, or one for each
+        domain. By default the block model's own, or 1.
 
     Returns
     -------
@@ -95,13 +101,14 @@ def study(
     """
     samples = require_samples(samples)
     rows = domain_rows(samples.domains, len(samples))
+    _require_weight(samples, rows)
     shared = {"seed": seed, "treatments": _named(treatments), "nonnegative": nonnegative}
     given = {"cell_size": cell_size, "model": model, "score_model": score_model, "search": search}
     given |= {"cutoffs": cutoffs, "cap": cap, "treatment": treatment}
     options = {name: _checked(shared | _of_domain(given, name, rows), samples) for name in rows}
     sizes = None if lengths is None else as_lengths(lengths, len(samples))
     wrong = None if np.ndim(errors) == 0 else checks.as_finite(errors, "errors", len(samples)) > 0
-    blocks, labels, settings = _laid_out(samples, grid, block_size, block_domains, seed)
+    blocks, labels, settings = laid_out(samples, grid, block_size, block_domains, density)
     tasks = [
         DomainTask(
             name=name,
@@ -115,40 +122,18 @@ def study(
         )
         for name, members in rows.items()
     ]
-    domains = dict(zip(rows, in_jobs(study_domain, tasks, n_jobs, "Domains"), strict=True))
-    return StudyResult(samples, blocks, labels, domains, settings)
+    found = map(with_mean_checked, in_jobs(study_domain, tasks, n_jobs, "Domains"))
+    result = StudyResult(samples, blocks, labels, dict(zip(rows, found, strict=True)), settings)
+    blanks = count_of_blanks(labels, result.estimate.values)
+    return replace(result, settings=settings | {"Seed": str(seed)} | blanks)
 
 
-def _laid_out(
-    samples: Samples, grid: Grid | None, block_size: Any, block_domains: Any, seed: int
-) -> tuple[Grid, NDArray[Any], dict[str, str]]:
-    """The blocks, the domain of each, and the settings that all domains share in words."""
-    if grid is not None and block_size is not None:
-        raise InputError("Give either grid or block_size, not both.")
-    if grid is None and block_domains is not None:
-        raise InputError("block_domains needs the grid that it belongs to.")
-    blocks = lay_grid(samples, block_size) if grid is None else as_grid(grid, samples.dim)
-    limits.require_memory(
-        200 * len(blocks), f"A study of {len(blocks):,} blocks", "Use larger blocks."
-    )
-    if not len(blocks):
-        raise InputError("The grid's mask keeps no block.")
-    settings = {
-        "Grid": describe_grid(blocks) + ", masked to the sampled volume" * (grid is None),
-        "Points in a block": numbers(blocks.discretization),
-        "Seed": str(seed),
-    }
-    sampled = set(domain_rows(samples.domains, len(samples)))
-    if len(sampled) > 1:
-        origin = "that of its nearest sample" if block_domains is None else "given"
-        settings["A block's domain"] = origin
-    if block_domains is None:
-        return blocks, block_domains_of(samples, blocks), settings
-    labels = checks.as_labels(block_domains, "block_domains", len(blocks))
-    if unsampled := set(labels.tolist()) - sampled:
-        names = listing(map(repr, unsampled))
-        warn(f"No sample is in the domain {names}, so those blocks have no estimate.")
-    return blocks, labels, settings
+def _require_weight(samples: Samples, rows: Mapping[Any, Any]) -> None:
+    if idle := [name for name, members in rows.items() if not samples.weights[members].any()]:
+        raise InputError(
+            f"All the weights in the domain {listing(map(repr, idle))} are zero. Give some of its "
+            "samples a weight, or leave them out."
+        )
 
 
 def _named(treatments: Any) -> dict[str, Treatment] | None:
