@@ -7,15 +7,14 @@ from numpy.typing import ArrayLike
 
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import listing, warn
-from outlier_ext.core.grid import Grid
-from outlier_ext.core.targets import take, tonnes_of
+from outlier_ext.core.targets import Blocks, take, tonnes_of
 from outlier_ext.declustering import frame
 from outlier_ext.hosts.kriging import as_kriging
 from outlier_ext.kriging.source import checked_targets, chunks
 
 
 def summed_kriging_weights(
-    krige: Any, targets: ArrayLike | Grid, *, lengths: ArrayLike | None = None
+    krige: Any, targets: ArrayLike | Blocks, *, lengths: ArrayLike | None = None
 ) -> Floats:
     """Weigh each sample by the sum of its kriging weights over the domain.
 
@@ -26,7 +25,7 @@ def summed_kriging_weights(
     ----------
     krige : Kriging or a host's kriging object
         Its model carries the anisotropy.
-    targets : Grid or array_like of shape (m, d)
+    targets : Grid, BlockModel or array_like of shape (m, d)
         The domain.
     lengths : array_like, optional
         As in `polygon_weights`.

@@ -8,11 +8,10 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.grid import Grid
 from outlier_ext.core.parallel import spans, thread_count
 from outlier_ext.core.samples import Samples, require_samples
 from outlier_ext.core.spacing import coarse_spacing
-from outlier_ext.core.targets import as_targets, centers_of
+from outlier_ext.core.targets import Blocks, as_targets, centers_of
 from outlier_ext.declustering import frame
 
 _CELLS_IN_WINDOW = 200
@@ -70,7 +69,7 @@ class Trend:
             f"{self.residual_mean:.2g}, correlation {self.correlation:.2g})"
         )
 
-    def __call__(self, targets: ArrayLike | Grid) -> Floats:
+    def __call__(self, targets: ArrayLike | Blocks) -> Floats:
         """The trend at points, or at a grid's centres."""
         points = centers_of(as_targets(targets, len(self.window)))
         return self._intercept + self.slope * self._average(points)

@@ -12,9 +12,8 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.grid import Grid
 from outlier_ext.core.sites import sites_of
-from outlier_ext.core.targets import Targets, take, tonnes_of
+from outlier_ext.core.targets import Blocks, Targets, take, tonnes_of
 from outlier_ext.hosts.kriging import as_kriging
 from outlier_ext.kriging.leaving_out import (
     left_out_estimates,
@@ -27,7 +26,7 @@ _Change = Callable[[Targets, Floats, Ints, Floats], Floats]
 
 def influence(
     krige: Any,
-    targets: ArrayLike | Grid,
+    targets: ArrayLike | Blocks,
     cutoff: float | None = None,
     *,
     lower_to: ArrayLike | None = None,
@@ -38,7 +37,7 @@ def influence(
     Parameters
     ----------
     krige : Kriging or a host's kriging object
-    targets : Grid or array_like of shape (m, d)
+    targets : Grid, BlockModel or array_like of shape (m, d)
     cutoff : float, optional
         Also follow the ore: the targets at or above this grade.
     lower_to : float or array_like, optional

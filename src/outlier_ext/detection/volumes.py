@@ -12,8 +12,7 @@ from scipy import sparse
 
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.grid import Grid
-from outlier_ext.core.targets import take, tonnes_of
+from outlier_ext.core.targets import Blocks, take, tonnes_of
 from outlier_ext.hosts.kriging import as_kriging
 from outlier_ext.kriging.source import checked_targets, chunks
 
@@ -55,14 +54,14 @@ class Volumes:
 
 
 def volumes_of_influence(
-    krige: Any, targets: ArrayLike | Grid, threshold: float, min_weight: float = 0.05
+    krige: Any, targets: ArrayLike | Blocks, threshold: float, min_weight: float = 0.05
 ) -> Volumes:
     """Give each target to the outlier that has the greatest weight in it.
 
     Parameters
     ----------
     krige : Kriging or a host's kriging object
-    targets : Grid or array_like of shape (m, d)
+    targets : Grid, BlockModel or array_like of shape (m, d)
     threshold : float
         The samples above this are the outliers.
     min_weight : float

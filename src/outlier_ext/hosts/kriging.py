@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, warn
-from outlier_ext.core.grid import Grid
+from outlier_ext.core.targets import Blocks
 from outlier_ext.hosts.base import Host
 from outlier_ext.hosts.gstools_kriging import GSToolsKriging
 from outlier_ext.hosts.models import PYKRIGE_CLASSES, is_from
@@ -90,7 +90,7 @@ def as_kriging(
 
 def kriging_weights(
     krige: Any,
-    targets: ArrayLike | Grid,
+    targets: ArrayLike | Blocks,
     *,
     n_closest_points: int | None = None,
     ext_drift: ArrayLike | Callable[[Floats], ArrayLike] | None = None,
@@ -101,7 +101,7 @@ def kriging_weights(
     ----------
     krige : Kriging or a host's kriging object
         A host gives its own answer, by its own rule for the nugget.
-    targets : array_like of shape (m, d), or Grid
+    targets : array_like of shape (m, d), Grid or BlockModel
         Points, or blocks.
     n_closest_points : int, optional
         PyKrige only: krige in a moving window of this many samples.

@@ -14,10 +14,9 @@ from scipy import linalg, sparse
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.grid import Grid
 from outlier_ext.core.samples import Samples, hole_numbers, require_samples
 from outlier_ext.core.sites import Sites, sites_of
-from outlier_ext.core.targets import Targets
+from outlier_ext.core.targets import Blocks, Targets
 from outlier_ext.covariance.models import Model, as_structures, covariance_matrix
 from outlier_ext.kriging.leaving_out import group_numbers, left_out_of_inverse
 from outlier_ext.kriging.search import Search, as_search, ellipsoid, unit_ball
@@ -105,7 +104,7 @@ class Kriging(Source):
 
     def restricted_weights(
         self,
-        targets: ArrayLike | Grid,
+        targets: ArrayLike | Blocks,
         *,
         confined: tuple[ArrayLike, Search] | None = None,
         distances: ArrayLike | None = None,
@@ -116,7 +115,7 @@ class Kriging(Source):
 
         Parameters
         ----------
-        targets : array_like of shape (m, d), or Grid
+        targets : array_like of shape (m, d), Grid or BlockModel
         confined : (array_like of bool, Search), optional
             These samples count only within this search's ellipsoid.
         distances : array_like, optional

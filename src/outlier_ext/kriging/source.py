@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.grid import Grid
 from outlier_ext.core.parallel import spans
 from outlier_ext.core.projection import DEGREES, as_crs
 from outlier_ext.core.samples import Samples
 from outlier_ext.core.targets import (
+    Blocks,
     Targets,
     as_targets,
     centers_of,
@@ -48,7 +48,7 @@ class Source(ABC):
         return {}
 
     @abstractmethod
-    def weights(self, targets: ArrayLike | Grid) -> KrigingWeights:
+    def weights(self, targets: ArrayLike | Blocks) -> KrigingWeights:
         """Solve at points or blocks."""
 
     @abstractmethod
@@ -100,11 +100,11 @@ def checked_targets(krige: Source, targets: Any) -> Targets:
 
 def on_checked_targets(
     solve: Callable[[Any, Any], KrigingWeights],
-) -> Callable[[Any, ArrayLike | Grid], KrigingWeights]:
+) -> Callable[[Any, ArrayLike | Blocks], KrigingWeights]:
     """Let a kriging's `weights` method take targets in any form."""
 
     @functools.wraps(solve)
-    def weights(self: Source, targets: ArrayLike | Grid) -> KrigingWeights:
+    def weights(self: Source, targets: ArrayLike | Blocks) -> KrigingWeights:
         return solve(self, checked_targets(self, targets))
 
     return weights

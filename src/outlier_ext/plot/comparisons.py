@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from outlier_ext.blocks.swaths import swath_table
 from outlier_ext.core.errors import InputError, listing
-from outlier_ext.core.grid import Grid
 from outlier_ext.core.samples import Samples
+from outlier_ext.core.targets import Blocks
 from outlier_ext.plot import style
 from outlier_ext.validation.comparison import Comparison
 
@@ -75,7 +75,7 @@ def grade_tonnage(
 
 def swath(
     samples: Samples,
-    grid: Grid,
+    grid: Blocks,
     models: Mapping[str, ArrayLike],
     axis: int = 0,
     *,
@@ -86,7 +86,7 @@ def swath(
     Parameters
     ----------
     samples : Samples
-    grid : Grid
+    grid : Grid or BlockModel
     models : dict of array_like
         One value for each block kept, by name.
     axis : int

@@ -10,9 +10,8 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks
-from outlier_ext.core.grid import Grid
 from outlier_ext.core.samples import Samples
-from outlier_ext.core.targets import as_targets, centers_of
+from outlier_ext.core.targets import Blocks, as_targets, centers_of
 from outlier_ext.covariance.models import Model, as_structures, variogram_along
 from outlier_ext.plot import style
 from outlier_ext.variography.bootstrap import BootstrapVariogram
@@ -88,7 +87,7 @@ def bootstrap(result: BootstrapVariogram, *, ax: Axes | None = None) -> Axes:
 
 def realization_variograms(
     fields: ArrayLike,
-    targets: ArrayLike | Grid,
+    targets: ArrayLike | Blocks,
     model: Model,
     bins: ArrayLike | None = None,
     *,
@@ -100,7 +99,7 @@ def realization_variograms(
     Parameters
     ----------
     fields : array_like, shape (realizations, m)
-    targets : Grid or array_like of shape (m, d)
+    targets : Grid, BlockModel or array_like of shape (m, d)
     model : gstools.CovModel or list of them
         The model of the normal scores.
     bins, direction : array_like, optional

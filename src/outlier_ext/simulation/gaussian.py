@@ -14,11 +14,10 @@ from scipy import sparse
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.distribution import Distribution
-from outlier_ext.core.grid import Grid
 from outlier_ext.core.parallel import spans
 from outlier_ext.core.progress import tracked
 from outlier_ext.core.samples import Samples
-from outlier_ext.core.targets import tonnes_of
+from outlier_ext.core.targets import Blocks, tonnes_of
 from outlier_ext.covariance.models import Model
 from outlier_ext.kriging.search import Search
 from outlier_ext.simulation.simulator import Simulator, nodes_for
@@ -27,7 +26,7 @@ from outlier_ext.simulation.simulator import Simulator, nodes_for
 def simulate(
     samples: Samples | None,
     model: Model,
-    targets: ArrayLike | Grid,
+    targets: ArrayLike | Blocks,
     realizations: int = 1,
     search: Search | None = None,
     seed: int = 0,
@@ -51,7 +50,7 @@ def simulate(
         `distribution`, or else a Gaussian field of mean 0 with the model's sill.
     model : gstools.CovModel or list of them
         The model of the normal scores. Its sill is scaled to 1.
-    targets : array_like of shape (m, d), or Grid
+    targets : array_like of shape (m, d), Grid or BlockModel
         Points, or the centres of a grid's blocks.
     realizations : int
     search : Search, optional
@@ -136,7 +135,7 @@ class SimulationSummary:
 def simulate_summary(
     samples: Samples | None,
     model: Model,
-    targets: ArrayLike | Grid,
+    targets: ArrayLike | Blocks,
     realizations: int = 100,
     search: Search | None = None,
     seed: int = 0,

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.grid import Grid
 from outlier_ext.core.samples import Samples
+from outlier_ext.core.targets import Blocks
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.study.recommendation import Recommendation
 from outlier_ext.treatments.base import Estimate
@@ -27,7 +27,7 @@ class DomainStudy:
     name : object
     samples : Samples
         With their declustering weights.
-    grid : Grid
+    grid : Grid or BlockModel
         The domain's blocks.
     topcuts : pandas.DataFrame
         As from `topcut_table`.
@@ -54,7 +54,7 @@ class DomainStudy:
 
     name: Any
     samples: Samples
-    grid: Grid
+    grid: Blocks
     topcuts: pd.DataFrame
     edited: Floats
     settings: dict[str, str]

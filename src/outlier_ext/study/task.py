@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from outlier_ext.core.checks import Bools, Floats
-from outlier_ext.core.grid import Grid
 from outlier_ext.core.samples import Samples
+from outlier_ext.core.targets import Blocks
 from outlier_ext.kriging.search import Search
 from outlier_ext.treatments.base import Treatment
 
@@ -34,7 +34,7 @@ class DomainTask:
 
     name: Any
     samples: Samples
-    blocks: Grid
+    blocks: Blocks
     lengths: Floats | None
     errors: bool | Bools
     options: Options

@@ -16,9 +16,8 @@ from outlier_ext.core import limits
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.distribution import relative_change
 from outlier_ext.core.errors import InputError, warn
-from outlier_ext.core.grid import Grid
 from outlier_ext.core.parallel import in_jobs
-from outlier_ext.core.targets import Targets, take, tonnes_of
+from outlier_ext.core.targets import Blocks, Targets, take, tonnes_of
 from outlier_ext.detection.cutting import cap_removing
 from outlier_ext.kriging.source import chunks
 from outlier_ext.treatments.context import Chunk, Context
@@ -101,14 +100,14 @@ class Treatment(ABC):
         return f"{type(self).__name__}({', '.join(settings)})"
 
     def estimate(
-        self, krige: Any, targets: ArrayLike | Grid, *, n_jobs: int | None = None
+        self, krige: Any, targets: ArrayLike | Blocks, *, n_jobs: int | None = None
     ) -> Estimate:
         """Krige the targets with this treatment, chunk by chunk.
 
         Parameters
         ----------
         krige : Kriging or a host's kriging object
-        targets : array_like of shape (m, d), or Grid
+        targets : array_like of shape (m, d), Grid or BlockModel
             Points, or blocks.
         n_jobs : int, optional
             Spread the chunks over this many joblib workers. By default threads do the work here.
@@ -135,7 +134,7 @@ class ValueTreatment(Treatment):
         edited = context.edits(self)["edited"].to_numpy()
         return lambda chunk: chunk.weights.apply(edited)
 
-    def edit(self, krige: Any, targets: ArrayLike | Grid | None = None) -> pd.DataFrame:
+    def edit(self, krige: Any, targets: ArrayLike | Blocks | None = None) -> pd.DataFrame:
         """List what the treatment does to each sample, and why.
 
         Parameters
@@ -152,7 +151,7 @@ class ValueTreatment(Treatment):
         """
         return Context(krige, targets).edits(self)
 
-    def equivalent_cap(self, krige: Any, targets: ArrayLike | Grid | None = None) -> float:
+    def equivalent_cap(self, krige: Any, targets: ArrayLike | Blocks | None = None) -> float:
         """The single cap that removes as much metal from the weighted samples as the edits do."""
         context = Context(krige, targets)
         lowered = context.samples.values - context.edits(self)["edited"].to_numpy()

@@ -13,8 +13,7 @@ from outlier_ext.core import checks
 from outlier_ext.core.block_model import BlockModel
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import warn
-from outlier_ext.core.grid import Grid
-from outlier_ext.core.targets import block_points, coarsened, point_count, take, tonnes_of
+from outlier_ext.core.targets import Blocks, block_points, coarsened, point_count, take, tonnes_of
 from outlier_ext.covariance.models import Model
 from outlier_ext.detection.volumes import Volumes, volumes_of_influence
 from outlier_ext.kriging.source import refuse_features
@@ -42,7 +41,7 @@ class CalibratedBySimulation(AboveThreshold, ValueTreatment):
         checks.whole(self.realizations, "realizations")
         checks.whole(self.seed, "seed", 0)
 
-    def check(self, krige: Any, targets: ArrayLike | Grid) -> pd.DataFrame:
+    def check(self, krige: Any, targets: ArrayLike | Blocks) -> pd.DataFrame:
         """Put each volume's ``kriged``, ``simulated`` and ``treated`` means side by side.
 
         These are the outliers' rows of `edit`. An outlier with no ``blocks`` is left as it is.

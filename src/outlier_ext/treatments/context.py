@@ -39,7 +39,7 @@ class Context:
     Parameters
     ----------
     krige : Kriging or a host's kriging object
-    targets : Grid or array_like of shape (m, d), optional
+    targets : Grid, BlockModel or array_like of shape (m, d), optional
     score_model : gstools.CovModel or list of them, optional
         By default it is fitted when first needed.
 

@@ -12,9 +12,8 @@ from scipy.special import ndtr
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.grid import Grid
 from outlier_ext.core.normal_scores import NormalScores, transform_table
-from outlier_ext.core.targets import Targets, centers_of
+from outlier_ext.core.targets import Blocks, Targets, centers_of
 from outlier_ext.covariance.models import Model
 from outlier_ext.kriging.source import Source, chunks
 from outlier_ext.treatments.base import Estimator, Treatment
@@ -57,13 +56,13 @@ class MultiGaussian(Treatment):
 
         return lambda chunk: np.where(chunk.weights.estimated, chunk.block_mean(at_points), np.nan)
 
-    def exceedance(self, krige: Any, targets: ArrayLike | Grid, cutoff: float) -> Floats:
+    def exceedance(self, krige: Any, targets: ArrayLike | Blocks, cutoff: float) -> Floats:
         """The probability that the grade at a point is above a cutoff.
 
         Parameters
         ----------
         krige : Kriging or a host's kriging object
-        targets : array_like of shape (m, d), or Grid
+        targets : array_like of shape (m, d), Grid or BlockModel
             Points, or the centres of blocks.
         cutoff : float
 

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, warn
-from outlier_ext.core.grid import Grid
 from outlier_ext.core.samples import Samples
+from outlier_ext.core.targets import Blocks
 from outlier_ext.treatments.base import Estimate, Treatment, as_treatments, estimates
 from outlier_ext.treatments.context import Context
 from outlier_ext.validation import scores
@@ -59,7 +59,7 @@ class Comparison:
 
 def compare(
     krige: Any,
-    targets: ArrayLike | Grid,
+    targets: ArrayLike | Blocks,
     treatments: Sequence[Treatment] | Mapping[str, Treatment],
     *,
     truth: ArrayLike | Samples | None = None,
@@ -76,7 +76,7 @@ def compare(
     Parameters
     ----------
     krige : Kriging or a host's kriging object
-    targets : Grid or array_like of shape (m, d)
+    targets : Grid, BlockModel or array_like of shape (m, d)
     treatments : list of Treatment, or a dict of them by name
         Include `Untreated` to see plain kriging.
     truth : array_like or Samples, optional
