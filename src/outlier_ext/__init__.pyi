@@ -1,5 +1,7 @@
 # The public names. `__init__.py` reads this file, and imports each name when it is first used.
 from . import plot as plot
+from .blocks.reading import read_blocks as read_blocks
+from .core.block_model import BlockModel as BlockModel
 from .core.distribution import Distribution as Distribution
 from .core.errors import DataWarning as DataWarning
 from .core.errors import InputError as InputError

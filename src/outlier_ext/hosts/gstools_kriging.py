@@ -34,6 +34,7 @@ class GSToolsKriging(Host):
         self.host, self.drift_terms = host, host.ext_drift_no
         self.samples = Samples(np.transpose(host.cond_pos), host.cond_val, weights, holes)
         self.search = Search(max_samples=len(self.samples))
+        self.degree_columns = (1, 0) if host.model.latlon else None
 
     def entries(self, points: int) -> int:
         return len(self.samples) * points

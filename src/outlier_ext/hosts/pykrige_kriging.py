@@ -36,6 +36,7 @@ class PyKrigeKriging(VariogramHost):
         self.search = Search(max_samples=most)
         self.center = [getattr(host, f"{axis}CENTER") for axis in axes]
         self.geographic = getattr(host, "coordinates_type", "") == "geographic"
+        self.degree_columns = (0, 1) if self.geographic else None
         self.drifts = [name for name in _DRIFTS if getattr(host, f"{name}_drift", False)]
         self.drift_terms = len(self.drift_at_samples())
         self.isometry = pykrige_isometry(host)

@@ -35,8 +35,6 @@ class Source(ABC):
 
     samples: Samples
     search: Search
-    # Of a host on the sphere: where longitude and latitude stand in its coordinates.
-    degree_columns: tuple[int, int] | None = None
 
     @property
     def features(self) -> dict[str, str]:
@@ -88,10 +86,12 @@ class Source(ABC):
 
 def checked_targets(krige: Source, targets: Any) -> Targets:
     """Targets that suit a kriging's samples, and are in their coordinate system."""
-    if krige.degree_columns is None or stated_crs(targets) is None:
+    # A host on the sphere says where longitude and latitude stand in its coordinates.
+    columns = getattr(krige, "degree_columns", None)
+    if columns is None or stated_crs(targets) is None:
         return targets_for(krige.samples, targets)
     found = as_targets(targets, 2, as_crs(DEGREES))
-    if krige.degree_columns == (0, 1):
+    if columns == (0, 1):
         return found
     if point_count(found) > 1:
         raise InputError("This host has latitude first. Give it points, or a grid with no crs.")
