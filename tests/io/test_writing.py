@@ -1,14 +1,20 @@
 import re
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+import rasterio
+from numpy.testing import assert_allclose, assert_array_equal
 
 import outlier_ext as ox
+from outlier_ext.core.targets import tonnes_of
 from outlier_ext.io.writing import staged
 
 GRID = ox.Grid((10, 20), 2, (3, 2), mask=np.array([1, 0, 1, 1, 1, 0], bool))
 COLUMNS = {"grade": [1.5, 2.5, np.nan, 4.5]}
+SUB_BLOCKS = ox.BlockModel(
+    [[105, 5], [112.5, 2.5], [117.5, 7.5]], [[10, 10], [5, 5], [5, 5]], crs=32635
+)
 FULL = [1.5, np.nan, 2.5, np.nan, 4.5, np.nan]
 
 
@@ -31,6 +37,71 @@ def test_vtk_holds_the_full_grid(tmp_path):
     ox.write_blocks(tmp_path / "b.vtr", GRID, {"a<b": COLUMNS["grade"]})
     data = (tmp_path / "b.vtr").read_bytes()
     assert re.search(rb'Name="a&lt;b"', data) and np.array(FULL).tobytes() in data
+
+
+def vtk_arrays(path):
+    """The XML before a VTK file's appended data, and each of its arrays by name."""
+    head, _, data = path.read_bytes().partition(b'<AppendedData encoding="raw">\n_')
+    tree, arrays = ElementTree.fromstring(head + b"</VTKFile>"), {}
+    for array in tree.iter("DataArray"):
+        start = int(array.get("offset")) + 8
+        end = start + int.from_bytes(data[start - 8 : start], "little")
+        arrays[array.get("Name")] = np.frombuffer(data[start:end], array.get("type").lower())
+    return tree, arrays
+
+
+def test_vtk_has_a_cell_for_each_block(tmp_path):
+    ox.write_blocks(tmp_path / "b.vtr", ox.Grid((0, 0, 100), 10, 4), {"Au": np.arange(64)})
+    tree, arrays = vtk_arrays(tmp_path / "b.vtr")
+    assert tree.find(".//Piece").get("Extent") == "0 4 0 4 0 4"
+    assert tree.find(".//CellData/DataArray").get("Name") == "Au"
+    assert_array_equal(arrays["Au"], np.arange(64))
+    assert arrays["z_coordinates"].tolist() == [100, 110, 120, 130, 140]
+
+
+def test_rotated_sub_blocks_are_hexahedra(tmp_path):
+    model = ox.BlockModel([[0, 0, 0], [50, 0, 0]], [[2, 4, 6], [2, 2, 2]], rotation=90)
+    with pytest.raises(ox.InputError, match=r"as \.vtu"):
+        ox.write_blocks(tmp_path / "b.vtr", model, {"Au": [1, 2]})
+    ox.write_blocks(tmp_path / "b.vtu", model, {"Au": [1, 2]})
+    arrays = vtk_arrays(tmp_path / "b.vtu")[1]
+    base = [[-2, 1, -3], [-2, -1, -3], [2, -1, -3], [2, 1, -3]]
+    assert_allclose(arrays["points"].reshape(2, 8, 3)[0], base + [[x, y, 3] for x, y, _ in base])
+    assert (arrays["types"].tolist(), arrays["Au"].tolist()) == ([12, 12], [1, 2])
+
+
+@pytest.mark.parametrize("name", ["b.csv", "b.gslib"])
+def test_a_block_model_is_listed_so_that_it_can_be_read_again(tmp_path, name):
+    ox.write_blocks(tmp_path / name, SUB_BLOCKS, {"Au": [1, 2, 3]})
+    again = ox.read_blocks(tmp_path / name)
+    assert_array_equal([again.centers, again.sizes], [SUB_BLOCKS.centers, SUB_BLOCKS.sizes])
+
+
+@pytest.mark.parametrize(
+    "blocks",
+    [
+        ox.Grid((4e5, 7e6), (20, 30), (3, 2), mask=np.arange(6) != 1, crs=32635),
+        ox.Grid((4e5, 7e6), (20, 30), (3, 2), rotation=30, crs=32635),
+        ox.Grid.from_axes([25.3, 25.2, 25.1], [65.2, 65.1], crs=4326),
+        SUB_BLOCKS,
+    ],
+    ids=["masked", "rotated", "descending", "sub-blocks"],
+)
+def test_rasterio_finds_each_block_of_a_geotiff_in_its_place(tmp_path, blocks):
+    values = np.arange(len(blocks)) + 0.1
+    ox.write_blocks(tmp_path / "b.tif", blocks, {"Pb": values, "less": -values})
+    with rasterio.open(tmp_path / "b.tif") as raster:
+        assert (raster.crs.to_epsg(), raster.descriptions) == (blocks.crs.to_epsg(), ("Pb", "less"))
+        assert_array_equal(list(raster.sample(blocks.centers)), np.c_[values, -values])
+        area = raster.read(1, masked=True).count() * abs(raster.transform.determinant)
+    assert area == pytest.approx(tonnes_of(blocks).sum())
+
+
+def test_a_geotiff_is_for_2d_blocks_and_says_if_it_has_no_crs(tmp_path):
+    with pytest.raises(ox.InputError, match="2-D blocks"):
+        ox.write_blocks(tmp_path / "b.tif", ox.Grid((0, 0, 0), 1, 1), {"a": [1]})
+    with pytest.warns(ox.DataWarning, match="no coordinate reference system"):
+        ox.write_blocks(tmp_path / "b.tif", GRID, COLUMNS)
 
 
 def test_an_interrupted_write_leaves_the_old_files(tmp_path):

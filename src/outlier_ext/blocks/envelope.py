@@ -7,14 +7,18 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.lattice import cells_of_boxes
 from outlier_ext.core.samples import Samples
 from outlier_ext.core.sites import sites_of
 
-# In spacings: past the diagonal of a square of holes, and short of the next hole but one. A longer
-# edge would bridge a fold of the layer, or a bay in the drilling.
-_LONGEST_EDGE = 1.8
+# In spacings: past the diagonal of a square of holes, and short of the next hole but one, to which
+# an edge would cut across a fold of the layer.
+_USUAL_EDGE = 1.8
+
+# Where holes fan out, an edge may be longer if it passes no other hole: if no sample is nearer to
+# its middle than this share of its length. Past the longest, a gap is undrilled ground.
+_LONGEST_EDGE, _CLEARANCE = 3.0, 0.35
 
 # Three samples are in line if the angle between them has a cosine above this.
 _IN_LINE = 0.98
@@ -32,7 +36,8 @@ _FACES = ((1, 2, 3), (0, 2, 3), (0, 1, 3), (0, 1, 2))
 def downhole_steps(samples: Samples, spacing: float) -> tuple[Floats, Floats] | None:
     """Each location that has a neighbour along its hole, and the step from that neighbour.
 
-    None unless most have one. Without hole names, a hole is a line of close samples.
+    None unless most have one well within the spacing.
+    Without hole names, a hole is a line of close samples.
     """
     from scipy.spatial import KDTree
 
@@ -46,7 +51,7 @@ def downhole_steps(samples: Samples, spacing: float) -> tuple[Floats, Floats] | 
     apart = np.column_stack([points, holes])
     distances, nearest = KDTree(apart, balanced_tree=False).query(apart, 3)
     steps, following = points - points[nearest[:, 1]], points - points[nearest[:, 2]]
-    linked = distances[:, 1] < spacing * (0.5 if samples.holes is None else 2)
+    linked = distances[:, 1] < spacing / 2
     in_line = np.abs(np.sum(steps * following, axis=1)) > _IN_LINE * distances[:, 1:].prod(axis=1)
     drilled = linked & in_line if samples.holes is None else linked
     return (points[linked], steps[linked]) if drilled.mean() > 0.5 else None
@@ -76,10 +81,7 @@ class Envelope:
         # Holes on a regular pattern are degenerate without Qhull's joggle.
         mesh = Delaunay((points - self.low) / spacing, qhull_options="QJ")
         corners = (points - self.low)[mesh.simplices]
-        short = np.ones(len(corners), bool)
-        for first, second in zip(*np.triu_indices(4, 1), strict=True):
-            edges = np.linalg.norm(corners[:, first] - corners[:, second], axis=1)
-            short &= edges < _LONGEST_EDGE * spacing
+        short = _between_neighbours(corners, points - self.low, spacing)
         corners, outer = corners[short], ~np.r_[short, False][mesh.neighbors[short]]
         volumes = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / 6
         self.volume = float(volumes.sum())
@@ -108,6 +110,20 @@ class Envelope:
             hit = np.ceil(low) <= high
             start = count[0] * (rows[hit, 0] + count[1] * rows[hit, 1])
             yield start + np.ceil(low[hit]).astype(np.int64), start + high[hit].astype(np.int64) + 1
+
+
+def _between_neighbours(corners: Floats, points: Floats, spacing: float) -> Bools:
+    """Which tetrahedra have edges only between holes that are next to each other."""
+    from scipy.spatial import KDTree
+
+    tree, short = KDTree(points), np.ones(len(corners), bool)
+    for first, second in zip(*np.triu_indices(4, 1), strict=True):
+        lengths = np.linalg.norm(corners[:, first] - corners[:, second], axis=1)
+        short &= lengths < _LONGEST_EDGE * spacing
+        long = np.flatnonzero(short & (lengths > _USUAL_EDGE * spacing))
+        middles = (corners[long, first] + corners[long, second]) / 2
+        short[long] = tree.query(middles)[0] > _CLEARANCE * lengths[long]
+    return short
 
 
 def _normals(corners: Floats) -> Floats:

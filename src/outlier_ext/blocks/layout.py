@@ -31,8 +31,12 @@ _STRAY, _WIDE_BOX = 30, 4_000_000
 # Just past the middle of a square of samples, which is 0.71 spacings from its corners.
 _REACH = 0.75
 
-# The fewest blocks across the sampled volume, along any axis, that still show its shape.
-_BLOCKS_ACROSS = 4
+# The fewest blocks across the samples' box, and across a layer, whose sloping faces need more.
+_ACROSS_BOX, _ACROSS_LAYER = 4, 6
+
+# Groups of samples that are small beside the gaps between them are deposits, if they are few, and
+# have enough samples for a spacing, and are wider than this share of their length.
+_FEW_DEPOSITS, _FEWEST_IN_DEPOSIT, _STRAIGHT = 6, 12, 0.05
 
 # What a study holds for each block.
 _BYTES_PER_BLOCK = 200
@@ -44,7 +48,7 @@ def lay_grid(samples: Samples, block_size: Any) -> Grid:
     By default a block's edge is a round number near a third of the samples' coarse spacing: less
     where the sampled volume is thin, and more if there would be too many blocks.
     """
-    spacing, extent = coarse_spacing(samples.coords), np.ptp(samples.coords, axis=0)
+    spacing, extent = _spacing(sites_of(samples).coords), np.ptp(samples.coords, axis=0)
     if math.prod(extent / (spacing / 3) + 1) > _WIDE_BOX:
         _refuse_strays(samples)
     steps = downhole_steps(samples, spacing)
@@ -55,13 +59,27 @@ def lay_grid(samples: Samples, block_size: Any) -> Grid:
 
     if block_size is not None:
         return laid(checks.per_axis(block_size, "block_size", samples.dim))
-    edge, thin = spacing / 3, (envelope.chords if envelope else extent) / _BLOCKS_ACROSS
+    edge, thin = spacing / 3, envelope.chords / _ACROSS_LAYER if envelope else extent / _ACROSS_BOX
     while True:
         size = np.array([_rounded(min(edge, max(most, edge / 100))) for most in thin])
         hopeless = envelope and envelope.volume / size.prod() > 2 * _MOST_BLOCKS
         if not hopeless and len(grid := laid(size)) <= _MOST_BLOCKS:
             return grid
         edge, thin = edge * 1.5, thin * (1.25 if edge > thin.max() else 1)
+
+
+def _spacing(points: Floats) -> float:
+    """The coarse spacing; of the largest deposit, where it would be the gap between a few."""
+    spacing, rest, groups = coarse_spacing(points), points, list[Floats]()
+    while len(rest) and len(groups) < _FEW_DEPOSITS:
+        near = np.linalg.norm(rest - rest[0], axis=1) < spacing / 2
+        groups.append(rest[near])
+        rest = rest[~near]
+    if len(rest) or len(largest := max(groups, key=len)) < _FEWEST_IN_DEPOSIT:
+        return spacing
+    spreads = np.linalg.svd(largest - largest.mean(axis=0), compute_uv=False)
+    one_hole = points.shape[1] == 3 and spreads[1] < _STRAIGHT * spreads[0]
+    return spacing if one_hole else coarse_spacing(largest)
 
 
 def _refuse_strays(samples: Samples) -> None:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 import tempfile
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from outlier_ext.core import limits, names
-from outlier_ext.core.checks import Floats
+from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError
 from outlier_ext.io import numbers
 from outlier_ext.io.table import Table
@@ -21,40 +22,42 @@ from outlier_ext.io.table import Table
 _HEAD_BYTES = 200_000
 _ROWS_AT_ONCE = 100_000
 _SEPARATORS = (",", ";", "\t", "|", r"\s+")
+_COMMA_NUMBER = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
 _MEND = "Split the model, or load it with pandas and pass the DataFrame."
 
 
-def load_frame(path: str | Path, labels: Collection[str], options: dict[str, Any]) -> pd.DataFrame:
+def load_frame(path: str | Path, domain: str | None, options: dict[str, Any]) -> pd.DataFrame:
     """The rows, labelled by their lines. Columns of plain numbers are numeric, and others text.
 
-    The columns of `labels` stay text whatever they hold. ``attrs["crs"]`` is the file's system.
+    The `domain` column stays text whatever it holds. ``attrs["crs"]`` is the file's system.
     """
     # Whatever is out of the ordinary is for the general reader to take, or to explain.
     with suppress(OSError, TypeError, ValueError, ImportError):
         if Path(path).stat().st_size > _HEAD_BYTES:
-            return _large(Path(path), labels, options)
+            return _large(Path(path), domain, options)
     table = Table(path, **options)
-    frame = pd.DataFrame({name: _column(table, name, labels) for name in table.names}, table.lines)
+    numeric, columns = _numeric_names(table, domain), {}
+    for name in table.names:
+        if name not in numeric:
+            columns[name] = table.text(name)
+            continue
+        parsed = table.parsed(name)
+        columns[name] = _compact(parsed.values) if _is_plain(table, name) else parsed.plain
+    frame = pd.DataFrame(columns, table.lines)
     frame.attrs["crs"] = getattr(table.sheet, "crs", None)
     return frame
 
 
-def _is_quantity(table: Table, name: str, labels: Collection[str]) -> bool:
-    if name in {names.named(table.names, label) for label in labels} or not table.is_numeric(name):
-        return False
+def _numeric_names(table: Table, domain: str | None) -> list[str]:
+    codes = domain and names.named(table.names, domain)
+    return [name for name in table.names if name != codes and table.is_numeric(name)]
+
+
+def _is_plain(table: Table, name: str) -> bool:
+    """Whether each cell is a number or empty."""
     table.require_unambiguous(name)
     plain = table.parsed(name).kinds == numbers.NUMBER
     return bool((plain | (table.sheet.columns[name] == "")).all())
-
-
-def _column(table: Table, name: str, labels: Collection[str]) -> Any:
-    if _is_quantity(table, name, labels):
-        return _compact(table.parsed(name).values)
-    return table.parsed(name).plain if _is_mostly_numbers(table, name, labels) else table.text(name)
-
-
-def _is_mostly_numbers(table: Table, name: str, labels: Collection[str]) -> bool:
-    return table.is_numeric(name) and name not in {names.named(table.names, n) for n in labels}
 
 
 def _compact(values: Floats) -> Any:
@@ -65,7 +68,7 @@ def _compact(values: Floats) -> Any:
     return values.astype(np.int64) if len(known) == len(values) else pd.array(values, "Int64")
 
 
-def _large(path: Path, labels: Collection[str], options: dict[str, Any]) -> pd.DataFrame:
+def _large(path: Path, domain: str | None, options: dict[str, Any]) -> pd.DataFrame:
     size = path.stat().st_size
     limits.require_count(size, limits.FILE_BYTES, "bytes of table", _MEND)
     limits.require_memory(4 * size, f"Reading {size:,} bytes", _MEND)
@@ -79,23 +82,17 @@ def _large(path: Path, labels: Collection[str], options: dict[str, Any]) -> pd.D
         (start := Path(folder, path.name)).write_bytes(head[: head.rindex(b"\n")])
         table = Table(start, **options)
         layout = _layout(start, table, options.get("encoding"))
-    marks = {
-        name: _decimal_mark(table, name)
-        for name in table.names
-        if _is_quantity(table, name, labels)
-    }
-    columns = _numbers(path, layout, marks)
-    words = [name for name in table.names if name not in columns]
-    if any(_is_mostly_numbers(table, name, labels) and layout["sep"] != "," for name in words):
-        raise InputError("Numbers among text may have decimal commas.")
-    if words:
-        text = pd.read_csv(path, **layout, usecols=words, dtype="category")
-        columns |= {name: _stripped(text[name]) for name in words}
-    frame = pd.DataFrame({name: columns[name] for name in table.names}, copy=False)
-    frame.index = pd.RangeIndex(table.lines[0], table.lines[0] + len(frame), name="line")
-    filled = (frame[list(set(frame) - set(words))].notna()).any(axis=1)
-    filled |= (frame[words] != "").any(axis=1)
-    return frame if filled.all() else frame[filled]
+    numeric = _numeric_names(table, domain)
+    plain = [name for name in numeric if _is_plain(table, name)]
+    mark = _decimal_mark(table, plain, layout["sep"])
+    columns, rows = _numbers(path, layout, plain, mark)
+    words: dict[str, list[Any]] = {name: [] for name in table.names if name not in columns}
+    for chunk in _chunks(path, layout) if words else ():
+        for name, parts in words.items():
+            parts.append(_text(chunk[name], mark if name in numeric else "."))
+    columns |= {name: np.concatenate(parts) for name, parts in words.items()}
+    lines = pd.Index(table.lines[0] + rows, name="line")
+    return pd.DataFrame({name: columns[name] for name in table.names}, lines, copy=False)
 
 
 def _parquet(path: Path) -> pd.DataFrame:
@@ -116,51 +113,64 @@ def _layout(path: Path, table: Table, encoding: str | None) -> dict[str, Any]:
         layout = {"sep": separator, "names": table.names, "skiprows": table.lines[0] - 1}
         layout |= {"encoding": encoding or "utf-8", "na_filter": False, "skip_blank_lines": False}
         with suppress(ValueError):
-            found = pd.read_csv(path, **layout, dtype=object).map(str.strip)
+            found = pd.read_csv(path, **layout, dtype=object).fillna("").map(str.strip)
             if np.array_equal(found[(found != "").any(axis=1)], cells):
                 return layout
     raise InputError("The file is no plain table.")
 
 
-def _decimal_mark(table: Table, name: str) -> str:
-    cells, values = pd.Series(table.text(name)), table.parsed(name).values
-    commas = cells.str.contains(",", regex=False).any()
-    if not np.allclose(_parsed(cells, "," if commas else "."), values, 1e-12, 0, equal_nan=True):
-        raise InputError("The numbers are not plain.")
-    return "," if commas else "."
+def _decimal_mark(table: Table, plain: list[str], separator: str) -> str:
+    """The mark with which the numbers come out as `table` has them."""
+    for mark in table.decimal or (",." if separator == ";" else ".,"):
+        with suppress(ValueError):
+            ours = [_parsed(table.text(name), mark) for name in plain]
+            if np.allclose(ours, [table.parsed(n).values for n in plain], 1e-12, 0, equal_nan=True):
+                return mark
+    raise InputError("The numbers are not plain.")
 
 
-def _parsed(cells: pd.Series, mark: str) -> Floats:
+def _chunks(path: Path, layout: dict[str, Any]) -> Iterator[pd.DataFrame]:
+    """The cells as text, some rows at a time. Each is labelled by its place among all the lines."""
+    with pd.read_csv(path, **layout, dtype=object, chunksize=_ROWS_AT_ONCE) as reader:
+        for chunk in reader:
+            yield chunk[(chunk.to_numpy() != "").any(axis=1)]
+
+
+def _numbers(
+    path: Path, layout: dict[str, Any], plain: list[str], mark: str
+) -> tuple[dict[str, Any], Ints]:
+    """Those of the columns that hold plain numbers to the end, and the rows' places."""
+    parts: dict[str, list[Floats]] = {name: [] for name in plain}
+    rows = []
+    for chunk in _chunks(path, layout):
+        rows.append(chunk.index.to_numpy(np.int64))
+        for name in list(parts):
+            try:
+                parts[name].append(_parsed(chunk[name], mark))
+            except ValueError:
+                del parts[name]
+    columns = {name: _compact(np.concatenate(parts.pop(name))) for name in list(parts)}
+    return columns, np.concatenate(rows)
+
+
+def _parsed(cells: Any, mark: str) -> Floats:
     """Cells as numbers, or a ValueError if any is not a plain one."""
-    codes, distinct = pd.factorize(cells)
-    words = (word.strip() for word in distinct)
-    return np.array([_number(word, mark) if word else np.nan for word in words])[codes]
+    codes, distinct = pd.factorize(np.asarray(cells))
+    return np.array([*(_number(word.strip(), mark) for word in distinct), np.nan])[codes]
 
 
 def _number(word: str, mark: str) -> float:
+    if not word:
+        return np.nan
     padded = word[0] == "0" and word.isdigit() and len(word) > 1
     if padded or "_" in word or word[-1].isalpha() or (mark == "," and "." in word):
         raise ValueError(word)
     return float(word.replace(mark, "."))
 
 
-def _numbers(path: Path, layout: dict[str, Any], marks: dict[str, str]) -> dict[str, Any]:
-    """Those of the columns in `marks` that hold plain numbers to the end."""
-    parts: dict[str, list[Floats]] = {name: [] for name in marks}
-    for chunk in _chunks(path, layout):
-        for name in list(parts):
-            try:
-                parts[name].append(_parsed(chunk[name], marks[name]))
-            except ValueError:
-                del parts[name]
-    return {name: _compact(np.concatenate(parts.pop(name))) for name in list(parts)}
-
-
-def _chunks(path: Path, layout: dict[str, Any]) -> Iterator[pd.DataFrame]:
-    with pd.read_csv(path, **layout, dtype=object, chunksize=_ROWS_AT_ONCE) as reader:
-        yield from reader
-
-
-def _stripped(column: pd.Series) -> Any:
-    words = np.array([word.strip() for word in column.cat.categories] + [""], object)
-    return words[column.cat.codes]
+def _text(cells: pd.Series, mark: str) -> Any:
+    """Cells that share their strings, and have a point for a number's decimal mark."""
+    codes, distinct = pd.factorize(cells.to_numpy())
+    words = [word.strip() for word in distinct]
+    words = [word.replace(mark, ".") if _COMMA_NUMBER.fullmatch(word) else word for word in words]
+    return np.array([*words, ""], object)[codes]

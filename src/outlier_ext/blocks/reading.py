@@ -81,7 +81,7 @@ def read_blocks(
     BlockModel(2 blocks in 2-D, from 5 x 10 to 10 x 10)
     """
     given = isinstance(source, pd.DataFrame)
-    frame: Any = source if given else load_frame(source, [domain] if domain else [], options)
+    frame: Any = source if given else load_frame(source, domain, options)
     if not len(frame):
         raise InputError("The block model has no rows.")
     centers, local = _centroids(frame, coords)

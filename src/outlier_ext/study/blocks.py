@@ -125,7 +125,8 @@ def with_mean_checked(found: DomainStudy) -> DomainStudy:
         return found
     share = f"{abs(treated / mean - 1):.0%} " if found.samples.values.min() >= 0 else ""
     cause = (
-        "Check that the blocks cover the sampled ground and no more, and the declustering."
+        "Check that the blocks cover the sampled ground and no more, the declustering, and that "
+        "the variogram follows the deposit's shape."
         if abs(plain - mean) > _MEAN_TOLERANCE * scale
         else f"Untreated, it is {plain:.3g}."
     )
