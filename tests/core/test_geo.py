@@ -85,7 +85,7 @@ def test_an_xarray_grid_is_estimated_in_its_own_order(x):
 
 
 def test_results_go_back_to_xarray():
-    grid = ox.Grid.from_axes(X, Y, mask=FIELD > FIELD.min(), crs=UTM)
+    grid = ox.Grid.from_axes(X, Y, mask=FIELD.min() < FIELD, crs=UTM)
     found = grid.to_xarray(estimate=kriged(HOST, grid))
     assert found["estimate"].dims == ("y", "x") and found["estimate"].isnull().sum() == 1
     assert found["estimate"].sel(x=X[1], y=Y[2]) == pytest.approx(FIELD[1, 2])

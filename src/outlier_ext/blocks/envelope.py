@@ -29,6 +29,9 @@ _IN_PLANE = 0.25
 # The axes and the diagonals of a cube.
 _DIRECTIONS = np.r_[np.eye(3), [[1, 1, 1], [1, -1, 1], [-1, 1, 1], [-1, -1, 1]]]
 
+# In blocks. Of centres that lie on the roof and on the floor of a layer, it keeps one and not both.
+_NUDGE = np.array([1e-5, 3e-5, 1e-4])
+
 # The corners of the face opposite each corner of a tetrahedron.
 _FACES = ((1, 2, 3), (0, 2, 3), (0, 1, 3), (0, 1, 2))
 
@@ -92,7 +95,7 @@ class Envelope:
 
     def runs(self, origin: Floats, size: Floats, count: Ints) -> Iterator[tuple[Ints, Ints]]:
         """The starts and stops of runs of a grid's cells whose centres are inside. They overlap."""
-        corners = (self._corners + (self.low - origin)) / size - 0.5
+        corners = (self._corners + (self.low - origin)) / size - 0.5 - _NUDGE
         normals = _normals(corners)
         normals /= np.linalg.norm(normals, axis=2, keepdims=True)
         # The margin keeps a centre that lies on the face between two tetrahedra.
