@@ -76,7 +76,7 @@ def test_features_that_cannot_be_honoured_are_refused_by_name():
             gs.krige.Ordinary(MODEL, POS, VALUES, normalizer=gs.normalizer.LogNormal), POINTS
         )
     with pytest.raises(ox.InputError, match="a drift"):
-        ox.OutlierRestricted(10).estimate(GSTOOLS["universal"](), POINTS)
+        ox.HigherDimension(10).estimate(GSTOOLS["universal"](), POINTS)
 
 
 def pykrige_host(kind, dim, **options):

@@ -220,6 +220,6 @@ def test_a_kriging_of_other_groups_samples_models_and_searches(host):
 def test_a_drift_is_named_and_not_dropped():
     host = ox.as_kriging(gs.krige.Universal(MODEL, SAMPLES.coords.T, SAMPLES.values, "linear"))
     assert list(host.features) == ["drift"]
-    for treatment in (ox.TopCutModel(capped_model=MODEL), ox.MultiGaussian(), ox.BayesianUpdate()):
+    for solve_again in (host.local, ox.Context(host).score_kriging):
         with pytest.raises(ox.InputError, match="a drift"):
-            treatment.estimate(host, GRID)
+            solve_again()

@@ -7,9 +7,11 @@ import numpy as np
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.compiler import kernel
 from outlier_ext.core.errors import InputError
+from outlier_ext.core.sites import rounding_of
 from outlier_ext.core.tree import in_three_axes
 
-# GSLIB starts its cells this far below the least coordinate.
+# GSLIB starts its cells this far below the least coordinate. That suits metres, so for a cell
+# of less than 1 it is a share of the cell.
 _MARGIN = 0.01
 
 
@@ -25,8 +27,10 @@ def cell_shares(coords: Floats, size: Floats, offsets: int, lengths: Floats) -> 
     table = np.empty(2 << len(coords).bit_length(), np.int32)
     cells, totals = np.empty((3, len(coords)), np.int64), np.empty(len(coords))
     first, shares = np.empty(len(coords), np.int64), np.zeros(len(coords))
+    # Samples on an edge all belong to the cell above it, however the rounding falls.
+    margin = _MARGIN * np.minimum(size, 1) + rounding_of(coords) + 1e-12 * size
     for k in range(offsets):
-        shift = in_three_axes(((_MARGIN + k * np.minimum(size / offsets, extent / 2)) / size)[None])
+        shift = in_three_axes(((margin + k * np.minimum(size / offsets, extent / 2)) / size)[None])
         _add_shares(points, shift[0], lengths, table, cells, first, totals, shares)
     return shares / offsets
 

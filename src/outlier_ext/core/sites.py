@@ -70,6 +70,11 @@ class Sites:
         return np.where(np.isfinite(distance), site, -1)
 
 
+def rounding_of(coords: Floats) -> float:
+    """The most by which rounding can have moved a distance between these points."""
+    return 8 * float(np.spacing(max(coords.max(initial=0), -coords.min(initial=0))))
+
+
 _KNOWN: dict[int, Sites] = {}
 
 

@@ -17,7 +17,10 @@ Model = gs.CovModel | Sequence[gs.CovModel]
 
 
 def as_structures(model: Any, dim: int | None) -> list[gs.CovModel]:
-    """A private copy of a model as a list of plain structures, checked against the data."""
+    """A private copy of a model as a list of plain structures, checked against the data.
+
+    Pure nuggets come last, since the first structure lends its axes to a search.
+    """
     given = list(model) if isinstance(model, list | tuple) else [model]
     if not given or not all(isinstance(part, gs.CovModel) for part in given):
         raise InputError(
@@ -42,7 +45,7 @@ def as_structures(model: Any, dim: int | None) -> list[gs.CovModel]:
     numbers = [[s.var, s.nugget, s.len_scale, *s.anis, *s.angles] for s in structures]
     if not np.isfinite(numbers).all() or not total_sill(structures) > 0:
         raise InputError(f"The model needs finite parameters and a sill above 0; got {model!r}.")
-    return structures
+    return sorted(structures, key=lambda part: part.var == 0)
 
 
 def _unpacked(model: gs.CovModel) -> list[gs.CovModel]:

@@ -9,12 +9,16 @@ from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import listing, warn
 from outlier_ext.core.targets import Blocks, take, tonnes_of
 from outlier_ext.declustering import frame
-from outlier_ext.hosts.kriging import as_kriging
-from outlier_ext.kriging.source import checked_targets, chunks
+from outlier_ext.hosts.kriging import kriging_at
+from outlier_ext.kriging.source import chunks
 
 
 def summed_kriging_weights(
-    krige: Any, targets: ArrayLike | Blocks, *, lengths: ArrayLike | None = None
+    krige: Any,
+    targets: ArrayLike | Blocks,
+    *,
+    lengths: ArrayLike | None = None,
+    ext_drift: Any = None,
 ) -> Floats:
     """Weigh each sample by the sum of its kriging weights over the domain.
 
@@ -29,14 +33,16 @@ def summed_kriging_weights(
         The domain.
     lengths : array_like, optional
         As in `polygon_weights`.
+    ext_drift : array_like or callable, optional
+        A host's external drift at the targets, as in `kriging_weights`.
 
     Returns
     -------
     numpy.ndarray
         Weights that sum to n.
     """
-    source = as_kriging(krige)
-    samples, domain = source.samples, checked_targets(source, targets)
+    source, domain = kriging_at(krige, targets, ext_drift)
+    samples = source.samples
     sums, missing = np.zeros(len(samples)), 0
     for rows in chunks(source, len(domain)):
         weights = source.weights(take(domain, rows))

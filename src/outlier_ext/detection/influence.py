@@ -14,11 +14,12 @@ from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.sites import sites_of
 from outlier_ext.core.targets import Blocks, Targets, take, tonnes_of
-from outlier_ext.hosts.kriging import as_kriging
+from outlier_ext.hosts.base import Host
+from outlier_ext.hosts.kriging import kriging_at
 from outlier_ext.kriging.leaving_out import (
     left_out_estimates,
 )
-from outlier_ext.kriging.source import Source, checked_targets, chunks, is_global
+from outlier_ext.kriging.source import Source, chunks, is_global
 
 # Takes targets, their estimates, and one sample and its weight in each. Gives the new estimates.
 _Change = Callable[[Targets, Floats, Ints, Floats], Floats]
@@ -31,6 +32,7 @@ def influence(
     *,
     lower_to: ArrayLike | None = None,
     threshold: float | None = None,
+    ext_drift: Any = None,
 ) -> pd.DataFrame:
     """Measure the change in the block model when each sample in turn is removed or lowered.
 
@@ -45,6 +47,8 @@ def influence(
         that used it are kriged again. A target that could then not be estimated keeps its value.
     threshold : float, optional
         Only the samples above this, which saves time when removing.
+    ext_drift : array_like or callable, optional
+        A host's external drift at the targets, as in `kriging_weights`.
 
     Returns
     -------
@@ -52,8 +56,8 @@ def influence(
         One row for each sample tried: its ``value``, and the relative change in the ``mean``
         grade. With a cutoff, also in the ore's ``tonnage``, ``grade`` and ``metal``.
     """
-    source = as_kriging(krige)
-    samples, blocks = source.samples, checked_targets(source, targets)
+    source, blocks = kriging_at(krige, targets, ext_drift)
+    samples = source.samples
     values, level = samples.values, -np.inf if cutoff is None else checks.number(cutoff, "cutoff")
     tried = values > (-np.inf if threshold is None else checks.number(threshold, "threshold"))
     if lower_to is None:
@@ -94,17 +98,22 @@ def _lowering(drops: Floats) -> _Change:
 
 def _removal(source: Source) -> _Change:
     values, sites = source.samples.values, sites_of(source.samples)
-    sharing = sites.counts[sites.of_sample]
+    # With a nugget between them, a host keeps samples at one place apart.
+    apart = isinstance(source, Host) and (source.windowed or not source.merges_repeats)
+    sharing = np.ones(len(values)) if apart else sites.counts[sites.of_sample]
     # A sample that shares its place hands its weight to the others there.
     others = (sharing * sites.mean(values)[sites.of_sample] - values) / np.maximum(sharing - 1, 1)
     if is_global(source) and not getattr(source, "nonnegative", False):
         # In one global system, removing a sample is putting its cross-validation estimate there.
-        alone = left_out_estimates(source, "sample")[0]
+        if isinstance(source, Host) and apart:
+            each, parts = np.arange(len(values)), chunks(source, len(values))
+            alone = np.hstack([source.solve_left_out(each, rows).apply(values) for rows in parts])
+        else:
+            alone = left_out_estimates(source, "sample")[0]
         return _lowering(values - np.where(sharing > 1, others, alone))
-    local = source.local("Removing a sample")
 
     def change(targets: Targets, grades: Floats, sample: Ints, weight: Floats) -> Floats:
-        again = local.restricted_weights(targets, without=sample).apply(values)
+        again = source.restricted_weights(targets, without=sample).apply(values)
         return np.where(sharing[sample] > 1, grades - weight * (values - others)[sample], again)
 
     return change

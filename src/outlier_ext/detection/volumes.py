@@ -13,8 +13,8 @@ from scipy import sparse
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.targets import Blocks, take, tonnes_of
-from outlier_ext.hosts.kriging import as_kriging
-from outlier_ext.kriging.source import checked_targets, chunks
+from outlier_ext.hosts.kriging import kriging_at
+from outlier_ext.kriging.source import chunks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +54,12 @@ class Volumes:
 
 
 def volumes_of_influence(
-    krige: Any, targets: ArrayLike | Blocks, threshold: float, min_weight: float = 0.05
+    krige: Any,
+    targets: ArrayLike | Blocks,
+    threshold: float,
+    min_weight: float = 0.05,
+    *,
+    ext_drift: Any = None,
 ) -> Volumes:
     """Give each target to the outlier that has the greatest weight in it.
 
@@ -66,13 +71,15 @@ def volumes_of_influence(
         The samples above this are the outliers.
     min_weight : float
         A target in which no outlier weighs more than this is in no volume.
+    ext_drift : array_like or callable, optional
+        A host's external drift at the targets, as in `kriging_weights`.
 
     Returns
     -------
     Volumes
     """
-    source = as_kriging(krige)
-    samples, blocks = source.samples, checked_targets(source, targets)
+    source, blocks = kriging_at(krige, targets, ext_drift)
+    samples = source.samples
     least = checks.number(min_weight, "min_weight", 0, 1)
     rows = np.flatnonzero(samples.values > checks.number(threshold, "threshold"))
     limits.require_memory(

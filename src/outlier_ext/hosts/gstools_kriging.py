@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+from functools import cached_property
 from typing import Any
 
 import gstools as gs
@@ -12,7 +14,14 @@ from scipy.spatial.distance import cdist
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.samples import Samples
-from outlier_ext.hosts.base import Host, dense_weights
+from outlier_ext.hosts.other_variable import AnyVariable
+from outlier_ext.hosts.systems import (
+    HeldBack,
+    dense_weights,
+    held_back,
+    warn_if_biased,
+    with_unit_sum,
+)
 from outlier_ext.kriging.leaving_out import left_out_of_inverse
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.kriging.search import Search
@@ -20,7 +29,7 @@ from outlier_ext.kriging.source import Source, refuse_features
 from outlier_ext.kriging.weights import KrigingWeights
 
 
-class GSToolsKriging(Host):
+class GSToolsKriging(AnyVariable):
     """GSTools keeps the inverse of its one global system, which is all that weights need."""
 
     def __init__(self, host: gs.krige.Krige, weights: Any, holes: Any) -> None:
@@ -31,7 +40,8 @@ class GSToolsKriging(Host):
             )
         if host.model.temporal:
             raise InputError("A host with a space-time model is not supported.")
-        self.host, self.drift_terms = host, host.ext_drift_no
+        self.host, self.exact = host, host.exact
+        self.sampled_drift = np.reshape(host.cond_ext_drift, (host.ext_drift_no, host.cond_no))
         self.samples = Samples(np.transpose(host.cond_pos), host.cond_val, weights, holes)
         self.search = Search(max_samples=len(self.samples))
         self.degree_columns = (1, 0) if host.model.latlon else None
@@ -39,12 +49,32 @@ class GSToolsKriging(Host):
     def entries(self, points: int) -> int:
         return len(self.samples) * points
 
-    def _level(self, points: Floats) -> Floats:
-        """The known mean plus the trend."""
+    def level(self, points: Floats) -> Floats:
         terms = [eval_func(f, points.T, points.shape[1]) for f in (self.host.mean, self.host.trend)]
         return terms[0] + terms[1]
 
-    def solve(self, centers: Floats, offsets: Floats, drift: Floats) -> KrigingWeights:
+    def constraints(self, points: Floats, drift: Floats) -> Floats:
+        terms = [1.0] * self.host.unbiased + [f(*points.T) for f in self.host.drift_functions]
+        rows = [np.broadcast_to(term, len(points)) for term in terms]
+        return np.vstack([*rows, drift]).T
+
+    @cached_property
+    def _at_samples(self) -> Floats:
+        return self.constraints(self.samples.coords, self.sampled_drift)
+
+    def _errors(self) -> Floats:
+        return np.broadcast_to(self.host.cond_err, len(self.samples))
+
+    def error_shares(self) -> Floats:
+        return (self._errors() - self.host.model.nugget) / self.host.model.sill
+
+    def covariances(self, rows: Ints) -> Floats:
+        placed = self.host._krige_pos[:, rows].T
+        return self.host.model.covariance(cdist(placed, placed)) + np.diag(self._errors()[rows])
+
+    def solve(
+        self, centers: Floats, offsets: Floats, drift: Floats, held: HeldBack
+    ) -> KrigingWeights:
         host, model, size = self.host, self.host.model, len(self.samples)
         points = (centers[:, None] + offsets).reshape(-1, centers.shape[1])
         placed = model.isometrize(points.T)
@@ -57,19 +87,41 @@ class GSToolsKriging(Host):
             within = model.isometrize(offsets.T).T
             own = model.covariance(cdist(within, within)).mean()
         right = right.reshape(len(right), len(centers), -1).mean(axis=2)
-        solution = host._krige_mat @ right
-        level = self._level(points).reshape(len(centers), -1).mean(axis=1)
-        weights = solution[:size].T
-        offset = level - weights @ self._level(self.samples.coords)
-        return dense_weights(weights, own - np.sum(solution * right, axis=0), offset)
+        solution = (host._krige_mat @ right).T
+        if host.pseudo_inv:
+            warn_if_biased(solution[:, :size], self._at_samples, right[size:].T)
+        variance = own - np.sum(solution * right.T, axis=1)
+        variance += held_back(host._krige_mat, solution, size, held)
+        level = self.level(points).reshape(len(centers), -1).mean(axis=1)
+        weights = solution[:, :size]
+        return dense_weights(weights, variance, level - weights @ self.level(self.samples.coords))
 
     def solve_left_out(self, groups: Ints, rows: slice) -> KrigingWeights:
         weights, variance = left_out_of_inverse(self.host._krige_mat, groups, rows)
-        errors = np.broadcast_to(self.host.cond_err, len(groups))[rows]
-        level = self._level(self.samples.coords)
-        return dense_weights(
-            weights, variance - errors + self.host.model.nugget, level[rows] - weights @ level
-        )
+        if self.host.pseudo_inv:
+            solved = ~np.isnan(variance)
+            warn_if_biased(weights[solved], self._at_samples, self._at_samples[rows][solved])
+        variance += self.host.model.nugget - self._errors()[rows]
+        level = self.level(self.samples.coords)
+        return dense_weights(weights, variance, level[rows] - weights @ level)
+
+    def moved(self, samples: Samples, rows: Ints | None) -> GSToolsKriging:
+        other, errors = self.placed_on(samples, rows), None
+        if np.ndim(self.host.cond_err):
+            if rows is None:
+                raise InputError(
+                    "The host has measurement errors (cond_err) for its own samples, and these "
+                    "are others. Build a host on them."
+                )
+            errors = self.host.cond_err[rows]
+        other.host = copy.copy(self.host)
+        try:
+            other.host.set_condition(samples.coords.T, samples.values, other.sampled_drift, errors)
+        except np.linalg.LinAlgError:
+            raise InputError(
+                f"The host's kriging system is singular on these {len(samples):,} samples."
+            ) from None
+        return other
 
     @property
     def features(self) -> dict[str, str]:
@@ -84,9 +136,16 @@ class GSToolsKriging(Host):
         return {kind: words for kind, words in present.items() if words}
 
     def ordinary(self) -> Source:
-        return self if self.host.unbiased else self.local("Ordinary cross-validation").ordinary()
+        constant = (np.ptp(self._at_samples, axis=0) == 0) & (self._at_samples[0] != 0)
+        if constant.any():
+            return self
+        other = self.placed_on(self.samples, np.arange(len(self.samples)))
+        other.host = copy.copy(self.host)
+        other.host._unbiased = True
+        other.host._krige_mat = with_unit_sum(self.host._krige_mat, len(self.samples))
+        return other
 
     def converted(self) -> Kriging:
         host = self.host
-        mean = None if host.unbiased else float(self._level(self.samples.coords[:1])[0])
+        mean = None if host.unbiased else float(self.level(self.samples.coords[:1])[0])
         return Kriging(self.samples, host.model, self.search, mean, exact=host.exact)

@@ -14,14 +14,15 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, warn
-from outlier_ext.core.targets import Blocks
+from outlier_ext.core.targets import Blocks, Targets
 from outlier_ext.hosts.base import Host
+from outlier_ext.hosts.external_drift import raster_table, tabulated
 from outlier_ext.hosts.gstools_kriging import GSToolsKriging
-from outlier_ext.hosts.models import PYKRIGE_CLASSES, is_from
+from outlier_ext.hosts.models import PYKRIGE_CLASSES, is_from, unwrapped
 from outlier_ext.hosts.pykrige_kriging import PyKrigeKriging
 from outlier_ext.hosts.skgstat_kriging import ScikitGStatKriging
-from outlier_ext.kriging.leaving_out import left_out_estimates
-from outlier_ext.kriging.source import Source
+from outlier_ext.kriging.leaving_out import left_out_estimates, warn_of_untested
+from outlier_ext.kriging.source import Source, checked_targets
 from outlier_ext.kriging.weights import KrigingWeights
 
 
@@ -40,10 +41,11 @@ def as_kriging(
     Parameters
     ----------
     krige : object
-        A GSTools ``Krige``, a PyKrige ordinary or universal kriging object, or a scikit-gstat
-        ``OrdinaryKriging``.
+        A GSTools ``Krige``, a PyKrige ordinary or universal kriging object or ``Krige``, or a
+        scikit-gstat ``OrdinaryKriging``.
     weights, holes : array_like, optional
-        Declustering weights and hole names of the host's samples.
+        Declustering weights and hole names of the host's samples. Rows that the host has left
+        out, as GSTools does those with no value, are left out here too or are NaN.
     n_closest_points : int, optional
         PyKrige only: krige in a moving window of this many samples.
     ext_drift : callable, optional
@@ -53,12 +55,13 @@ def as_kriging(
     Returns
     -------
     object
-        To pass as ``krige``. It has the methods of `Kriging`, but for ``restricted_weights``.
+        To pass as ``krige``. It has the methods of `Kriging`.
     """
     if ext_drift is not None and not callable(ext_drift):
         raise InputError(
-            "ext_drift must be a function of points here; kriging_weights takes arrays."
+            "ext_drift must be a function of points here. Pass an array along with the targets."
         )
+    krige, window = unwrapped(krige)
     pykrige = is_from(krige, "pykrige", *PYKRIGE_CLASSES)
     if n_closest_points is not None and not pykrige:
         raise InputError(
@@ -71,21 +74,69 @@ def as_kriging(
             )
         return krige
     # Copies, so that a later change to the host cannot mix its new state with the old.
+    held = copy.copy(krige)
     if pykrige:
-        source: Host = PyKrigeKriging(copy.copy(krige), weights, holes, n_closest_points)
+        window = window if n_closest_points is None else n_closest_points
+        source: Host = PyKrigeKriging(held, weights, holes, window)
     elif isinstance(krige, gs.krige.Krige):
-        held = copy.copy(krige)
         held._model = copy.deepcopy(krige.model)
-        source = GSToolsKriging(held, weights, holes)
+        reason = "GSTools drops those with no value, and does not record which"
+        kept = _of_rows_kept(weights, holes, krige.cond_no, reason, "np.isfinite(values)")
+        source = GSToolsKriging(held, *kept)
     elif is_from(krige, "skgstat", "OrdinaryKriging"):
-        source = ScikitGStatKriging(copy.copy(krige), weights, holes)
+        reason = "scikit-gstat drops those that repeat a location, and does not record which"
+        rows = "~pd.DataFrame(coords).duplicated()"
+        kept = _of_rows_kept(weights, holes, len(krige.values), reason, rows)
+        source = ScikitGStatKriging(held, *kept)
     else:
         raise InputError(
             "krige must be an ox.Kriging, or a kriging object of GSTools, PyKrige or scikit-gstat; "
             f"got {type(krige).__name__}."
         )
-    source.drift = ext_drift
-    return source
+    return source if ext_drift is None else _with_drift(source, ext_drift, None)
+
+
+def _of_rows_kept(weights: Any, holes: Any, count: int, reason: str, rows: str) -> list[Any]:
+    """Weights and holes without the rows that a host has dropped, which blanks must mark."""
+    given = {"weights": weights, "holes": holes}
+    longer = {
+        name: column if isinstance(column, pd.Series) else np.asarray(column)
+        for name, column in given.items()
+        if np.ndim(column) == 1 and len(column) > count
+    }
+    marks = [np.asarray(pd.notna(column)) for column in longer.values()]
+    for name, column in longer.items():
+        kept = next((m for m in marks if m.sum() == count and len(m) == len(column)), None)
+        if kept is None:
+            raise InputError(
+                f"{name} has {len(column):,} rows, and the host kept {count:,} samples: {reason}. "
+                f"Pass {name}[{rows}], or make the other rows' {name} NaN."
+            )
+        given[name] = column[kept]
+    return list(given.values())
+
+
+def kriging_at(krige: Any, targets: Any, ext_drift: Any) -> tuple[Source, Targets]:
+    """A kriging that knows the external drift at its checked targets, and those targets."""
+    source = as_kriging(krige)
+    blocks = checked_targets(source, targets)
+    return source if ext_drift is None else _with_drift(source, ext_drift, blocks), blocks
+
+
+def _with_drift(source: Source, given: Any, targets: Targets | None) -> Host:
+    if not isinstance(source, Host) or not len(source.sampled_drift):
+        raise InputError("ext_drift was given, but the kriging has no external drift.")
+    other, terms = copy.copy(source), len(source.sampled_drift)
+    if targets is None or callable(given):
+        other.drift = given
+        return other
+    table = raster_table(given, terms, source.samples.dim)
+    if table is None:
+        table = tabulated(given, targets, terms, source.x_first)
+    elif columns := getattr(source, "degree_columns", None):
+        table.points = table.points[:, columns]
+    table.elsewhere, other.drift = source.drift, table
+    return other
 
 
 def kriging_weights(
@@ -107,6 +158,8 @@ def kriging_weights(
         PyKrige only: krige in a moving window of this many samples.
     ext_drift : array_like or callable, optional
         The host's external or specified drift at the targets, with shape (m,) or (terms, m).
+        For a `Grid` also an array laid out as the host lays out a grid, or an xarray grid. Or a
+        function of (m, d) points, which is averaged over each block.
 
     Returns
     -------
@@ -120,12 +173,8 @@ def kriging_weights(
     [[0.5, 0.5]]
     """
     source = as_kriging(krige, n_closest_points=n_closest_points)
-    if ext_drift is not None:
-        if not isinstance(source, Host):
-            raise InputError("ext_drift is for a host with an external drift.")
-        source = copy.copy(source)
-        source.drift = ext_drift  # type: ignore[assignment]
-    weights = source.weights(targets)
+    source, blocks = kriging_at(source, targets, ext_drift)
+    weights = source.weights(blocks)
     if missing := np.sum(~weights.estimated):
         warn(
             f"{missing:,} of {len(weights.offset):,} targets have too few neighbours, and are NaN."
@@ -147,13 +196,14 @@ def cross_validate(krige: Any, leave_out: str = "sample") -> pd.DataFrame:
     pandas.DataFrame
         One row for each sample: ``value``, ``estimate``, ``variance``, ``error`` (estimate minus
         value) and ``residual`` (value minus estimate, in kriging deviations). A sample with too
-        few neighbours has NaN.
+        few neighbours has NaN, and a warning counts those.
     """
     source = as_kriging(krige)
     values = source.samples.values
     estimate, variance = left_out_estimates(
         source, checks.one_of(leave_out, "leave_out", ("sample", "hole"))
     )
+    warn_of_untested(source.samples, estimate)
     with np.errstate(all="ignore"):
         residual = np.where(values == estimate, 0, (values - estimate) / np.sqrt(variance))
     columns = {"value": values, "estimate": estimate, "variance": variance}

@@ -45,8 +45,8 @@ def as_model(source: Any) -> gs.CovModel:
     Parameters
     ----------
     source : object
-        A scikit-gstat ``Variogram`` or ``OrdinaryKriging``, or a PyKrige kriging object. A
-        GSTools model or kriging object gives a copy of its model.
+        A scikit-gstat ``Variogram``, ``VariogramEstimator`` or ``OrdinaryKriging``, or a PyKrige
+        kriging object or ``Krige``. A GSTools model or kriging object gives a copy of its model.
 
     Returns
     -------
@@ -60,10 +60,16 @@ def as_model(source: Any) -> gs.CovModel:
     >>> ox.as_model(host)
     Exponential(dim=2, var=0.8, len_scale=10.0, nugget=0.2)
     """
+    source = unwrapped(source)[0]
     if isinstance(source, gs.CovModel | gs.krige.Krige):
         return copy.deepcopy(getattr(source, "model", source))
     if is_from(source, "skgstat", "Variogram"):
-        _require_euclidean(source.dist_function)
+        _require_euclidean(source.metric_space)
+        if source.cof is None and source.fit_method is None:
+            raise InputError(
+                "The variogram has fit_method=None, so it has no model to convert. Give it a "
+                'fit_method, such as "trf".'
+            )
         if source.cof is None:  # A setting has changed since the last fit.
             source = source.clone()
             source.fit(force=True)
@@ -72,7 +78,7 @@ def as_model(source: Any) -> gs.CovModel:
         flat = is_from(source, "skgstat", "DirectionalVariogram")  # Its `dim` raises an error.
         return _from_scikit_gstat(name, source.cof, 2 if flat else source.dim)
     if is_from(source, "skgstat", "OrdinaryKriging"):
-        _require_euclidean(source.dist_metric)
+        _require_euclidean(source)
         # Its curve is a closure over the model function and the coefficients.
         held = [cell.cell_contents for cell in source.gamma_model.__closure__]
         function = next(item for item in held if callable(item))
@@ -85,9 +91,46 @@ def as_model(source: Any) -> gs.CovModel:
     )
 
 
-def _require_euclidean(metric: Any) -> None:
-    if metric != "euclidean":
-        raise InputError(f"GSTools models use Euclidean distance, and this one uses {metric!r}.")
+def unwrapped(item: Any) -> tuple[Any, int | None]:
+    """The host's object in a scikit-learn estimator or search, and the window that it sets."""
+    item = getattr(item, "best_estimator_", item)
+    if is_from(item, "pykrige.compat", "Krige"):
+        # It applies its window to ordinary kriging only.
+        inner, window = item.model, item.n_closest_points if "ordinary" in item.method else None
+    elif is_from(item, "skgstat.interfaces", "VariogramEstimator"):
+        inner, window = getattr(item, "variogram", None), None
+    else:
+        return item, None
+    if inner is None:
+        raise InputError(f"This {type(item).__name__} is not fitted. Call its fit() first.")
+    return inner, window
+
+
+def metric_weights(space: Any) -> np.ndarray | None:
+    """The weights on the axes in a scikit-gstat object's metric, if any is not 1."""
+    weights = (getattr(space, "dist_metric_kwargs", None) or {}).get("w")
+    return None if weights is None or np.all(np.equal(weights, 1)) else np.array(weights, float)
+
+
+def _require_euclidean(space: Any) -> None:
+    if space.dist_metric != "euclidean":
+        raise InputError(
+            f"GSTools models use Euclidean distance, and this one uses {space.dist_metric!r}."
+        )
+    if metric_weights(space) is not None:
+        raise InputError(
+            "A model on a weighted metric (dist_metric_kwargs) cannot be converted. Scale the "
+            "coordinates instead, or give a GSTools model that anisotropy."
+        )
+
+
+def _checked_nugget(nugget: float, host: str) -> float:
+    if not nugget >= 0:
+        raise InputError(
+            f"{host}'s model has a nugget of {nugget:.4g}, and a variance cannot be negative. Fit "
+            "it again within bounds, or with no nugget."
+        )
+    return nugget
 
 
 def _from_scikit_gstat(name: str, coefficients: Any, dim: int) -> gs.CovModel:
@@ -104,7 +147,7 @@ def _from_scikit_gstat(name: str, coefficients: Any, dim: int) -> gs.CovModel:
             length = reach * (share or np.float64(3) ** (-1 / np.float64(shape["alpha"])))
         parts.append(_built(f"scikit-gstat's {term}", kind, dim, var, length, shape))
     model = parts[0] if len(parts) == 1 else gs.SumModel(*parts)
-    model.nugget = numbers[0] if numbers else 0.0
+    model.nugget = _checked_nugget(numbers[0] if numbers else 0.0, "scikit-gstat")
     return model
 
 
@@ -139,7 +182,7 @@ def _from_pykrige(host: Any) -> gs.CovModel:
         kind, share = _PYKRIGE[host.variogram_model]
         var, reach, nugget = host.variogram_model_parameters
         model = _built(f"PyKrige's {host.variogram_model}", kind, len(turn), var, reach * share, {})
-        model.nugget = nugget
+        model.nugget = _checked_nugget(nugget, "PyKrige")
     else:
         raise InputError(
             f"PyKrige's {host.variogram_model} model has no GSTools counterpart. Fit a spherical, "

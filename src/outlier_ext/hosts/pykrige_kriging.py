@@ -13,6 +13,8 @@ from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.samples import Samples
 from outlier_ext.hosts.models import as_model, pykrige_adjusted, pykrige_isometry
+from outlier_ext.hosts.other_variable import AnyVariable
+from outlier_ext.hosts.systems import warn_if_biased
 from outlier_ext.hosts.variogram_system import VariogramHost
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.kriging.search import Search
@@ -21,11 +23,13 @@ from outlier_ext.kriging.source import most_neighbours
 _DRIFTS = ("regional_linear", "point_log", "external_Z", "specified", "functional")
 
 
-class PyKrigeKriging(VariogramHost):
+class PyKrigeKriging(AnyVariable, VariogramHost):
     """Builds PyKrige's systems from its curve and drifts, without its arrays over all pairs."""
 
+    x_first = False
+
     def __init__(self, host: Any, weights: Any, holes: Any, window: int | None) -> None:
-        self.host = host
+        self.host, self.exact = host, host.exact_values
         axes = "XYZ" if hasattr(host, "Z_ORIG") else "XY"
         coords = np.column_stack([getattr(host, f"{axis}_ORIG") for axis in axes])
         values = host.VALUES if len(axes) == 3 else host.Z
@@ -38,13 +42,14 @@ class PyKrigeKriging(VariogramHost):
         self.geographic = getattr(host, "coordinates_type", "") == "geographic"
         self.degree_columns = (0, 1) if self.geographic else None
         self.drifts = [name for name in _DRIFTS if getattr(host, f"{name}_drift", False)]
-        self.drift_terms = len(self.drift_at_samples())
+        arrays = host.specified_drift_data_arrays if "specified" in self.drifts else []
+        self.sampled_drift = np.reshape(arrays, (len(arrays), len(coords))).astype(float)
         self.isometry = pykrige_isometry(host)
 
     def _adjusted(self, points: Floats) -> Floats:
         return pykrige_adjusted(self.host, points, self.center)
 
-    def distances(self, left: Floats, right: Floats) -> Floats:
+    def separations(self, left: Floats, right: Floats) -> Floats:
         if self.geographic:
             from pykrige.core import great_circle_distance
 
@@ -52,17 +57,13 @@ class PyKrigeKriging(VariogramHost):
         lags = (left - self.center) @ self.isometry.T - (right - self.center) @ self.isometry.T
         return np.sqrt(np.einsum("...i,...i", lags, lags))
 
-    def gamma(self, distances: Floats, *, to_point: bool = False) -> Floats:
+    def gamma(self, separations: Floats, *, to_point: bool = False) -> Floats:
         host = self.host
-        gamma = host.variogram_function(host.variogram_model_parameters, distances.ravel())
-        exact = to_point and host.exact_values
-        return np.where(exact & (distances <= host.eps), 0.0, np.reshape(gamma, distances.shape))
+        gamma = host.variogram_function(host.variogram_model_parameters, separations.ravel())
+        on_sample = (to_point and self.exact) & (separations <= host.eps)
+        return np.where(on_sample, 0.0, np.reshape(gamma, separations.shape))
 
-    def drift_at_samples(self) -> Floats:
-        arrays = self.host.specified_drift_data_arrays if "specified" in self.drifts else []
-        return np.reshape(arrays, (len(arrays), len(self.samples)))
-
-    def constraints(self, points: Floats, drift: Floats | None) -> Floats:
+    def constraints(self, points: Floats, drift: Floats) -> Floats:
         host = self.host
         terms = [np.ones(len(points))] if getattr(host, "UNBIAS", True) else []
         adjusted = self._adjusted(points) if self.drifts else points
@@ -74,7 +75,7 @@ class PyKrigeKriging(VariogramHost):
                 terms.append(-strength * np.log(np.where(distance > 0, distance, np.exp(-100))))
         if "external_Z" in self.drifts:
             terms.append(host._calculate_data_point_zscalars(*points.T))
-        terms += list(self.drift_at_samples() if drift is None else drift)
+        terms += list(drift)
         if "functional" in self.drifts:
             terms += [function(*adjusted.T) for function in host.functional_drift_terms]
         return np.reshape(terms, (len(terms), len(points))).T
@@ -84,10 +85,16 @@ class PyKrigeKriging(VariogramHost):
         from scipy import linalg
 
         host = self.host
+        if self.merges_repeats and not host.pseudo_inv:
+            return super().inverted(matrix)
         try:
             return (P_INV[host.pseudo_inv_type] if host.pseudo_inv else linalg.inv)(matrix)
         except linalg.LinAlgError:
             raise InputError("The host's kriging system is singular. Add a nugget.") from None
+
+    def check_global(self, weights: Floats, at_samples: Floats, at_targets: Floats) -> None:
+        if self.host.pseudo_inv:
+            warn_if_biased(weights, at_samples, at_targets)
 
     def _tree_space(self, points: Floats) -> Floats:
         # PyKrige's 3-D tree has z first. The same tree breaks ties in the same way.
@@ -98,10 +105,20 @@ class PyKrigeKriging(VariogramHost):
         return cKDTree(self._tree_space(self.samples.coords))
 
     def nearest(self, centers: Floats, barred: Bools | None) -> tuple[Ints, Ints]:
-        if barred is not None or self.geographic:
+        if self.geographic:
             return super().nearest(centers, barred)
-        nearest = self._tree.query(self._tree_space(centers), most_neighbours(self))[1]
-        return nearest.reshape(len(centers), -1), np.full(len(centers), most_neighbours(self))
+        placed, most = self._tree_space(centers), most_neighbours(self)
+        nearest = self._tree.query(placed, most)[1].reshape(len(centers), -1)
+        if barred is None:
+            return nearest, np.full(len(centers), most)
+        # The host's own choice stands first, since a longer query may break ties otherwise.
+        longer = min(most + barred.sum(axis=1).max(), len(self.samples))
+        spare = self._tree.query(placed, longer)[1].reshape(len(centers), -1)
+        rows, taken = np.arange(len(centers))[:, None], barred.copy()
+        taken[rows, nearest] = True
+        passed = np.hstack([barred[rows, nearest], taken[rows, spare]])
+        order = np.argsort(passed, axis=1, kind="stable")[:, :most]
+        return np.hstack([nearest, spare])[rows, order], np.minimum(np.sum(~passed, axis=1), most)
 
     @property
     def features(self) -> dict[str, str]:
@@ -109,4 +126,4 @@ class PyKrigeKriging(VariogramHost):
         return found | ({"drift": f"a {self.drifts[0]} drift"} if self.drifts else {})
 
     def converted(self) -> Kriging:
-        return Kriging(self.samples, as_model(self.host), self.search, exact=self.host.exact_values)
+        return Kriging(self.samples, as_model(self.host), self.search, exact=self.exact)

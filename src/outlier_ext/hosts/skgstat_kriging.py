@@ -10,35 +10,40 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.samples import Samples
-from outlier_ext.hosts.models import as_model
+from outlier_ext.hosts.models import as_model, metric_weights
+from outlier_ext.hosts.other_variable import AnyVariable
 from outlier_ext.hosts.variogram_system import VariogramHost
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.kriging.search import Search
 
 
-class ScikitGStatKriging(VariogramHost):
+class ScikitGStatKriging(AnyVariable, VariogramHost):
     """The nearest samples within the model's range, with the nugget filtered at a sample."""
 
-    windowed = True
+    windowed, exact = True, False
 
     def __init__(self, host: Any, weights: Any, holes: Any) -> None:
         if host.dist_metric != "euclidean":
             raise InputError(
                 f"Only Euclidean distance is supported; the host has {host.dist_metric!r}."
             )
-        self.host = host
+        self.host, self.stretch = host, _axis_weights(host)
         values = checks.as_column(host.values, "The host's values")
         checks.refuse_rows(np.isnan(values), "The host's values are NaN", "Leave those rows out.")
         self.samples = Samples(host.coords.coords, values, weights, holes)
+        self.sampled_drift = np.zeros((0, len(values)))
         self.search = Search(host.range, host.max_points, max(host.min_points, 1))
 
-    def distances(self, left: Floats, right: Floats) -> Floats:
-        return np.sqrt(np.sum((left - right) ** 2, axis=-1))
+    def separations(self, left: Floats, right: Floats) -> Floats:
+        return np.sqrt(np.sum(self.stretch * (left - right) ** 2, axis=-1))
 
-    def gamma(self, distances: Floats, *, to_point: bool = False) -> Floats:
-        return np.reshape(self.host.gamma_model(distances.ravel()), distances.shape)
+    def gamma(self, separations: Floats, *, to_point: bool = False) -> Floats:
+        if not separations.size:  # The host's curves cannot be mapped over nothing.
+            return separations
+        return np.reshape(self.host.gamma_model(separations.ravel()), separations.shape)
 
-    def gamma_between_samples(self, distances: Floats) -> Floats:
+    def gamma_between_samples(self, separations: Floats) -> Floats:
+        distances = separations
         if self.host.coords.max_dist is not None:  # A sparse space holds no longer distance.
             distances = np.where(distances > self.host.coords.max_dist, np.inf, distances)
         if self.host.mode == "estimate":
@@ -47,9 +52,25 @@ class ScikitGStatKriging(VariogramHost):
 
     @property
     def features(self) -> dict[str, str]:
-        if self.host.mode == "estimate":
-            return {"approximation": 'mode="estimate"'}
-        return {} if self.host.coords.max_dist is None else {"approximation": "sparse distances"}
+        present = [
+            ("metric", np.any(self.stretch != 1), "a weighted metric (dist_metric_kwargs)"),
+            ("approximation", self.host.coords.max_dist is not None, "sparse distances"),
+            ("approximation", self.host.mode == "estimate", 'mode="estimate"'),
+        ]
+        return {kind: words for kind, found, words in present if found}
 
     def converted(self) -> Kriging:
         return Kriging(self.samples, as_model(self.host), self.search, exact=False)
+
+
+def _axis_weights(host: Any) -> Floats:
+    """What the host's Euclidean metric multiplies each squared difference by."""
+    weights = metric_weights(host)
+    if weights is None:
+        return np.ones(1)
+    if host.coords.max_dist is not None:
+        raise InputError(
+            "A host with sparse distances applies a weighted metric (dist_metric_kwargs) to only "
+            "part of its system. Build it with sparse=False."
+        )
+    return weights

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from abc import abstractmethod
 from functools import cached_property
 
@@ -11,8 +12,9 @@ from scipy import sparse
 from outlier_ext.core import limits
 from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.parallel import spans
-from outlier_ext.core.sites import sites_of
-from outlier_ext.hosts.base import Host, dense_weights
+from outlier_ext.core.samples import Samples
+from outlier_ext.hosts.base import Host
+from outlier_ext.hosts.systems import HeldBack, dense_weights, held_back, pseudo_inverse
 from outlier_ext.kriging.leaving_out import left_out_of_inverse
 from outlier_ext.kriging.source import most_neighbours, refuse_features
 from outlier_ext.kriging.weights import KrigingWeights, stacked
@@ -21,29 +23,34 @@ from outlier_ext.kriging.weights import KrigingWeights, stacked
 class VariogramHost(Host):
     """Minus the variogram stands for the covariance, with 0 on the diagonal."""
 
-    windowed: bool
+    errors: Floats | None = None  # each sample's, beyond the nugget
 
     @abstractmethod
-    def distances(self, left: Floats, right: Floats) -> Floats:
-        """Distances between the rows of two arrays of points that broadcast."""
+    def separations(self, left: Floats, right: Floats) -> Floats:
+        """Distances, or whatever `gamma` takes, between two arrays of points that broadcast."""
 
     @abstractmethod
-    def gamma(self, distances: Floats, *, to_point: bool = False) -> Floats:
+    def gamma(self, separations: Floats, *, to_point: bool = False) -> Floats:
         """The host's curve. Only toward a point target may it be exact at distance 0."""
 
-    def gamma_between_samples(self, distances: Floats) -> Floats:
-        return self.gamma(distances)
+    def gamma_between_samples(self, separations: Floats) -> Floats:
+        return self.gamma(separations)
 
-    def constraints(self, points: Floats, drift: Floats | None) -> Floats:
-        """(points, constraints): what the weights must reproduce. No drift means the samples."""
+    def constraints(self, points: Floats, drift: Floats) -> Floats:
         return np.ones((len(points), 1))
 
-    def inverted(self, matrix: Floats) -> np.ndarray:
-        return np.linalg.inv(matrix)
+    def inverted(self, matrix: Floats) -> Floats:
+        return _inverses(matrix, len(self.samples), self.merges_repeats)
+
+    def check_global(self, weights: Floats, at_samples: Floats, at_targets: Floats) -> None:
+        """Warn of what the host's way of inverting has done to its weights."""
+
+    def moved(self, samples: Samples, rows: Ints | None) -> Host:
+        return self.placed_on(samples, rows)
 
     def nearest(self, centers: Floats, barred: Bools | None) -> tuple[Ints, Ints]:
         """Each target's nearest samples, the earlier first among equals, and how many count."""
-        distances = self.distances(centers[:, None], self.samples.coords)
+        distances = self.separations(centers[:, None], self.samples.coords)
         if barred is not None:
             distances[barred] = np.inf
         nearest = np.argsort(distances, axis=1, kind="stable")[:, : most_neighbours(self)]
@@ -58,12 +65,10 @@ class VariogramHost(Host):
 
     @cached_property
     def _at_samples(self) -> Floats:
-        return self.constraints(self.samples.coords, None)
+        return self.constraints(self.samples.coords, self.sampled_drift)
 
-    @cached_property
-    def _singular(self) -> bool:
-        """Repeated locations with no nugget between them, which the host cannot solve."""
-        return len(sites_of(self.samples)) < len(self.samples) and self.gamma(np.zeros(1))[0] == 0
+    def covariances(self, rows: Ints) -> Floats:
+        return self._left(rows[None])[0, : len(rows), : len(rows)]
 
     def _left(self, members: Ints) -> Floats:
         """The matrices of the systems whose samples are the rows of `members`."""
@@ -72,17 +77,19 @@ class VariogramHost(Host):
         i, j = np.triu_indices(size, 1)
         # Neighbouring systems share most of their pairs, and a host's curve can be slow.
         pairs, where = np.unique(members[:, i] * len(coords) + members[:, j], return_inverse=True)
-        distances = self.distances(coords[pairs // len(coords)], coords[pairs % len(coords)])
-        gamma = self.gamma_between_samples(distances)[where].reshape(len(members), -1)
+        apart = self.separations(coords[pairs // len(coords)], coords[pairs % len(coords)])
+        gamma = self.gamma_between_samples(apart)[where].reshape(len(members), -1)
         left[:, i, j] = left[:, j, i] = -gamma
+        if self.errors is not None:
+            left[:, range(size), range(size)] = self.errors[members]
         left[:, :size, size:] = self._at_samples[members]
         left[:, size:, :size] = self._at_samples[members].transpose(0, 2, 1)
         return left
 
     def _right(self, centers: Floats, offsets: Floats, drift: Floats, members: Ints) -> Floats:
         points = centers[:, None] + offsets
-        distances = self.distances(points[:, :, None], self.samples.coords[members][:, None])
-        gamma = self.gamma(distances, to_point=len(offsets) == 1).mean(axis=1)
+        apart = self.separations(points[:, :, None], self.samples.coords[members][:, None])
+        gamma = self.gamma(apart, to_point=len(offsets) == 1).mean(axis=1)
         flat = points.reshape(-1, points.shape[2])
         constraints = self.constraints(flat, np.repeat(drift, len(offsets), axis=1))
         return np.hstack([-gamma, constraints.reshape(*points.shape[:2], -1).mean(axis=1)])
@@ -93,54 +100,86 @@ class VariogramHost(Host):
         mend = "Pass n_closest_points=, or use ox.Kriging."
         limits.require_count(size, limits.DENSE_SAMPLES, "samples in one system", mend)
         limits.require_memory(64 * size**2, f"One system of {size:,} samples", mend)
-        left = self._left(np.arange(size)[None])[0]
-        return np.linalg.pinv(left) if self._singular else self.inverted(left)
+        return self.inverted(self._left(np.arange(size)[None])[0])
 
     def solve(
-        self, centers: Floats, offsets: Floats, drift: Floats, barred: Bools | None = None
+        self, centers: Floats, offsets: Floats, drift: Floats, held: HeldBack
     ) -> KrigingWeights:
         size, own = len(self.samples), 0.0
         if len(offsets) > 1:
             refuse_features(self, "Block kriging", "metric")
-            own = -self.gamma(self.distances(offsets[:, None], offsets)).mean()
-        if not self.windowed:
-            right = self._right(centers, offsets, drift, np.arange(size)[None])
-            solution = right @ self._inverse.T
-            return dense_weights(solution[:, :size], own - np.sum(solution * right, axis=1), 0.0)
-        nearest, counts = self.nearest(centers, barred)
+            own = -self.gamma(self.separations(offsets[:, None], offsets)).mean()
+        if self.windowed:
+            return self._in_windows(centers, offsets, drift, held, own)
+        right = self._right(centers, offsets, drift, np.arange(size)[None])
+        solution = right @ self._inverse.T
+        self.check_global(solution[:, :size], self._at_samples, right[:, size:])
+        variance = own - np.sum(solution * right, axis=1)
+        variance += held_back(self._inverse, solution, size, held)
+        return dense_weights(solution[:, :size], variance, 0.0)
+
+    def _in_windows(
+        self, centers: Floats, offsets: Floats, drift: Floats, held: HeldBack, own: float
+    ) -> KrigingWeights:
+        nearest, counts = self.nearest(centers, held.barred)
         counts[counts < max(self.search.min_samples, self._at_samples.shape[1])] = 0
         weights, variance = np.zeros(nearest.shape), np.full(len(centers), np.nan)
         for count in np.unique(counts[counts > 0]):
             rows = counts == count
-            left = self._left(nearest[rows, :count])
-            right = self._right(centers[rows], offsets, drift[:, rows], nearest[rows, :count])
-            solution = _solved(left, right, self._singular)
+            members = nearest[rows, :count]
+            left = self._left(members)
+            right = self._right(centers[rows], offsets, drift[:, rows], members)
+            solution = _solved(left, right, count, self.merges_repeats)
+            variance[rows] = own - np.sum(solution * right, axis=1)
             weights[rows, :count] = solution[:, :count]
-            variance[rows] = np.maximum(own - np.sum(solution * right, axis=1), 0)
+            if held.classes is not None and held.totals is not None:
+                classes = held.classes[members]
+                missing = held.totals[rows] - np.sum(classes * solution[:, :count], axis=1)
+                moves, growth = self._toward_totals(left, classes, missing)
+                weights[rows, :count] += moves
+                variance[rows] += growth
         used = np.arange(nearest.shape[1]) < counts[:, None]
         arrays = weights[used], nearest[used], np.r_[0, np.cumsum(counts)]
-        matrix = sparse.csr_matrix(arrays, shape=(len(centers), size))
-        return KrigingWeights(matrix, variance, 0 * variance)
+        matrix = sparse.csr_matrix(arrays, shape=(len(centers), len(self.samples)))
+        return KrigingWeights(matrix, np.maximum(variance, 0), 0 * variance)
+
+    def _toward_totals(
+        self, left: Floats, classes: Floats, missing: Floats
+    ) -> tuple[Floats, Floats]:
+        """The change in each system's weights and variance that makes up what is missing."""
+        count, constraints = classes.shape[1], self._at_samples.shape[1]
+        right = np.pad(classes, [(0, 0), (0, constraints)])
+        moves = _solved(left, right, count, self.merges_repeats)[:, :count]
+        free = (np.ptp(classes, axis=1) > 0) & (count > constraints)
+        steps = missing / np.where(free, np.sum(classes * moves, axis=1), np.inf)
+        return steps[:, None] * moves, steps * missing
 
     def solve_left_out(self, groups: Ints, rows: slice) -> KrigingWeights:
         if not self.windowed:
-            return dense_weights(*left_out_of_inverse(self._inverse, groups, rows), 0.0)
+            weights, variance = left_out_of_inverse(self._inverse, groups, rows)
+            solved = ~np.isnan(variance)
+            self.check_global(weights[solved], self._at_samples, self._at_samples[rows][solved])
+            errors = 0.0 if self.errors is None else self.errors[rows]
+            return dense_weights(weights, variance - errors, 0.0)
         wanted, point = np.arange(len(groups))[rows], np.zeros((1, self.samples.dim))
         batches = [wanted[part] for part in spans(len(wanted), 2_000_000 // self.entries(1))]
-        coords, drift = self.samples.coords, self.drift_at_samples()
+        coords, drift = self.samples.coords, self.sampled_drift
         parts = [
-            self.solve(coords[b], point, drift[:, b], groups[b, None] == groups) for b in batches
+            self.solve(coords[b], point, drift[:, b], HeldBack(groups[b, None] == groups))
+            for b in batches
         ]
         return stacked(parts, len(groups))
 
-    def drift_at_samples(self) -> Floats:
-        return np.zeros((0, len(self.samples)))
 
-
-def _solved(left: Floats, right: Floats, singular: bool) -> np.ndarray:
+def _inverses(left: Floats, size: int, singular: bool) -> np.ndarray:
     if not singular:
-        try:
+        with contextlib.suppress(np.linalg.LinAlgError):
+            return np.linalg.inv(left)
+    return pseudo_inverse(left, size)
+
+
+def _solved(left: Floats, right: Floats, size: int, singular: bool) -> np.ndarray:
+    if not singular:
+        with contextlib.suppress(np.linalg.LinAlgError):
             return np.linalg.solve(left, right[..., None])[..., 0]
-        except np.linalg.LinAlgError:
-            pass
-    return np.einsum("tij,tj->ti", np.linalg.pinv(left, 1e-13), right)
+    return np.einsum("tij,tj->ti", pseudo_inverse(left, size), right)

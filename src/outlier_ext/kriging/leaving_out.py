@@ -11,6 +11,7 @@ from scipy import sparse
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.core.errors import warn
 from outlier_ext.core.samples import Samples, hole_numbers
 from outlier_ext.core.sites import sites_of
 from outlier_ext.kriging.source import Source, chunks
@@ -52,6 +53,15 @@ def left_out_estimates(krige: Source, groups: str | ArrayLike) -> tuple[Floats, 
     values, parts = krige.samples.values, left_out_in_chunks(krige, groups)
     estimate, variance = np.hstack([(part.apply(values), part.variance) for part in parts])
     return estimate, variance
+
+
+def warn_of_untested(samples: Samples, estimate: Floats) -> None:
+    """Count the samples that have no estimate from the others."""
+    if len(alone := samples.index[np.isnan(estimate)]):
+        warn(
+            f"{len(alone):,} of {len(samples):,} samples have too few neighbours to be tested "
+            f"against them: {checks.rows_named(alone)}. Widen the search."
+        )
 
 
 def left_out_of_inverse(inverse: Floats, groups: Ints, rows: slice | Ints) -> tuple[Floats, Floats]:

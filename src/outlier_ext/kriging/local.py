@@ -13,12 +13,13 @@ from scipy import linalg, sparse
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.errors import InputError
 from outlier_ext.core.samples import Samples, hole_numbers, require_samples
 from outlier_ext.core.sites import Sites, sites_of
 from outlier_ext.core.targets import Blocks, Targets
-from outlier_ext.covariance.models import Model, as_structures, covariance_matrix
+from outlier_ext.covariance.models import Model, as_structures, covariance_matrix, total_sill
+from outlier_ext.kriging.conditioning import STEADY, warn_if_near_singular
 from outlier_ext.kriging.leaving_out import group_numbers, left_out_of_inverse
+from outlier_ext.kriging.restrictions import as_restrictions
 from outlier_ext.kriging.search import Search, as_search, ellipsoid, unit_ball
 from outlier_ext.kriging.solver import Solver, Variation, as_matrix
 from outlier_ext.kriging.source import Source, checked_targets, on_checked_targets
@@ -126,33 +127,22 @@ class Kriging(Source):
         without : array_like of int, optional
             For each target, the position of a sample that it may not use.
         """
-        blocks, sites, size = checked_targets(self, targets), self._sites, len(self.samples)
-        changes: dict[str, Any] = {}
-        if confined is not None:
-            marked = sites.mean(checks.as_finite(confined[0], "confined", size)) > 0
-            changes |= {
-                "confined": marked,
-                "confinement": unit_ball(confined[1], self.structures[0]),
-            }
-        if constraint is not None:
-            changes["classes"] = sites.mean(checks.as_finite(constraint[0], "constraint", size))
-            changes["class_shares"] = checks.as_finite(constraint[1], "The totals", len(blocks))
-        if distances is not None and without is not None:
-            raise InputError("Give either distances or without, not both.")
-        if distances is not None:
-            changes |= self._lifts(distances, len(blocks))
-        if without is not None:
-            rows = checks.as_finite(without, "without", len(blocks))
-            checks.refuse_rows(~np.isin(rows, range(size)), "without is no position", "Mend it.")
-            barred = np.column_stack([sites.of_sample[rows.astype(int)]] * 2)
+        blocks, sites = checked_targets(self, targets), self._sites
+        given = as_restrictions(self.samples, len(blocks), confined, distances, constraint, without)
+        changes: dict[str, Any] = {"classes": given.classes, "class_shares": given.totals}
+        if given.reach is not None:
+            turn = unit_ball(given.reach, self.structures[0])
+            changes |= {"confined": given.confined, "confinement": turn}
+        if given.distances is not None:
+            changes |= self._lifts(given.distances, len(blocks))
+        if given.without is not None:
+            barred = np.column_stack([sites.of_sample[given.without]] * 2)
             changes |= {"keys": np.arange(len(sites)), "barred": barred}
         return self._solved(blocks, Variation(**changes))
 
-    def _lifts(self, distances: ArrayLike, targets: int) -> dict[str, Any]:
-        given = checks.as_column(distances, "distances", len(self.samples))
-        checks.refuse_rows(~(given >= 0), "distances is negative or missing", "Mend it.")
+    def _lifts(self, distances: Floats, targets: int) -> dict[str, Any]:
         lifts = np.zeros(len(self._sites))
-        np.maximum.at(lifts, self._sites.of_sample, given)
+        np.maximum.at(lifts, self._sites.of_sample, distances)
         gone, barred = np.isinf(lifts), np.ones((targets, 2), np.int64)
         return {"keys": gone.astype(np.int64), "barred": barred, "lifts": np.where(gone, 0, lifts)}
 
@@ -170,6 +160,11 @@ class Kriging(Source):
         return self._finished(matrix @ sites.share() if repeats else matrix, variance)
 
     def _finished(self, matrix: sparse.csr_matrix, variance: Floats) -> KrigingWeights:
+        structures, coords = self.structures, self.samples.coords
+        if sum(part.nugget for part in structures) < STEADY * total_sill(structures):
+            warn_if_near_singular(
+                matrix, self.samples, lambda rows: covariance_matrix(structures, coords[rows])
+            )
         if self.nonnegative:
             matrix = without_negatives(matrix)
         offset = 0.0 if not self.mean else self.mean * (1 - row_sums(matrix))

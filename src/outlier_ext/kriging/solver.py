@@ -15,6 +15,7 @@ from outlier_ext.core.block_model import BlockModel
 from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.parallel import in_threads, spans
+from outlier_ext.core.sites import rounding_of
 from outlier_ext.core.targets import (
     Targets,
     block_offsets,
@@ -71,6 +72,7 @@ class Solver:
         self.to_tree = np.eye(3)
         dim = coords.shape[1]
         self.to_tree[:dim, :dim], self.radius = ellipsoid(search, structures[0])
+        self.radius += rounding_of(coords) * float(np.abs(self.to_tree).max())
         self.tree = build_tree(_turned(self.to_tree, centred), neighbours.LEAF_SIZE)
         order = self.tree.order
         self.placed = np.stack([_turned(t, centred[order]) for t in self.model.transforms], axis=1)

@@ -50,6 +50,18 @@ class Source(ABC):
         """Solve at points or blocks."""
 
     @abstractmethod
+    def restricted_weights(
+        self,
+        targets: ArrayLike | Blocks,
+        *,
+        confined: tuple[ArrayLike, Search] | None = None,
+        distances: ArrayLike | None = None,
+        constraint: tuple[ArrayLike, ArrayLike] | None = None,
+        without: ArrayLike | None = None,
+    ) -> KrigingWeights:
+        """Solve with some samples held back, as `Kriging.restricted_weights` describes."""
+
+    @abstractmethod
     def left_out(
         self, groups: str | ArrayLike = "sample", rows: slice = slice(None)
     ) -> KrigingWeights:

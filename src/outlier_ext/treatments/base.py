@@ -100,7 +100,12 @@ class Treatment(ABC):
         return f"{type(self).__name__}({', '.join(settings)})"
 
     def estimate(
-        self, krige: Any, targets: ArrayLike | Blocks, *, n_jobs: int | None = None
+        self,
+        krige: Any,
+        targets: ArrayLike | Blocks,
+        *,
+        n_jobs: int | None = None,
+        ext_drift: Any = None,
     ) -> Estimate:
         """Krige the targets with this treatment, chunk by chunk.
 
@@ -111,12 +116,14 @@ class Treatment(ABC):
             Points, or blocks.
         n_jobs : int, optional
             Spread the chunks over this many joblib workers. By default threads do the work here.
+        ext_drift : array_like or callable, optional
+            A host's external drift at the targets, as in `kriging_weights`.
 
         Returns
         -------
         Estimate
         """
-        context = Context(krige, targets)
+        context = Context(krige, targets, ext_drift=ext_drift)
         (result,) = estimates(context, [self], context.targets, n_jobs)
         report(context, result)
         return result
@@ -134,7 +141,9 @@ class ValueTreatment(Treatment):
         edited = context.edits(self)["edited"].to_numpy()
         return lambda chunk: chunk.weights.apply(edited)
 
-    def edit(self, krige: Any, targets: ArrayLike | Blocks | None = None) -> pd.DataFrame:
+    def edit(
+        self, krige: Any, targets: ArrayLike | Blocks | None = None, *, ext_drift: Any = None
+    ) -> pd.DataFrame:
         """List what the treatment does to each sample, and why.
 
         Parameters
@@ -142,6 +151,8 @@ class ValueTreatment(Treatment):
         krige : Kriging or a host's kriging object
         targets : array_like of shape (m, d), or Grid, optional
             Needed by the treatments that are calibrated on blocks.
+        ext_drift : array_like or callable, optional
+            A host's external drift at the targets, as in `kriging_weights`.
 
         Returns
         -------
@@ -149,11 +160,13 @@ class ValueTreatment(Treatment):
             One row for each sample: ``original``, ``edited``, ``flagged``, ``method``, and the
             method's own figures.
         """
-        return Context(krige, targets).edits(self)
+        return Context(krige, targets, ext_drift=ext_drift).edits(self)
 
-    def equivalent_cap(self, krige: Any, targets: ArrayLike | Blocks | None = None) -> float:
+    def equivalent_cap(
+        self, krige: Any, targets: ArrayLike | Blocks | None = None, *, ext_drift: Any = None
+    ) -> float:
         """The single cap that removes as much metal from the weighted samples as the edits do."""
-        context = Context(krige, targets)
+        context = Context(krige, targets, ext_drift=ext_drift)
         lowered = context.samples.values - context.edits(self)["edited"].to_numpy()
         return cap_removing(context.distribution, context.distribution.weights @ lowered)
 

@@ -13,6 +13,7 @@ from outlier_ext.hosts.kriging import cross_validate
 from outlier_ext.treatments.base import ValueTreatment
 from outlier_ext.treatments.context import Context
 from outlier_ext.treatments.deviations import BeyondDeviations, calibrated_c, on_tails
+from outlier_ext.treatments.residuals import residuals_of
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,8 @@ class BayesianUpdate(BeyondDeviations, ValueTreatment):
     """Merge each surprising value with what its neighbours say, in normal scores.
 
     The farther a value lies beyond c deviations of its cross-validation estimate, the less it is
-    trusted. So a larger outlier can end lower than a smaller one.
+    trusted. So a larger outlier can end lower than a smaller one. Under a host's drift or trend,
+    the scores are those of the residuals.
 
     Parameters
     ----------
@@ -40,16 +42,19 @@ class BayesianUpdate(BeyondDeviations, ValueTreatment):
 
     def new_values(self, context: Context) -> dict[str, Any]:
         """The updated grades, with the ``score``, its ``estimate`` and ``variance``, and ``c``."""
-        values, transform = context.samples.values, context.normal_scores
+        values = context.samples.values
         if np.ptp(values) == 0:
             return {"edited": values}
+        residuals, surface = residuals_of(context, self.model, "BayesianUpdate")
+        transform = residuals.normal_scores
         scores = transform.scores
-        checked = cross_validate(context.score_kriging(self.model), self.leave_out)
+        checked = cross_validate(residuals.score_kriging(self.model), self.leave_out)
         estimate, variance = checked["estimate"].to_numpy(), checked["variance"].to_numpy()
 
         def edit(c: float) -> Floats:
             updated = on_tails(self.tail, scores, updated_scores(scores, estimate, variance, c))
-            edited = np.where(updated == scores, values, transform.back(updated))
+            grades = (transform.back(updated) + surface.at_samples).clip(values.min(), values.max())
+            edited = np.where(updated == scores, values, grades)
             return on_tails(self.tail, values, edited)
 
         c = calibrated_c(self, context, edit)

@@ -20,6 +20,7 @@ from outlier_ext.kriging.source import refuse_features
 from outlier_ext.simulation.gaussian import simulate_summary
 from outlier_ext.treatments.base import ValueTreatment
 from outlier_ext.treatments.context import Context
+from outlier_ext.treatments.residuals import residuals_of
 from outlier_ext.treatments.thresholds import AboveThreshold, level_of
 
 
@@ -41,12 +42,14 @@ class CalibratedBySimulation(AboveThreshold, ValueTreatment):
         checks.whole(self.realizations, "realizations")
         checks.whole(self.seed, "seed", 0)
 
-    def check(self, krige: Any, targets: ArrayLike | Blocks) -> pd.DataFrame:
+    def check(
+        self, krige: Any, targets: ArrayLike | Blocks, *, ext_drift: Any = None
+    ) -> pd.DataFrame:
         """Put each volume's ``kriged``, ``simulated`` and ``treated`` means side by side.
 
         These are the outliers' rows of `edit`. An outlier with no ``blocks`` is left as it is.
         """
-        table = self.edit(krige, targets)
+        table = self.edit(krige, targets, ext_drift=ext_drift)
         return table[table["flagged"]].drop(columns=["flagged", "method"])
 
 
@@ -63,7 +66,7 @@ def _simulated(
     settings: CalibratedBySimulation, context: Context, level: float
 ) -> tuple[Volumes, Floats]:
     targets = context.targets
-    refuse_features(context.krige, "Simulation", "drift", "trend", "errors", "metric")
+    refuse_features(context.krige, "Simulation", "errors", "metric")
     volumes = volumes_of_influence(context.krige, targets, level, settings.min_weight)
     inside, goals = volumes.labels >= 0, np.full(len(volumes.rows), np.nan)
     if (idle := volumes.table["blocks"] == 0).any():
@@ -77,8 +80,9 @@ def _simulated(
         blocks = coarsened(take(targets, inside), 2)
         tonnes = np.repeat(tonnes_of(blocks), point_count(blocks))
         points = BlockModel(block_points(blocks), 1, density=tonnes, discretization=1)
+        residuals, surface = residuals_of(context, settings.model, "Simulation")
         means = simulate_summary(
-            context.samples,
+            residuals.samples,
             context.score_model(settings.model),
             points,
             settings.realizations,
@@ -86,6 +90,9 @@ def _simulated(
             volumes=np.repeat(volumes.labels[inside], point_count(blocks)),
         ).volume_means
         goals[means.columns] = means.quantile(settings.target_quantile)
+        owners, masses = volumes.labels[inside], tonnes_of(blocks)
+        metal = np.bincount(owners, masses * surface.at(blocks))
+        goals[means.columns] += metal[means.columns] / np.bincount(owners, masses)[means.columns]
     return volumes, goals
 
 

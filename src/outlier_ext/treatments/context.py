@@ -22,8 +22,10 @@ from outlier_ext.core.sites import sites_of
 from outlier_ext.core.spacing import coarse_spacing
 from outlier_ext.core.targets import Targets, block_points, centers_of, point_count, take
 from outlier_ext.covariance.models import Model, as_structures, with_unit_sill
-from outlier_ext.hosts.kriging import as_kriging
-from outlier_ext.kriging.source import Source, checked_targets, refuse_features
+from outlier_ext.hosts.base import Host
+from outlier_ext.hosts.kriging import as_kriging, kriging_at
+from outlier_ext.hosts.trend import MeanSurface
+from outlier_ext.kriging.source import Source, refuse_features
 from outlier_ext.kriging.weights import KrigingWeights
 from outlier_ext.variography.automatic import fit_scores, in_data_units
 
@@ -42,6 +44,8 @@ class Context:
     targets : Grid, BlockModel or array_like of shape (m, d), optional
     score_model : gstools.CovModel or list of them, optional
         By default it is fitted when first needed.
+    ext_drift : array_like or callable, optional
+        A host's external drift at the targets, as in `kriging_weights`.
 
     Attributes
     ----------
@@ -50,10 +54,20 @@ class Context:
         The kriging, as `as_kriging` returns it.
     """
 
-    def __init__(self, krige: Any, targets: Any = None, score_model: Model | None = None) -> None:
-        self.krige = as_kriging(krige)
+    def __init__(
+        self,
+        krige: Any,
+        targets: Any = None,
+        score_model: Model | None = None,
+        *,
+        ext_drift: Any = None,
+    ) -> None:
+        self.krige, self._targets = as_kriging(krige), None
+        if targets is not None:
+            self.krige, self._targets = kriging_at(self.krige, targets, ext_drift)
+        elif ext_drift is not None:
+            raise InputError("ext_drift is the drift at the targets, so pass those as well.")
         self.samples: Samples = self.krige.samples
-        self._targets = None if targets is None else checked_targets(self.krige, targets)
         self._kept: dict[Hashable, tuple[Any, Any]] = {}
         self._kept_across_folds: dict[Hashable, tuple[Any, Any]] = {}
         if score_model is not None:
@@ -82,15 +96,21 @@ class Context:
         return self.once("spacing", lambda: coarse_spacing(self.samples.coords), across_folds=True)
 
     def score_model(self, model: Model | None = None) -> list[gs.CovModel]:
-        """The given model of the normal scores with a sill of 1, or else a fitted one."""
+        """The given model of the normal scores with a sill of 1, or else a fitted one.
+
+        Under a host's drift or trend, it is fitted to the scores of the residuals.
+        """
         if model is not None:
             return with_unit_sill(as_structures(model, self.samples.dim))
         refuse_features(self.krige, "A model of the normal scores", "metric")
-        return self.once(
-            "score model",
-            lambda: fit_scores(self.samples, self.normal_scores.scores),
-            across_folds=True,
-        )
+
+        def fitted() -> list[gs.CovModel]:
+            if (surface := MeanSurface(self.krige)).flat:
+                return fit_scores(self.samples, self.normal_scores.scores)
+            residuals = self.samples.with_values(self.samples.values - surface.at_samples)
+            return fit_scores(residuals, NormalScores(residuals).scores)
+
+        return self.once("score model", fitted, across_folds=True)
 
     def score_kriging(self, model: Model | None = None) -> Source:
         """Simple kriging with the same search, whose samples hold the normal scores."""
@@ -105,6 +125,8 @@ class Context:
         self, values: ArrayLike, model: Model | None = None, *, key: Any = None
     ) -> Source:
         """Ordinary kriging with the same search, whose samples hold transformed grades.
+
+        It keeps a host's drift, trend and measurement errors.
 
         Parameters
         ----------
@@ -174,7 +196,10 @@ class Context:
 
     def fold(self, rows: ArrayLike) -> Context:
         """The context of some of the samples, with the same targets and variogram models."""
-        other = Context(self.krige.with_samples(self.samples.select(rows)), self._targets)
+        krige, samples = self.krige, self.samples.select(rows)
+        if isinstance(krige, Host):
+            krige = krige.fold(np.arange(len(self.samples))[np.asarray(rows)].ravel())
+        other = Context(krige.with_samples(samples), self._targets)
         vars(other).update(_kept_across_folds=dict(self._kept_across_folds))
         return other
 

@@ -35,7 +35,8 @@ class HigherDimension(CalibratedBySimulation):
 
     def new_values(self, context: Context) -> dict[str, Any]:
         """The grades as they are, with each outlier's distance and its volume's figures."""
-        krige, values = context.krige.local("HigherDimension"), context.samples.values
+        krige, values = context.krige, context.samples.values
+        structures = krige.local("HigherDimension").structures
         volumes, goals = volumes_and_goals(self, context)
         kriged, inside = volumes.table["kriged"].to_numpy(), np.flatnonzero(volumes.labels >= 0)
 
@@ -49,7 +50,7 @@ class HigherDimension(CalibratedBySimulation):
                 grades[inside[part]] = weights.apply(values)
             return volumes.means(grades)
 
-        farthest = 3 * max(map(practical_range, krige.structures))
+        farthest = 3 * max(map(practical_range, structures))
         high = np.where(kriged > goals, farthest, 0.0)
         at_farthest = means(high)
         # In ordinary kriging even an uncorrelated sample weighs in the local mean. Under a large
@@ -74,7 +75,7 @@ class HigherDimension(CalibratedBySimulation):
 
     def prepare(self, context: Context) -> Estimator:
         """Krige again with the outliers moved."""
-        krige, values = context.krige.local("HigherDimension"), context.samples.values
+        krige, values = context.krige, context.samples.values
         distances = np.nan_to_num(context.edits(self)["distance"].to_numpy(), posinf=np.inf)
         if not distances.any():
             return lambda chunk: chunk.untreated

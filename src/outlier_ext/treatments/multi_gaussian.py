@@ -17,7 +17,8 @@ from outlier_ext.core.targets import Blocks, Targets, centers_of
 from outlier_ext.covariance.models import Model
 from outlier_ext.kriging.source import Source, chunks
 from outlier_ext.treatments.base import Estimator, Treatment
-from outlier_ext.treatments.context import Context
+from outlier_ext.treatments.context import Chunk, Context
+from outlier_ext.treatments.residuals import residuals_of
 
 _SCORE_LIMIT, _SCORE_STEPS, _DEVIATION_STEPS = 8.0, 4096, 128
 
@@ -27,7 +28,8 @@ class MultiGaussian(Treatment):
     """Krige the normal scores, and take the mean of the back-transformed distribution.
 
     An outlier is only the highest rank, so its metal goes where the neighbours make high grades
-    likely. A block is the average over its points, each of which costs a point kriging.
+    likely. A block is the average over its points, each of which costs a point kriging. Under a
+    host's drift or trend, the scores are those of the residuals.
 
     Parameters
     ----------
@@ -41,6 +43,7 @@ class MultiGaussian(Treatment):
         """Tabulate the mean grade against the scores' kriged mean and deviation."""
         if np.ptp(context.samples.values) == 0:
             return lambda chunk: chunk.untreated
+        context, surface = residuals_of(context, self.model, "MultiGaussian")
         krige, transform = context.score_kriging(self.model), context.normal_scores
         table = _conditional_means(transform)
 
@@ -54,9 +57,15 @@ class MultiGaussian(Treatment):
                 grades[exact] = np.where(np.isnan(sampled), grades[exact], sampled)
             return grades
 
-        return lambda chunk: np.where(chunk.weights.estimated, chunk.block_mean(at_points), np.nan)
+        def estimate(chunk: Chunk) -> Floats:
+            grades = chunk.block_mean(at_points) + surface.at(chunk.targets)
+            return np.where(chunk.weights.estimated, grades, np.nan)
 
-    def exceedance(self, krige: Any, targets: ArrayLike | Blocks, cutoff: float) -> Floats:
+        return estimate
+
+    def exceedance(
+        self, krige: Any, targets: ArrayLike | Blocks, cutoff: float, *, ext_drift: Any = None
+    ) -> Floats:
         """The probability that the grade at a point is above a cutoff.
 
         Parameters
@@ -65,20 +74,25 @@ class MultiGaussian(Treatment):
         targets : array_like of shape (m, d), Grid or BlockModel
             Points, or the centres of blocks.
         cutoff : float
+        ext_drift : array_like or callable, optional
+            A host's external drift at the targets, as in `kriging_weights`.
 
         Returns
         -------
         numpy.ndarray
             The histogram's own probability where no sample is in reach.
         """
-        context = Context(krige, targets)
+        given = Context(krige, targets, ext_drift=ext_drift)
+        context, surface = residuals_of(given, self.model, "MultiGaussian")
+        kriging, points = context.score_kriging(self.model), centers_of(given.targets)
         scores, values = transform_table(context.normal_scores)
-        level = float(np.interp(checks.number(cutoff, "cutoff"), values, scores, -np.inf))
-        level = np.inf if cutoff >= values[-1] else level
-        kriging, points = context.score_kriging(self.model), centers_of(context.targets)
+        cutoffs = checks.number(cutoff, "cutoff") - surface.at(points)
+        levels = np.where(
+            cutoffs >= values[-1], np.inf, np.interp(cutoffs, values, scores, -np.inf)
+        )
         chances = np.empty(len(points))
         for part in chunks(kriging, len(points)):
-            mean, deviation = _conditional(kriging, points[part])
+            (mean, deviation), level = _conditional(kriging, points[part]), levels[part]
             with np.errstate(all="ignore"):
                 chances[part] = np.where(
                     deviation > 0, ndtr((mean - level) / deviation), mean > level

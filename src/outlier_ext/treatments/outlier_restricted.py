@@ -45,10 +45,7 @@ class OutlierRestricted(AboveThreshold, Treatment):
         indicator = (values > level_of(context, self.threshold, self.quantile)).astype(float)
         if np.ptp(indicator) == 0:
             return lambda chunk: chunk.untreated
-        krige, share = (
-            context.krige.local("OutlierRestricted"),
-            context.distribution.weights @ indicator,
-        )
+        krige, share = context.krige, context.distribution.weights @ indicator
         local = None
         if self.proportion == "local":
             key = "indicator", self.threshold, self.quantile

@@ -9,9 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from outlier_ext.core.checks import Floats
-from outlier_ext.kriging.leaving_out import (
-    left_out_in_chunks,
-)
+from outlier_ext.hosts.trend import MeanSurface
+from outlier_ext.kriging.leaving_out import left_out_in_chunks, warn_of_untested
 from outlier_ext.kriging.weights import entry_rows, row_sums
 from outlier_ext.treatments.base import ValueTreatment
 from outlier_ext.treatments.context import Context
@@ -22,7 +21,8 @@ from outlier_ext.treatments.deviations import BeyondDeviations, calibrated_c, on
 class RobustKriging(BeyondDeviations, ValueTreatment):
     """Clip each value to within c kriging deviations of the weighted median of its neighbours.
 
-    The deviations come from the kriging's model, which must therefore be in data units.
+    The deviations come from the kriging's model, which must therefore be in data units. Under a
+    host's drift or trend, the median is that of the residuals, with the drift put back.
 
     Parameters
     ----------
@@ -40,9 +40,12 @@ class RobustKriging(BeyondDeviations, ValueTreatment):
 
     def new_values(self, context: Context) -> dict[str, Any]:
         """The clipped grades, with the ``median``, the ``deviation`` and ``c``."""
-        values = context.samples.values
+        values, trend = context.samples.values, MeanSurface(context.krige).at_samples
         parts = left_out_in_chunks(context.krige.ordinary(), self.leave_out)
-        median, variance = np.hstack([(_medians(p.matrix, values), p.variance) for p in parts])
+        found = [(_medians(part.matrix, values - trend), part.variance) for part in parts]
+        median, variance = np.hstack(found)
+        median += trend
+        warn_of_untested(context.samples, median)
         deviation = np.sqrt(variance)
 
         def edit(c: float) -> Floats:

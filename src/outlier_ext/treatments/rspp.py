@@ -1,4 +1,4 @@
-"""Restricted sample post-processing of the weights (Fourie, Morgan and Minnitt)."""
+"""Reduced smearing post-processing of the weights (Fourie, Morgan and Minnitt)."""
 
 from __future__ import annotations
 
@@ -77,6 +77,8 @@ class RSPP(Treatment):
     def prepare(self, context: Context) -> Estimator:
         """Find each sample's factor."""
         samples, factors = context.samples, self._factors(context)
+        if (factors == 1).all():
+            return lambda chunk: chunk.untreated
         values, renormalize = samples.values, self.renormalize
         if (spread := np.std(cell_weights(samples, context.spacing))) > _CLUSTERED:
             warn(

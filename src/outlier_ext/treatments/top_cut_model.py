@@ -18,7 +18,7 @@ class TopCutModel(AboveThreshold, Treatment):
     """Krige the capped grades, and put the metal cut back where high values are likely.
 
     The estimate is min(Z, t)* + (E[Z | Z > t] - t) I*, where I is the indicator of Z > t. Both
-    are ordinary krigings with the same search.
+    are ordinary krigings with the same search, and with a host's drift, trend and errors.
 
     Parameters
     ----------

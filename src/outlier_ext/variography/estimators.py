@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,18 @@ from outlier_ext.variography.terms import (
 )
 
 
+def check_options(threshold: Any, cv: Any, variance: Any) -> dict[str, float]:
+    """Those of the estimators' options that are given, as checked numbers."""
+    given = {}
+    if threshold is not None:
+        given["threshold"] = checks.number(threshold, "threshold")
+    if cv is not None:
+        given["cv"] = checks.number(cv, "cv", 0)
+    if variance is not None:
+        given["variance"] = checks.number(variance, "variance", 0, strict=True)
+    return given
+
+
 class Variable:
     """The samples, the user's options, and what several estimators derive from them."""
 
@@ -43,12 +56,7 @@ class Variable:
         self.values = np.array(samples.values)
         self.distribution: Distribution = as_distribution(samples)
         # These shadow the cached properties, which derive them from the data.
-        if threshold is not None:
-            self.threshold = checks.number(threshold, "threshold")
-        if cv is not None:
-            self.cv = checks.number(cv, "cv", 0)
-        if variance is not None:
-            self.variance = checks.number(variance, "variance", 0, strict=True)
+        vars(self).update(check_options(threshold, cv, variance))
 
     @cached_property
     def threshold(self) -> float:

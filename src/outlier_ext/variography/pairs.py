@@ -11,6 +11,7 @@ import numpy as np
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.compiler import kernel
 from outlier_ext.core.parallel import in_threads, spans
+from outlier_ext.core.sites import rounding_of
 from outlier_ext.core.tree import Tree, build_tree
 
 R = TypeVar("R")
@@ -35,6 +36,7 @@ class _Selection(NamedTuple):
     direction: Floats  # a unit vector; empty for all directions
     cosine: float
     bandwidth: float
+    slack: float  # how far rounding can have moved a pair
     holes: Ints  # in tree order; empty to pair across holes
 
 
@@ -53,14 +55,18 @@ class PairStream:
     ) -> None:
         self.classes = len(edges) - 1
         self._tree = build_tree(coords, _LEAF_SIZE)
+        # Equal lags stay together, however the rounding falls: a pair on an edge is in the class
+        # above it, and one on the cone or the band is inside.
+        slack = min(rounding_of(coords), np.diff(edges).min() / 4)
+        edges = np.maximum(edges * (1 - 1e-12) - slack, 0)
         slot_starts = (np.arange(_SLOTS + 1) - 0.01) * edges[-1] / _SLOTS
         self._selection = _Selection(
             np.array(edges),
             np.maximum(np.searchsorted(edges, slot_starts, "right") - 1, 0),
             np.zeros(0) if direction is None else np.pad(direction, (0, 3 - len(direction))),
-            # A pair that lies on the cone or the band is inside it, however the rounding falls.
             math.cos(math.radians(tolerance)) - 1e-12,
-            bandwidth * (1 + 1e-12),
+            bandwidth * (1 + 1e-12) + slack,
+            slack,
             np.zeros(0, np.int64) if holes is None else holes[self._tree.order],
         )
 
@@ -126,7 +132,7 @@ def _pair_up(
         for i in range(len(xs)):
             along = abs((xs[i] - x) * u + (ys[i] - y) * v + (zs[i] - z) * w)
             aside = row[i] ** 2 * (1 - 1e-12) - along**2
-            inside = (along >= rule.cosine * row[i]) & (aside <= rule.bandwidth**2)
+            inside = (along + rule.slack >= rule.cosine * row[i]) & (aside <= rule.bandwidth**2)
             row[i] = row[i] if inside else np.inf
     if len(rule.holes):
         for i in range(len(xs)):

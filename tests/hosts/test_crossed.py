@@ -1,0 +1,285 @@
+"""Every treatment and every study of a kriging, against every kind of host.
+
+A cell gives what the host itself gives, or is refused with the name of the host's feature.
+"""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+
+import gstools as gs
+import numpy as np
+import pykrige
+import pytest
+import skgstat as skg
+from numpy.testing import assert_allclose
+from pykrige.rk import Krige
+
+import outlier_ext as ox
+
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::outlier_ext.DataWarning"),
+    pytest.mark.filterwarnings("ignore:For . locations"),
+]
+
+SIZE, RNG = 30, np.random.default_rng(3)
+SCATTERED = RNG.uniform(0, 20, (SIZE, 2))
+REPEATED = np.vstack([SCATTERED[:-6], SCATTERED[:6]])
+LATTICE = 4.0 * np.indices((6, 5)).reshape(2, -1).T  # Neighbours tie.
+NOISE, ERRORS = RNG.lognormal(0, 0.4, SIZE), RNG.uniform(0, 1, SIZE)
+# Between the samples, on two of them, and last far up the slope.
+POINTS = np.vstack([LATTICE[::4] + 2, SCATTERED[7:9], [60, 10]])
+MODEL = gs.Spherical(dim=2, var=0.8, nugget=0.2, len_scale=12)
+CURVE = {"psill": 0.8, "nugget": 0.2, "range": 12}
+
+
+def slope(x, y):
+    return 5 + x + 0 * y
+
+
+def covariate(points):
+    return 3 * points[:, 0] + np.sin(points[:, 1])
+
+
+@dataclasses.dataclass(frozen=True)
+class Kind:
+    build: Callable  # takes coordinates, values and which rows they are
+    feature: str | None = None  # what a refusal must say
+    coords: np.ndarray = dataclasses.field(default_factory=lambda: SCATTERED)
+    window: int | None = None
+    external: bool = False
+    plain: str | None = None  # the same host without its feature
+
+    @property
+    def values(self):
+        return slope(*self.coords.T) + NOISE
+
+    def host(self, rows=slice(None)):
+        return self.build(self.coords[rows], self.values[rows], rows)
+
+    def krige(self):
+        host = self.host()
+        return ox.as_kriging(host, n_closest_points=self.window) if self.window else host
+
+    def drift(self):
+        return {"ext_drift": covariate(POINTS)} if self.external else {}
+
+    def answer(self, points, rows=slice(None)):
+        """By the host's own call."""
+        host = self.host(rows)
+        if isinstance(host, gs.krige.Krige):
+            return host(points.T, ext_drift=covariate(points) if self.external else None)[0]
+        if isinstance(host, skg.OrdinaryKriging):
+            return host.transform(*points.T)
+        if isinstance(host, Krige):
+            return np.asarray(host.predict(points))
+        options = {"specified_drift_arrays": [covariate(points)]} if self.external else {}
+        options |= {"n_closest_points": self.window} if self.window else {}
+        return np.asarray(host.execute("points", *points.T, backend="loop", **options)[0])
+
+
+def gstools(model=MODEL, **options):
+    def build(coords, values, rows):
+        by_row = {"ext_drift": covariate(coords), "cond_err": ERRORS[rows]}
+        given = {name: by_row[name] if x is ... else x for name, x in options.items()}
+        return gs.krige.Krige(model, coords.T, values, **given)
+
+    return build
+
+
+def ordinary(curve=CURVE, **options):
+    return lambda c, v, _: pykrige.OrdinaryKriging(*c.T, v, "spherical", curve, **options)
+
+
+def universal(term):
+    return lambda c, v, _: pykrige.UniversalKriging(
+        *c.T, v, "spherical", CURVE, drift_terms=[term], specified_drift=[covariate(c)]
+    )
+
+
+def regressor(coords, values, _):
+    fitted = Krige(variogram_model="spherical", variogram_parameters=CURVE, n_closest_points=6)
+    fitted.fit(coords, values)
+    return fitted
+
+
+def scikit_gstat(most=6, **metric):
+    def build(coords, values, _):
+        curve = {"model": "spherical", "effective_range": 70, "sill": 0.8, "nugget": 0.2}
+        options = {"dist_metric_kwargs": metric} if metric else {}
+        space = skg.MetricSpace(coords, **options)
+        return skg.OrdinaryKriging(curve, 2, most, coordinates=space, values=values)
+
+    return build
+
+
+SPHERE = gs.Exponential(latlon=True, var=0.8, nugget=0.2, len_scale=0.1)
+GS, PK, SKG = "GSTools ordinary", "PyKrige ordinary", "scikit-gstat window"
+KINDS = {
+    "GSTools simple": Kind(gstools(unbiased=False, mean=14.0)),
+    GS: Kind(gstools()),
+    "GSTools universal": Kind(gstools(drift_functions="linear"), "drift"),
+    "GSTools external drift": Kind(gstools(ext_drift=...), "drift", external=True),
+    "GSTools trend": Kind(gstools(trend=slope), "trend"),
+    "GSTools varying mean": Kind(gstools(unbiased=False, mean=slope), "trend"),
+    "GSTools normalizer": Kind(gstools(normalizer=gs.normalizer.LogNormal), "normalizer", plain=GS),
+    "GSTools errors": Kind(gstools(cond_err=...), "measurement errors", plain=GS),
+    "GSTools sphere": Kind(gstools(SPHERE), "latitude/longitude", plain=GS),
+    "GSTools repeats": Kind(gstools(), coords=REPEATED),
+    "GSTools repeats, no nugget": Kind(gstools(gs.Spherical(2, len_scale=12)), coords=REPEATED),
+    PK: Kind(ordinary()),
+    "PyKrige universal": Kind(universal("regional_linear"), "drift"),
+    "PyKrige external drift": Kind(universal("specified"), "drift", external=True),
+    "PyKrige sphere": Kind(ordinary(coordinates_type="geographic"), "latitude/longitude", plain=PK),
+    "PyKrige window": Kind(ordinary(), window=6, plain=PK),
+    "PyKrige regressor": Kind(regressor, plain=PK),
+    "PyKrige repeats": Kind(ordinary(), coords=REPEATED),
+    "PyKrige repeats in a window": Kind(ordinary(), coords=REPEATED, window=SIZE - 8),
+    SKG: Kind(scikit_gstat()),
+    "scikit-gstat ties": Kind(scikit_gstat(), coords=LATTICE),
+    "scikit-gstat repeats": Kind(scikit_gstat(), coords=REPEATED),
+}
+if "dist_metric_kwargs" in inspect.signature(skg.MetricSpace).parameters:
+    KINDS["scikit-gstat metric"] = Kind(scikit_gstat(w=[1, 9]), "weighted metric", plain=SKG)
+
+TREATMENTS = [
+    name
+    for name in ox.__all__
+    if inspect.isclass(kind := getattr(ox, name))
+    and issubclass(kind, ox.Treatment)
+    and not inspect.isabstract(kind)
+]
+NEEDED = {"Blend": {"treatments": [ox.Untreated(), ox.Cap()]}}
+# Settings with nothing to do, besides a threshold or a c that no value reaches.
+IDLE = {
+    "Untreated": [{}],
+    "Blend": [{"treatments": [ox.Untreated(), ox.Cap(1e9)]}],
+    "HighYield": [{"quantile": 0.8, "radius": 1e9, "mode": mode} for mode in ("clamp", "drop")],
+    "RSPP": [{"frequencies": [1, 1]}],
+}
+# Only a method that has no form for a feature may refuse it. A new one may refuse any.
+REFUSES = dict.fromkeys(["Untreated", "Cap", "Blend", "LognormalTail", "RSPP"], ())
+REFUSES |= dict.fromkeys(["RobustKriging", "OutlierRestricted"], ())
+METRICS = ("latitude/longitude", "weighted metric")
+REFUSES |= dict.fromkeys(["HighYield", "TopCutModel"], METRICS)
+REFUSES |= dict.fromkeys(
+    ["MultiGaussian", "BayesianUpdate", "SimulationCap"], (*METRICS, "measurement errors")
+)
+
+every_kind = pytest.mark.parametrize("kind", KINDS)
+
+
+def built(name, **settings):
+    fields = {field.name for field in dataclasses.fields(getattr(ox, name))}
+    quick = {"realizations": 3, "model": MODEL, "capped_model": MODEL, "indicator_model": MODEL}
+    given = {key: value for key, value in quick.items() if key in fields}
+    return getattr(ox, name)(**given | NEEDED.get(name, {}) | settings)
+
+
+def unless_refused(kind, call, name="Untreated"):
+    try:
+        return call()
+    except ox.InputError as error:
+        feature = KINDS[kind].feature
+        assert feature and feature in str(error)
+        assert feature in ("normalizer", *REFUSES.get(name, [feature]))
+        return None
+
+
+def estimated(kind, name, **settings):
+    host = KINDS[kind]
+    treatment = built(name, **settings)
+    call = functools.partial(treatment.estimate, host.krige(), POINTS, **host.drift())
+    return unless_refused(kind, call, name)
+
+
+@functools.cache
+def answer(kind):
+    return KINDS[kind].answer(POINTS)
+
+
+at_work = functools.cache(estimated)
+
+
+@every_kind
+@pytest.mark.parametrize("name", TREATMENTS)
+def test_a_treatment_keeps_the_host(name, kind):
+    host, expected = KINDS[kind], answer(kind)
+    levels = {"threshold", "value", "c"} & set(vars(built(name)))
+    for settings in [*IDLE.get(name, []), *({level: 1e9} for level in levels)]:
+        if idle := estimated(kind, name, **settings):
+            assert_allclose(idle.values, expected, atol=1e-7)
+            assert abs(idle.metal_change) < 1e-9
+    if not (result := at_work(kind, name)):
+        return
+    assert_allclose(result.untreated, expected, atol=1e-7)
+    assert np.isfinite(result.values).all()
+    if host.plain:
+        assert not np.allclose(result.values, at_work(host.plain, name).values, atol=1e-6)
+    # RSPP removes metal in step with the grades, so it has no level to keep.
+    if host.feature in ("drift", "trend") and name != "RSPP":
+        assert expected[-1] > 2 * host.values.max()
+        assert result.values[-1] == pytest.approx(expected[-1], rel=0.1)
+
+
+def away_from(host, row):
+    return (host.coords != host.coords[row]).any(axis=1)
+
+
+@functools.cache
+def left_out(kind):
+    host = KINDS[kind]
+    return [host.answer(host.coords[[row]], away_from(host, row))[0] for row in range(SIZE)]
+
+
+@every_kind
+def test_cross_validate(kind):
+    table = unless_refused(kind, lambda: ox.cross_validate(KINDS[kind].krige()))
+    if table is not None:
+        assert_allclose(table["estimate"], left_out(kind), atol=1e-7)
+
+
+@every_kind
+def test_compare(kind):
+    host, named = KINDS[kind], {"plain": ox.Untreated(), "idle": ox.Cap(1e9)}
+    found = unless_refused(
+        kind, lambda: ox.compare(host.krige(), POINTS, named, folds=SIZE, **host.drift())
+    )
+    for name in named if found else ():
+        assert_allclose(found.estimates[name].values, answer(kind), atol=1e-7)
+        assert_allclose(found.predictions[name], left_out(kind), atol=1e-7)
+
+
+@every_kind
+def test_influence(kind):
+    host, rows = KINDS[kind], [0, 3, 12, 20, SIZE - 1]
+    table = unless_refused(kind, lambda: ox.influence(host.krige(), POINTS, **host.drift()))
+    if table is not None:
+        without = [host.answer(POINTS, np.arange(SIZE) != row).sum() for row in rows]
+        assert_allclose(table["mean"].iloc[rows], without / answer(kind).sum() - 1, atol=1e-8)
+
+
+@every_kind
+def test_dropping_high_yields_is_the_host_without_them(kind):
+    host = KINDS[kind]
+    level = np.sort(host.values)[-5] + 1e-9
+    if result := estimated(kind, "HighYield", threshold=level, radius=9.0, mode="drop"):
+        same = (host.coords[:, None] == host.coords).all(axis=2)
+        high = same @ host.values / same.sum(axis=1) > level
+        kept = ~high | (np.linalg.norm(POINTS[:, None] - host.coords, axis=2) <= 9)
+        expected = [host.answer(p[None], rows)[0] for p, rows in zip(POINTS, kept, strict=True)]
+        assert_allclose(result.values, expected, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "kind", [k for k, v in KINDS.items() if v.feature in (None, "drift", "measurement errors")]
+)
+def test_the_top_cut_model_of_one_outlier_on_the_hosts_model_is_the_host(kind):
+    host = KINDS[kind]
+    model, level = ox.as_model(host.host()), np.sort(host.values)[-2]
+    result = estimated(
+        kind, "TopCutModel", threshold=level, capped_model=model, indicator_model=model
+    )
+    # Both of its parts are ordinary krigings.
+    assert_allclose(result.values, answer(GS if "simple" in kind else kind), atol=1e-7)
