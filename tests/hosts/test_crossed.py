@@ -53,7 +53,9 @@ class Kind:
 
     @property
     def values(self):
-        return slope(*self.coords.T) + NOISE
+        # Which of two twins falls in PyKrige's window is chance, so there they have one value.
+        twins = self.window and self.coords is REPEATED
+        return slope(*self.coords.T) + (np.r_[NOISE[:-6], NOISE[:6]] if twins else NOISE)
 
     def host(self, rows=slice(None)):
         return self.build(self.coords[rows], self.values[rows], rows)
@@ -75,8 +77,8 @@ class Kind:
         if isinstance(host, Krige):
             return np.asarray(host.predict(points))
         options = {"specified_drift_arrays": [covariate(points)]} if self.external else {}
-        options |= {"n_closest_points": self.window} if self.window else {}
-        return np.asarray(host.execute("points", *points.T, backend="loop", **options)[0])
+        options |= {"n_closest_points": self.window, "backend": "loop"} if self.window else {}
+        return np.asarray(host.execute("points", *points.T, **options)[0])
 
 
 def gstools(model=MODEL, **options):
@@ -135,7 +137,7 @@ KINDS = {
     "PyKrige window": Kind(ordinary(), window=6, plain=PK),
     "PyKrige regressor": Kind(regressor, plain=PK),
     "PyKrige repeats": Kind(ordinary(), coords=REPEATED),
-    "PyKrige repeats in a window": Kind(ordinary(), coords=REPEATED, window=SIZE - 8),
+    "PyKrige repeats in a window": Kind(ordinary(), coords=REPEATED, window=8),
     SKG: Kind(scikit_gstat()),
     "scikit-gstat ties": Kind(scikit_gstat(), coords=LATTICE),
     "scikit-gstat repeats": Kind(scikit_gstat(), coords=REPEATED),

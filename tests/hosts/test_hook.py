@@ -7,6 +7,10 @@ import pytest
 import skgstat as skg
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from skgstat.interfaces import VariogramEstimator
+from skgstat.util.uncertainty import propagate
+from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV
 from support import reference, reference_samples, skewed
 
 import outlier_ext as ox
@@ -123,12 +127,59 @@ def test_a_pickle_loads_in_a_fresh_process():
     assert_allclose(np.array(run.stdout.split(), float), fitted.experimental)
 
 
+def test_a_column_of_values_is_one_variable():
+    column = skg.Variogram(SAMPLES.coords, SAMPLES.values[:, None], "madogram")
+    flat = skg.Variogram(SAMPLES.coords, SAMPLES.values, "madogram")
+    assert_allclose(column.experimental, flat.experimental)
+    with pytest.raises(ox.InputError, match="cross-variogram"):
+        skg.Variogram(SAMPLES.coords, SAMPLES.coords, "madogram")
+
+
+@pytest.mark.parametrize("as_object", [False, True])
+def test_options_reach_the_variograms_that_propagate_an_error(as_object):
+    fitted = host("indicator", threshold=4.0)
+    if as_object:
+        fitted = host(ox.estimator("indicator", threshold=4.0))
+    interval = propagate(fitted, sigma=1e-9, num_iter=3, seed=0)
+    assert_allclose(interval[:, 1], ours(fitted, "indicator", threshold=4.0))
+
+
+def test_options_reach_the_scikit_learn_estimator_and_its_clones():
+    for given in (VariogramEstimator(NAME, cv=0.3), VariogramEstimator(ox.estimator(NAME, cv=0.3))):
+        for each in (given, clone(given), pickle.loads(pickle.dumps(given))):
+            fitted = each.fit(SAMPLES.coords, SAMPLES.values).variogram
+            assert_allclose(fitted.experimental, ours(fitted, cv=0.3))
+
+
+def test_a_parallel_search_scores_as_a_serial_one():
+    grid = {"estimator": ["pairwise_relative", ox.estimator("indicator", threshold=4.0), NAME]}
+    searches = [
+        GridSearchCV(VariogramEstimator(cv=0.3), grid, cv=2, n_jobs=jobs, error_score="raise")
+        for jobs in (1, 2)
+    ]
+    serial, parallel = (s.fit(SAMPLES.coords, SAMPLES.values).cv_results_ for s in searches)
+    assert np.isfinite(serial["mean_test_score"]).all()
+    assert_allclose(parallel["mean_test_score"], serial["mean_test_score"])
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_an_estimator_is_checked_when_made_and_refuses_space_time():
+    with pytest.raises(ox.InputError, match="estimator"):
+        ox.estimator("mode")
+    with pytest.raises(ox.InputError, match="cv"):
+        ox.estimator(NAME, cv=-1)
+    series = np.random.default_rng(0).random((12, 5))
+    with pytest.raises(ox.InputError, match="space-time"):
+        skg.SpaceTimeVariogram(SAMPLES.coords[:12], series, estimator=ox.estimator(NAME)).fit()
+
+
 def test_the_host_is_as_it_was():
     names = ["matheron", "cressie", "dowd", "minmax", "entropy", "percentile", np.mean]
     ox.register()
     during = [host(name).experimental for name in names]
     ox.unregister()
     assert_array_equal(during, [host(name).experimental for name in names])
+    assert b"outlier_ext" not in pickle.dumps(VariogramEstimator())
     with pytest.raises(ValueError, match="not understood"):
         host()
 
