@@ -31,6 +31,8 @@ from .detection.topcut import topcut_table as topcut_table
 from .detection.variation import central_variation_error as central_variation_error
 from .detection.volumes import Volumes as Volumes
 from .detection.volumes import volumes_of_influence as volumes_of_influence
+from .drillholes.frames import composite as composite
+from .drillholes.frames import desurvey as desurvey
 from .hosts.hook import register as register
 from .hosts.hook import unregister as unregister
 from .hosts.kriging import as_kriging as as_kriging

@@ -10,14 +10,14 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from outlier_ext.cli.parser import build_parser
+from outlier_ext.cli.parser import parsed
 from outlier_ext.core.errors import InputError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
-    arguments = build_parser().parse_args(words)
+    arguments = parsed(words)
     if argv is None and threading.current_thread() is threading.main_thread():
         # A kill then unwinds as Ctrl-C does, and leaves no scratch files.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -29,8 +29,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = _show_warning
             # The libraries take a second to load, which --help should not wait for.
             from outlier_ext.cli import commands
+            from outlier_ext.cli.settings import Settings
 
-            getattr(commands, arguments.command)(arguments, words)
+            getattr(commands, arguments.command)(Settings(arguments), words)
         sys.stdout.flush()
     except InputError as error:
         return _failed(f"error: {error}", 2)

@@ -1,89 +1,165 @@
-"""What the two commands do and print."""
+"""What the two commands do."""
 
 from __future__ import annotations
 
 import shlex
-from argparse import Namespace
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from outlier_ext.cli.options import single, study_options
+from outlier_ext.cli.inputs import Inputs, read_inputs
+from outlier_ext.cli.options import cell_sizes, study_options
 from outlier_ext.cli.printing import heading, print_study, say
+from outlier_ext.cli.settings import Settings
+from outlier_ext.core import checks
+from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.compiler import notice
 from outlier_ext.core.distribution import Distribution
-from outlier_ext.core.errors import InputError
 from outlier_ext.core.samples import domain_rows
 from outlier_ext.declustering.cells import weighted
-from outlier_ext.detection.topcut import topcut_table
-from outlier_ext.io.assays import Assays
-from outlier_ext.io.table import Table
+from outlier_ext.detection.topcut import caps_by_support, caps_table, topcut_table
+from outlier_ext.drillholes.support import Support
+from outlier_ext.report.files import BY_SUPPORT, Findings, Output
 from outlier_ext.report.tables import as_text
 
 
-def _assays(arguments: Namespace) -> Assays:
-    notice.always = True
-    reading = _picked(arguments, "below", "above", "missing", "decimal", "encoding", "sheet")
-    columns = _picked(arguments, "weight", "domain", "length", "negatives", "text")
-    return Assays(Table(arguments.file, **reading), arguments.value, **columns)
+def topcut(settings: Settings, words: list[str]) -> None:
+    """Print each rule's cap, by metal and domain, and write the capped grades if asked."""
+    notice.always, flags = True, settings.of()
+    cells = any("cell_size" in layer for layer in (settings.given, *settings.layers.values()))
+    decluster = not flags.no_decluster and (flags.weight is None or cells)
+    locate = "if possible" if decluster or flags.composite else "never"
+    inputs = read_inputs(
+        settings, "always" if decluster and (flags.coords or cells) else locate, need_holes=False
+    )
+    output = flags.out and Output(flags.out, flags.value, inputs.paths)
+    if output:
+        output.reserve(["samples.csv", "topcuts.csv", *["composites.csv"] * bool(flags.composite)])
+    capped = [_capped(settings, inputs, support, decluster) for support in inputs.supports]
+    if output:
+        output.write_topcuts([found for found, _ in capped])
+    say("\n".join(inputs.summary(*inputs.supports)))
+    for found, tables in capped:
+        _print_metal(inputs, found)
+        say("\n".join(tables))
+        _print_by_support(found)
+    if output:
+        say(f"\nWrote {', '.join(map(str, output.paths))}")
 
 
-def _picked(arguments: Namespace, *names: str) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in names}
+def _print_metal(inputs: Inputs, found: Findings) -> None:
+    if len(inputs.supports) > 1:
+        say(f"\n{found.support.name}\n{'=' * len(found.support.name)}")
 
 
-def topcut(arguments: Namespace, words: list[str]) -> None:
-    """Print each rule's cap, by domain."""
-    assays, samples, why = _assays(arguments), None, "as asked"
-    if not arguments.no_decluster and (assays.weights is None or arguments.cell_size):
-        try:
-            samples = assays.samples(
-                arguments.coords, arguments.hole, arguments.unlocated, holes=False
-            )
-        except InputError as error:
-            if arguments.coords or arguments.cell_size:
-                raise
-            why = f"as the samples cannot be located. {str(error).split(' The columns are')[0]}"
-    say("\n".join(assays.summary()))
-    values, domains, lengths = map(assays.of_kept, (assays.values, assays.domains, assays.lengths))
+def _capped(
+    settings: Settings, inputs: Inputs, support: Support, decluster: bool
+) -> tuple[Findings, list[str]]:
+    """One metal's caps, and each domain's table as text."""
+    flags, values, domains = settings.of(), support.column("value"), support.column("domain")
+    cells = cell_sizes(settings, inputs.supports, support) if decluster and support.points else None
+    parts, rules, texts = [], [], []
     for name, rows in domain_rows(domains, len(values)).items():
-        sizes = None if lengths is None else lengths[rows]
-        if samples is not None:
-            part, how = weighted(samples.select(rows), single(arguments.cell_size), sizes)
-            weights = part.weights
-        else:
-            given = assays.of_kept(assays.weights)
-            weights = (np.ones(len(rows)) if given is None else given[rows]) * (
-                1 if sizes is None else sizes
-            )
-            how = (
-                "as given"
-                if given is not None
-                else f"{'equal' if sizes is None else 'by length alone'}, {why}"
-            )
-        grades = Distribution(values[rows], weights)
-        table = topcut_table(grades, period=arguments.period, seed=arguments.seed)
-        say(f"\n{heading(name, domains, grades)}\nWeights: {how.rstrip('.')}.")
-        say(as_text(table.drop(columns=["domain", "samples"])))
+        weights, how = _weights(support, rows, cells and [cells[name]], decluster)
+        grades, cap = Distribution(values[rows], weights), settings.of(support.name, name).cap
+        table = topcut_table(grades, period=flags.period, seed=flags.seed)
+        if cap is not None:
+            given = caps_table(grades, {"as given": (checks.number(cap, "cap"), "")})
+            table = pd.concat([table, given], ignore_index=True)
+        texts.append(f"\n{heading(name, domains, grades)}\nWeights: {how.rstrip('.')}.")
+        texts.append(as_text(table.drop(columns=["domain", "samples"])))
+        rules.append(table.assign(domain=name))
+        columns = {"domain": name, "value": grades.values, "weight": grades.weights * len(rows)}
+        columns |= {"cap": np.nan if cap is None else cap}
+        parts.append(
+            pd.DataFrame(columns | {"edited": np.fmin(grades.values, columns["cap"])}, rows)
+        )
+    samples = pd.concat(parts).sort_index()
+    found = Findings(
+        support, samples, _by_support(support, samples, flags.period, flags.seed), pd.concat(rules)
+    )
+    return found, texts
 
 
-def study(arguments: Namespace, words: list[str]) -> None:
-    """Run the whole job, print its tables and write its files."""
-    from outlier_ext.report.files import output_files, write_study
+def _weights(support: Support, rows: Ints, cell: Any, decluster: bool) -> tuple[Floats, str]:
+    """One domain's weights, and in words what they are. `cell` holds the cell's size, if any."""
+    lengths, given = support.column("length"), support.column("weight")
+    sizes = None if lengths is None else lengths[rows]
+    if cell:
+        part, how = weighted(support.samples.select(rows), cell[0], sizes)
+        return part.weights, how
+    weights = (np.ones(len(rows)) if given is None else given[rows]) * (
+        1 if sizes is None else sizes
+    )
+    if given is not None:
+        return weights, "as given" + ", by sample length" * (sizes is not None)
+    cause = support.unlocated.split(" The columns are")[0]
+    why = f"as the samples cannot be located. {cause}" if decluster else "as asked"
+    return weights, f"{'equal' if sizes is None else 'by length alone'}, {why}"
+
+
+def _by_support(support: Support, samples: pd.DataFrame, period: int | None, seed: int) -> Any:
+    """Each domain's caps on the assays and on their composites, if there are composites."""
+    if support.pieces is None:
+        return None
+    assays, tables = support.parts(samples["weight"].to_numpy()), {}
+    for name, after in samples.groupby("domain"):
+        before = assays[assays["domain"] == name]
+        pair = (
+            Distribution(each["value"].to_numpy(), each["weight"].to_numpy())
+            for each in (before, after)
+        )
+        tables[name] = caps_by_support(*pair, cap=after["cap"].iloc[0], period=period, seed=seed)
+    return pd.concat(tables, names=["domain"]).reset_index(level=0).reset_index(drop=True)
+
+
+def _print_by_support(found: Findings) -> None:
+    if found.by_support is not None:
+        say(f"\n{BY_SUPPORT}\n{as_text(found.by_support)}")
+
+
+def study(settings: Settings, words: list[str]) -> None:
+    """Run the whole job for each metal, print its tables and write its files."""
+    from outlier_ext.cli.layout import block_options
+    from outlier_ext.cli.record import settings_text
     from outlier_ext.study.run import study as run
 
-    assays = _assays(arguments)
-    samples = assays.samples(arguments.coords, arguments.hole, arguments.unlocated, by_line=True)
-    options = study_options(arguments, samples)
-    paths = output_files(arguments.out, arguments.formats, arguments.file)
-    say("\n".join(assays.summary()))
-    result = run(samples, lengths=assays.of_kept(assays.lengths), **options)
-    provenance = {
-        "Input": "\n".join(assays.summary()),
-        "SHA-256 of the input": assays.table.checksum,
-        "Command": shlex.join(["outlier-ext", *words]),
-    }
-    write_study(result, assays, paths, provenance)
+    notice.always, flags = True, settings.of()
+    inputs = read_inputs(settings, "always", need_holes=True)
+    supports = inputs.supports
+    options = [study_options(settings, supports, support) for support in supports]
+    blocks, notes = block_options(settings, inputs)
+    output = Output(flags.out, flags.value, inputs.paths)
+    output.reserve_study(supports[0], blocks["grid"], flags.formats, settings.path)
+    say("\n".join([*inputs.summary(*supports), *notes]))
+    results, findings = {}, []
+    for support, own in zip(supports, options, strict=True):
+        results[support.name] = result = run(support.samples, **own, **_for_metal(blocks, own))
+        samples = result.sample_table().reset_index(drop=True)
+        facts = _provenance(inputs, [*inputs.summary(support), *notes], words)
+        by_support = _by_support(support, samples, None, flags.seed)
+        findings.append(Findings(support, samples, by_support, result=result, facts=facts))
+    output.write_study(findings, settings_text(settings, results))
+    for found, result in zip(findings, results.values(), strict=True):
+        _print_metal(inputs, found)
+        print_study(result)
+        _print_by_support(found)
+    say(f"\nWrote {', '.join(map(str, output.paths))}")
 
-    print_study(result)
-    say(f"\nWrote {', '.join(map(str, paths))}")
+
+def _for_metal(blocks: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """A metal may lack one of the domains that have a density."""
+    density = blocks["density"]
+    if isinstance(density, dict):
+        density = {name: value for name, value in density.items() if name in own["cap"]}
+    return blocks | {"density": density}
+
+
+def _provenance(inputs: Inputs, summary: Sequence[str], words: list[str]) -> dict[str, str]:
+    sums = {
+        f"SHA-256 of the {'input' if kind == 'assay' else kind}": table.checksum
+        for kind, table in inputs.tables.items()
+    }
+    return {"Input": "\n".join(summary), **sums, "Command": shlex.join(["outlier-ext", *words])}

@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-from outlier_ext.core import checks
-from outlier_ext.core.errors import InputError
-from outlier_ext.core.grid import Grid
-from outlier_ext.core.samples import Samples
+import numpy as np
+import pandas as pd
+
+from outlier_ext.cli.inputs import picked
+from outlier_ext.cli.settings import SEARCH, Settings
+from outlier_ext.core.samples import domain_rows
+from outlier_ext.declustering.cells import cell_size
+from outlier_ext.drillholes.support import Support
 
 
 def single(numbers: list[float] | None) -> Any:
@@ -16,82 +22,64 @@ def single(numbers: list[float] | None) -> Any:
     return numbers[0] if numbers is not None and len(numbers) == 1 else numbers
 
 
-def study_options(arguments: Namespace, samples: Samples) -> dict[str, Any]:
-    """Everything but the samples and their lengths."""
-    options = {
-        "seed": arguments.seed,
-        "cell_size": single(arguments.cell_size),
-        "model" if arguments.variogram_of == "grades" else "score_model": _model(
-            arguments, samples.dim
-        ),
-        "search": _search(arguments),
-        "cutoffs": arguments.cutoffs,
-        "cap": _caps(arguments.cap),
-        "errors": arguments.errors,
-        "nonnegative": arguments.nonnegative,
-        "n_jobs": arguments.jobs,
-    }
-    if arguments.origin is None and arguments.count is None:
-        return options | {"block_size": single(arguments.block_size)}
-    if None in (arguments.origin, arguments.count, arguments.block_size):
-        raise InputError("A grid of your own needs all of --origin, --count and --block-size.")
-    return options | {
-        "grid": Grid(arguments.origin, single(arguments.block_size), single(arguments.count))
-    }
+def all_sites(supports: Sequence[Support]) -> pd.DataFrame:
+    """The samples of all the metals, each once."""
+    if len(supports) == 1:
+        return supports[0].table
+    table = pd.concat([each.table for each in supports])
+    same = [name for name in ("hole", "x", "y", "z", "domain") if name in table]
+    return table[~table[same].duplicated().to_numpy()]
 
 
-def _number(text: str, flag: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise InputError(f"{flag} needs a number where it has {text!r}.") from None
+def cell_sizes(settings: Settings, supports: Sequence[Support], support: Support) -> dict[Any, Any]:
+    """Each domain's declustering cell: the user's, or that of all the metals' samples together.
+
+    None leaves it to the metal's own samples, where they are all that there are.
+    """
+    sizes, sites = {}, all_sites([each for each in supports if each.points] or [support])
+    for name, rows in domain_rows(support.column("domain"), len(support.table)).items():
+        sizes[name] = single(settings.of(support.name, name).cell_size)
+        members = sites[sites["domain"] == name] if "domain" in sites else sites
+        if (
+            sizes[name] is None
+            and len(members) > len(rows)
+            and "weight" not in sites
+            and support.points
+        ):
+            sizes[name] = cell_size(members[[axis for axis in "xyz" if axis in sites]].to_numpy())
+    return sizes
 
 
-def _caps(words: list[str] | None) -> float | dict[str, float] | None:
-    if words is None:
-        return None
-    if len(words) == 1 and "=" not in words[0]:
-        return _number(words[0], "--cap")
-    if not all("=" in word for word in words):
-        raise InputError("--cap takes one grade, or DOMAIN=GRADE for each domain that has one.")
-    return {word.rpartition("=")[0]: _number(word.rpartition("=")[2], "--cap") for word in words}
+def study_options(
+    settings: Settings, supports: Sequence[Support], support: Support
+) -> dict[str, Any]:
+    """Everything for one metal but its samples and the blocks."""
+    from outlier_ext.cli.models import models_of
+
+    flags, dim = settings.of(support.name), support.samples.dim
+    cells = cell_sizes(settings, supports, support)
+    by_domain = {}
+    for name in cells:
+        own = settings.of(support.name, name)
+        by_domain[name] = picked(own, "cutoffs", "cap") | models_of(own, dim)
+        by_domain[name] |= {"search": _search(own, dim), "cell_size": cells[name]}
+    keys = next(iter(by_domain.values()))
+    options = {key: {name: each[key] for name, each in by_domain.items()} for key in keys}
+    shared = {"lengths": support.column("length"), "n_jobs": flags.jobs}
+    return options | shared | picked(flags, "seed", "errors", "nonnegative")
 
 
-def _model(arguments: Namespace, dim: int) -> Any:
-    import gstools as gs
-
-    from outlier_ext.covariance.angles import model_from_gslib
-
-    if arguments.structure is None:
-        if arguments.nugget is not None or arguments.angles is not None:
-            raise InputError("--nugget and --angles need a --structure.")
-        return None
-    if len(arguments.angles or ()) > 3:
-        raise InputError("--angles takes the azimuth, the dip and the plunge, and no more.")
-    angles = dict(zip(("azimuth", "dip", "plunge"), arguments.angles or (), strict=False))
-    kinds = {"spherical": gs.Spherical, "exponential": gs.Exponential, "gaussian": gs.Gaussian}
-    structures: list[gs.CovModel] = []
-    for kind, *words in arguments.structure:
-        if len(words) < 2:
-            raise InputError(
-                "--structure takes a kind, a sill and ranges, as in: spherical 0.7 120 80 25."
-            )
-        sill, *ranges = (_number(word, "--structure") for word in words)
-        nugget = 0.0 if structures else arguments.nugget or 0.0
-        lengths = checks.per_axis(single(ranges), "The range of --structure", dim)
-        shape = kinds[checks.one_of(kind.lower(), "The kind of --structure", kinds)]
-        structures.append(model_from_gslib(shape, lengths, var=sill, nugget=nugget, **angles))
-    return structures
-
-
-def _search(arguments: Namespace) -> Any:
+def _search(flags: Namespace, dim: int) -> Any:
+    from outlier_ext.cli.models import gslib_angles
     from outlier_ext.kriging.search import Search
 
-    names = ("max_samples", "min_samples", "max_per_hole", "max_per_octant")
-    given = {name: getattr(arguments, name) for name in names} | {
-        "radius": single(arguments.radius)
-    }
+    given = picked(flags, *SEARCH) | {"radius": single(flags.radius)}
     given = {name: value for name, value in given.items() if value is not None}
+    if not given:
+        return None
     if given.get("min_samples", 0) > Search.max_samples:
         given.setdefault("max_samples", given["min_samples"])
-    return Search(**given) if given else None
+    if "search_angles" not in given:
+        return Search(**given)
+    angles = gslib_angles(given.pop("search_angles"), "--search-angles")
+    return replace(Search(**given), angles=Search.from_gslib(np.ones(dim), **angles).angles)

@@ -56,7 +56,9 @@ class Distribution:
     @property
     def mean(self) -> float:
         """Weighted mean."""
-        return float(np.sum(self.weights * self.values))
+        counted = self.values[self.weights > 0]
+        # The weights sum to 1 only nearly, which would give equal values a spread.
+        return float(np.clip(np.sum(self.weights * self.values), counted.min(), counted.max()))
 
     @property
     def variance(self) -> float:

@@ -123,6 +123,14 @@ def named(columns: Collection[str], wanted: str) -> str:
     raise InputError(f"There is no column {wanted!r}. The columns are: {listing(columns, 100)}.")
 
 
+def present(columns: Collection[str], wanted: str) -> str | None:
+    """As `named`, but None unless there is one such column."""
+    try:
+        return named(columns, wanted)
+    except InputError:
+        return None
+
+
 def coordinate_columns(columns: Collection[str], taken: Collection[str]) -> list[str]:
     """The columns of x, y and z, as far as there are any; failing x and y, those of degrees."""
     free = [name for name in columns if name not in taken]

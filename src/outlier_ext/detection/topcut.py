@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,8 @@ from outlier_ext.detection.cutting import cap_removing, cutting_table, cv_break,
 from outlier_ext.detection.deciles import decile_rule
 from outlier_ext.detection.probability_fit import fit_probability_plot
 from outlier_ext.detection.risk import metal_at_risk
+
+SAME_METAL = "top-cut, for equal metal"
 
 
 def topcut_table(
@@ -61,31 +64,61 @@ def topcut_table(
     elif isinstance(data, Samples):
         domains = data.domains
     checks.number(gap, "gap", 0)
-    rows = []
+    tables = []
     for domain, members in domain_rows(domains, len(everything)).items():
         grades = Distribution(everything.values[members], everything.weights[members])
         rules = {f"P{100 * p:g}": (float(grades.quantile(p)), "") for p in quantiles}
         for k in deviations:
             rules[f"mean + {k:g} SD"] = grades.mean + k * grades.variance**0.5, ""
-        rules |= _shape_rules(grades, gap, period, seed)
-        for rule, (cap, note) in rules.items():
-            after = cutting_table(grades, np.fmin(cap, grades.values.max())).iloc[0]
-            rows.append(
-                {
-                    "domain": domain,
-                    "rule": rule,
-                    "samples": len(grades),
-                    "cap": cap,
-                    "cut": int(after["cut"]),
-                    "mean_before": grades.mean,
-                    "mean_after": after["mean"],
-                    "cv_before": grades.cv,
-                    "cv_after": after["cv"],
-                    "metal_removed": after["metal_removed"],
-                    "note": note or "no break found" * bool(np.isnan(cap)),
-                }
-            )
+        tables.append(caps_table(grades, rules | _shape_rules(grades, gap, period, seed), domain))
+    return pd.concat(tables, ignore_index=True)
+
+
+def caps_table(
+    grades: Distribution, rules: Mapping[str, tuple[float, str]], domain: Any = "all"
+) -> pd.DataFrame:
+    """The rows of `topcut_table` for some caps, each with its note."""
+    rows = []
+    for rule, (cap, note) in rules.items():
+        after = cutting_table(grades, np.fmin(cap, grades.values.max())).iloc[0]
+        rows.append(
+            {
+                "domain": domain,
+                "rule": rule,
+                "samples": len(grades),
+                "cap": cap,
+                "cut": int(after["cut"]),
+                "mean_before": grades.mean,
+                "mean_after": after["mean"],
+                "cv_before": grades.cv,
+                "cv_after": after["cv"],
+                "metal_removed": after["metal_removed"],
+                "note": note or "no break found" * bool(np.isnan(cap)),
+            }
+        )
     return pd.DataFrame(rows)
+
+
+def caps_by_support(
+    assays: Distribution, composites: Distribution, *, cap: float, period: int | None, seed: int
+) -> pd.DataFrame:
+    """Each rule's cap and its cost, before compositing and after.
+
+    Unless the composites' `cap` is NaN, two rows follow: that cap on both, and the cap on the
+    assays that removes as much metal. `period` counts composites.
+    """
+    metal = composites.weights @ (composites.values - np.fmin(composites.values, cap))
+    sides = {"assays": (assays, cap_removing(assays, metal)), "composites": (composites, cap)}
+    columns: dict[str, pd.Series] = {}
+    for side, (grades, matching) in sides.items():
+        count = period and max(round(period * len(grades) / len(composites)), 1)
+        table = topcut_table(grades, period=count, seed=seed)
+        if not np.isnan(cap):
+            chosen = caps_table(grades, {"top-cut": (cap, ""), SAME_METAL: (matching, "")})
+            table = pd.concat([table, chosen], ignore_index=True)
+        columns |= {"rule": table["rule"], f"cap_on_{side}": table["cap"]}
+        columns |= {f"{name}_{side}": table[name] for name in ("cut", "metal_removed")}
+    return pd.DataFrame(columns)
 
 
 def _shape_rules(

@@ -14,8 +14,9 @@ from outlier_ext.core import checks, names
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, listing, warn
 from outlier_ext.core.samples import Samples
-from outlier_ext.io import numbers
-from outlier_ext.io.table import Table
+from outlier_ext.io import numbers, remarks
+from outlier_ext.io.locations import Points, coordinate_names, hole_name, on_a_plane
+from outlier_ext.io.table import Table, checked_limit
 
 NEGATIVES = ("limits", "missing", "zero", "keep")
 BLANK_DOMAIN = "(blank)"
@@ -34,8 +35,10 @@ class Assays:
         length: str | None = None,
         negatives: str | None = None,
         text: str = "error",
+        detection_limit: float | None = None,
     ) -> None:
-        self.table, self.changes = table, list[str]()
+        self.table, self.changes, self.remarks = table, list[str](), list[str]()
+        self.limit = checked_limit(detection_limit) or table.limit
         asked = {"value": value, "weight": weight, "domain": domain, "length": length}
         self.chosen = {
             role: names.named(table.names, name) for role, name in asked.items() if name is not None
@@ -46,29 +49,51 @@ class Assays:
             raise InputError(
                 f"{self.chosen['value']} has no value in any of {len(self.kept):,} rows."
             )
+        self.remarks += remarks.mixed_units(table, self.chosen["value"], self.kept)
         self.weights, self.lengths = self._amounts("weight"), self._amounts("length")
-        self.domains = None
+        self.domains: NDArray[Any] | None = None
+        self.axes: list[str] = []
         if domain is not None:
-            self.domains = table.text(self.chosen["domain"])
-            if blank := np.sum((self.domains == "") & self.kept):
-                self.changes.append(f"{blank:,} with no domain are put in {BLANK_DOMAIN}")
-            self.domains[self.domains == ""] = BLANK_DOMAIN
-            for codes in names.look_alikes(self.domains[self.kept]):
-                self.changes.append(f"the domains {listing(codes)} look alike, and are kept apart")
-            if self.weights is not None:
-                weighty = self.domains[self.kept & (self.weights > 0)]
-                idle = self.kept & ~pd.Series(self.domains).isin(weighty).to_numpy()
-                problem = f"which is all of the domain {listing(pd.unique(self.domains[idle]))}"
-                table.refuse(self.chosen["weight"], idle, problem, "Give some of them a weight.")
+            self.set_domains(table.labels(self.chosen["domain"]))
+
+    def set_domains(self, codes: NDArray[Any]) -> None:
+        """Give every row its domain. An empty code is a domain of its own."""
+        self.domains = np.where(codes == "", BLANK_DOMAIN, codes)
+        if blank := np.sum((codes == "") & self.kept):
+            self.changes.append(f"{blank:,} with no domain are put in {BLANK_DOMAIN}")
+        for alike in names.look_alikes(self.domains[self.kept]):
+            self.changes.append(f"the domains {listing(alike)} look alike, and are kept apart")
+        if self.weights is not None:
+            weighty = self.domains[self.kept & (self.weights > 0)]
+            idle = self.kept & ~pd.Series(self.domains).isin(weighty).to_numpy()
+            problem = f"which is all of the domain {listing(pd.unique(self.domains[idle]))}"
+            self.table.refuse(self.chosen["weight"], idle, problem, "Give some of them a weight.")
+
+    def leave_out(self, rows: Any, reason: str) -> None:
+        """Go on without some rows, and count them."""
+        if (lost := rows & self.kept).any():
+            self.changes.append(f"{lost.sum():,} {reason}, on {self.table.where(lost)}")
+            self.kept = self.kept & ~lost
+            if not self.kept.any():
+                raise InputError(f"No row of {self.chosen['value']} is left: {self.changes[-1]}.")
+
+    def _require_limit(self, name: str, text: str) -> None:
+        undetected = self.table.parsed(name).kinds == numbers.UNDETECTED
+        if self.limit is None and undetected.any():
+            ask = "Set detection_limit to the limit: leaving such cells out raises the mean."
+            if text == "error":
+                self.table.refuse(name, undetected, "which is below detection", ask)
+            self.remarks.append(f"{undetected.sum():,} cells of text are below detection. {ask}")
 
     def _grades(self, negatives: str | None, text: str) -> Floats:
         table, name = self.table, self.chosen["value"]
         table.require_unambiguous(name)
+        self._require_limit(name, text)
         if text == "error":
             table.require_readable(
                 name, 'Mend it, or set text to "missing" to leave such cells out.'
             )
-        values, counts = table.values(name)
+        values, counts = table.values(name, limit=self.limit)
         phrases = {
             "missing": "missing",
             "below": f"below detection, taken as {table.below:g} x the limit",
@@ -106,82 +131,71 @@ class Assays:
         )
         return amounts
 
-    def samples(
-        self,
-        coords: Sequence[str] | None = None,
-        hole: str | None = None,
-        unlocated: str = "error",
-        *,
-        holes: bool = True,
-        by_line: bool = False,
-    ) -> Samples:
-        """The located grades, labelled by their rows in the table or their lines in the file."""
-        table, taken = self.table, set(self.chosen.values())
-        if coords is None:
-            axes = names.coordinate_columns(table.names, taken)
-        else:
-            axes = [
-                names.named(table.names, c)
-                for c in ([coords] if isinstance(coords, str) else coords)
-            ]
-        if not 1 <= len(axes) == len(set(axes)) <= 3:
-            raise InputError(f"coords must name 1, 2 or 3 different columns; got {coords!r}.")
+    def points(
+        self, coords: Sequence[str] | None, unlocated: str, crs: Any, plane: Any = None
+    ) -> Points:
+        """Every row's location. Those that are kept have one."""
+        table = self.table
+        axes = coordinate_names(table, coords, set(self.chosen.values()))
         skip = checks.one_of(unlocated, "unlocated", ("error", "skip")) == "skip"
-        points = np.column_stack([table.values(axis, coordinate=True)[0] for axis in axes])
+        points = np.column_stack([table.measured(axis, coordinate=True) for axis in axes])
         for axis, column in zip(axes, points.T, strict=True):
-            table.require_unambiguous(axis)
-            column[table.parsed(axis).kinds != numbers.NUMBER] = np.nan
             mend = 'Mend it, or set unlocated to "skip" to leave such rows out.'
             table.refuse(
                 axis, np.isnan(column) & self.kept & (not skip), "which is no coordinate", mend
             )
-        drilled = self._holes(hole, taken | set(axes)) if holes else None
-        if (lost := self.kept & np.isnan(points).any(axis=1)).any():
-            self.changes.append(
-                f"{lost.sum():,} with no location, on line {listing(table.lines[lost])}"
-            )
-            self.kept = self.kept & ~lost
-        self.chosen["coordinates"] = ", ".join(axes)
-        rows = np.flatnonzero(self.kept)
+        self.leave_out(np.isnan(points).any(axis=1), "with no location")
+        self.chosen["coordinates"], self.axes = ", ".join(axes), axes
         guessed_flat = coords is None and len(axes) < 3
-        if guessed_flat and 2 * (repeats := pd.DataFrame(points[rows]).duplicated().sum()) >= len(
-            rows
-        ):
+        repeats = pd.DataFrame(points[self.kept]).duplicated().sum() if guessed_flat else 0
+        if 2 * repeats >= self.kept.sum():
             self.changes.append(
                 f"{repeats:,} repeat another's place, so a coordinate may be missing (set coords)"
             )
-        values = pd.Series(self.values[rows], table.lines[rows] if by_line else rows)
-        weights, drilled, domains = map(self.of_kept, (self.weights, drilled, self.domains))
-        return Samples(points[rows], values, weights, drilled, domains=domains)
+        found = on_a_plane(table, axes, points, self.kept, crs, plane)
+        self.remarks += found.remarks
+        return found
+
+    def doubt_dimension(self, holes: NDArray[Any] | None, guessed: bool) -> None:
+        """Point out a third coordinate, or hole names, that may have been missed."""
+        if len(self.axes) == 2 and guessed:
+            taken = {*self.chosen.values(), *self.axes}
+            self.remarks += remarks.possible_elevations(
+                self.table, taken, self.kept, self.of_kept(holes)
+            )
+        if len(self.axes) == 3 and holes is None:
+            self.remarks.append(
+                "The samples are 3-D and have no hole names. If they come from holes, set hole: "
+                "without it, cross-validation flatters the estimates."
+            )
 
     def of_kept(self, column: NDArray[Any] | None) -> Any:
         """A column's entries for the rows kept."""
         return None if column is None else column[self.kept]
 
-    def _holes(self, hole: str | None, taken: set[str]) -> NDArray[Any] | None:
+    def holes(self, hole: str | None) -> NDArray[Any] | None:
+        """Every row's hole, if the table names them."""
         table = self.table
-        name = (
-            names.hole_column(table.names, taken)
-            if hole is None
-            else names.named(table.names, hole)
-        )
+        name = hole_name(table, hole, {*self.chosen.values(), *self.axes})
         if name is None:
             return None
-        self.chosen["hole"], holes = name, table.text(name)
+        self.chosen["hole"], holes = name, table.labels(name)
         if (blank := (holes == "") & self.kept).any():
             self.changes.append(f"{blank.sum():,} with no hole name, each taken as its own hole")
-            holes[blank] = [f"(line {line})" for line in table.lines[blank]]
+            holes[blank] = [f"({table.unit} {line})" for line in table.lines[blank]]
         return holes
 
     def summary(self) -> list[str]:
         """What was read, in a few lines."""
-        sheet, negative = self.table.sheet, np.sum(self.values[self.kept] < 0)
+        negative = np.sum(self.values[self.kept] < 0)
         signed = f" {negative:,} are negative, and are kept as they are." if negative else ""
+        chosen = sorted(self.chosen.items(), key=lambda item: item[0] == "coordinates")
         return [
-            f"Read {self.table.path.name}: {'; '.join([sheet.form, *sheet.notes])}.",
-            f"Columns: {'; '.join(f'{role} {name}' for role, name in self.chosen.items())}.",
+            self.table.description(),
+            f"Columns: {'; '.join(f'{role} {name}' for role, name in chosen)}.",
             f"Kept {self.kept.sum():,} of {len(self.kept):,} rows: "
             f"{'; '.join(self.changes) or 'none missing or below detection'}.{signed}",
+            *self.remarks,
         ]
 
 
@@ -196,6 +210,7 @@ def read_samples(
     negatives: str | None = None,
     text: str = "error",
     unlocated: str = "error",
+    crs: Any = None,
     **options: Any,
 ) -> Samples:
     """Read one grade, with its coordinates, from any file that `read_table` reads.
@@ -208,7 +223,8 @@ def read_samples(
     value : str
         The grade's column. Case does not matter, nor does a description after the name.
     coords : sequence of str, optional
-        By default the columns named like X, Y and Z, or East, North and RL.
+        By default a layer's points, or the columns named like X, Y and Z; East, North and RL; or
+        longitude and latitude.
     hole : str, optional
         By default the column named like BHID, HoleID or DHID, if there is one.
     weight, domain : str, optional
@@ -219,9 +235,11 @@ def read_samples(
         What to do with other text in the grade, such as ``1.5*``.
     unlocated : {"error", "skip"}
         What to do with a grade that has no coordinates.
+    crs : str, int or pyproj.CRS, optional
+        What the coordinates are in, where the file does not say. Degrees are projected to metres.
     **options
-        ``below``, ``above``, ``missing``, ``decimal``, ``encoding`` and ``sheet``, as in
-        `read_table`.
+        ``below``, ``above``, ``missing``, ``decimal``, ``encoding``, ``sheet``, ``header`` and
+        ``detection_limit``, as in `read_table`.
 
     Returns
     -------
@@ -231,7 +249,13 @@ def read_samples(
     assays = Assays(
         Table(path, **options), value, weight=weight, domain=domain, negatives=negatives, text=text
     )
-    samples = assays.samples(coords, hole, unlocated)
-    if assays.changes or assays.table.sheet.notes:
+    points = assays.points(coords, unlocated, crs)
+    holes = assays.holes(hole)
+    assays.doubt_dimension(holes, coords is None)
+    rows = np.flatnonzero(assays.kept)
+    weights, holes, domains = map(assays.of_kept, (assays.weights, holes, assays.domains))
+    values = pd.Series(assays.values[rows], rows)
+    samples = Samples(points.coords[rows], values, weights, holes, domains=domains, crs=points.crs)
+    if assays.changes or assays.remarks or assays.table.sheet.notes:
         warn(" ".join(assays.summary()))
     return samples

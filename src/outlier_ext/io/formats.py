@@ -1,23 +1,25 @@
-"""Telling a file's format from its content, and reading the binary ones."""
+"""Telling a file's format from its content."""
 
 from __future__ import annotations
 
+import hashlib
 import importlib
 import io
-import os
 import warnings
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from outlier_ext.core import limits
-from outlier_ext.core.errors import InputError, listing
-from outlier_ext.io.layout import Row, Sheet, distinct_names, lay_out
-from outlier_ext.io.numbers import readings
+from outlier_ext.core.errors import InputError
+from outlier_ext.core.extras import geo_library
+from outlier_ext.io import layers
+from outlier_ext.io.frames import frame_sheet
+from outlier_ext.io.layout import Sheet, require_width
 from outlier_ext.io.text import read_text
+from outlier_ext.io.workbook import read_workbook
 
 # A byte of a text file takes about this many as Python strings.
 _EXPANSION = 20
@@ -26,10 +28,6 @@ _MEND = "Split the file, or load it with pandas and build ox.Samples."
 
 def file_bytes(path: str | Path) -> bytes:
     """The content of a file that is not too large."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(
-            f"path must name a file; got {type(path).__name__}. For data in memory, use ox.Samples."
-        )
     try:
         with Path(path).open("rb") as file:
             _require_size(Path(path).stat().st_size)
@@ -45,19 +43,55 @@ def _require_size(size: int) -> None:
     limits.require_memory(_EXPANSION * size, f"Reading {size:,} bytes", _MEND)
 
 
-def read_sheet(data: bytes, encoding: str | None, sheet: str | None) -> Sheet:
-    """The table in a file of any supported format."""
+def source_files(path: Path) -> list[Path]:
+    """The files that hold a table: a shapefile has several."""
+    return list(layers.shapefile_parts(path).values()) if path.suffix.lower() == ".shp" else [path]
+
+
+def read_sheet(
+    path: Path, encoding: str | None, sheet: str | None, header: int | None, title: str | None
+) -> tuple[Sheet, str]:
+    """The table in a file of any supported format, and the SHA-256 of what was read.
+
+    `title` is a pattern for the sheet to take from a workbook that has several tables.
+    """
+    data = file_bytes(path)
+    checksum = hashlib.sha256(data)
     if data.startswith(b"PK\x03\x04"):
-        return _workbook(data, sheet)
-    if sheet is not None:
-        raise InputError("sheet was given, but the file is not an xlsx workbook.")
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        found = _archive(data, encoding, sheet, header, title)
+    elif data.startswith(layers.GEOPACKAGE_MARK):
+        with _damage_named("The file starts as a GeoPackage does, but cannot be read"):
+            found = layers.read_geopackage(data, sheet)
+    elif sheet is not None:
+        raise InputError("sheet was given, but the file is not an xlsx workbook or a GeoPackage.")
+    elif data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("The file is an old or encrypted workbook. Save it as plain xlsx or CSV.")
-    return (
-        _parquet(data)
-        if data.startswith(b"PAR1") and b"\x00" in data
-        else read_text(data, encoding)
-    )
+    elif data.startswith(layers.SHAPEFILE_MARK):
+        parts = {key: file_bytes(part) for key, part in layers.shapefile_parts(path).items()}
+        checksum.update(parts.get(".dbf", b""))
+        with _damage_named("The file starts as a shapefile does, but cannot be read"):
+            found = layers.read_shapefile(parts, encoding)
+    elif data.startswith(b"PAR1") and b"\x00" in data:
+        with _damage_named("The file starts as Parquet does, but cannot be read"):
+            found = _parquet(data)
+    elif layers.is_json(data):
+        with _damage_named("The file starts as JSON does, but is no readable GeoJSON"):
+            found = layers.read_geojson(data, encoding)
+    else:
+        found = read_text(data, encoding, header)
+    return found, checksum.hexdigest()
+
+
+@contextmanager
+def _damage_named(problem: str) -> Iterator[None]:
+    """A damaged file can fail in any of many libraries' ways."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{problem}: {error}") from None
 
 
 def _library(name: str, form: str, extra: str) -> Any:
@@ -70,74 +104,26 @@ def _library(name: str, form: str, extra: str) -> Any:
         ) from None
 
 
-def _cell(value: Any) -> Any:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return value if value == value else ""
-    return "" if value is None or value is pd.NA or value is pd.NaT else str(value).strip()
-
-
-def _workbook(data: bytes, wanted: str | None) -> Sheet:
-    openpyxl = _library("openpyxl", "a workbook", "excel")
-    sheets: dict[str, list[Row]] = {}
-    try:
+def _archive(
+    data: bytes, encoding: str | None, sheet: str | None, header: int | None, title: str | None
+) -> Sheet:
+    if b".shp" not in data and b".SHP" not in data:
+        _library("openpyxl", "a workbook", "excel")
+    with _damage_named("The file is a zip archive, but no readable xlsx workbook or shapefile"):
         # Its XML takes about four times the room that the same table does as text.
         _require_size(
             sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) // 4
         )
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            for page in book.worksheets:
-                page.reset_dimensions()
-                sheets[page.title] = _workbook_rows(page) if wanted in (None, page.title) else []
-    except InputError:
-        raise
-    except Exception as error:  # A damaged archive can fail in any of many libraries' ways.
-        raise InputError(
-            f"The file is a zip archive, but no readable xlsx workbook: {error}"
-        ) from None
-    if wanted is None:
-        tables = [
-            name
-            for name, rows in sheets.items()
-            if sum(any(map(readings, cells)) for _, cells in rows[:200]) > 1
-        ]
-        if len(tables) > 1:
-            raise InputError(
-                f"The workbook has several tables: {listing(tables)}. Set sheet to one."
-            )
-        wanted = next(iter(tables or sheets), "")
-    if wanted not in sheets:
-        raise InputError(f"The workbook has no sheet {wanted!r}; it has {listing(sheets, 30)}.")
-    return lay_out(sheets[wanted], f"xlsx, sheet {wanted!r}")
-
-
-def _workbook_rows(page: Any) -> list[Row]:
-    rows = []
-    for line, values in enumerate(page.iter_rows(values_only=True), 1):
-        cells = [_cell(value) for value in values]
-        while cells and cells[-1] == "":
-            cells.pop()
-        if cells:
-            rows.append((line, cells))
-    return rows
+        if parts := layers.zipped_shapefile(data):
+            return layers.read_shapefile(parts, encoding)
+        return read_workbook(data, sheet, header, title)
 
 
 def _parquet(data: bytes) -> Sheet:
-    parquet = _library("pyarrow.parquet", "Parquet", "parquet")
-    try:
-        file = parquet.ParquetFile(io.BytesIO(data))
-        _require_size(4 * file.metadata.num_rows * file.metadata.num_columns)
-        frame = file.read().to_pandas()
-    except InputError:
-        raise
-    except Exception as error:  # As for a workbook.
-        raise InputError(f"The file starts as Parquet does, but cannot be read: {error}") from None
-    frame = frame.reset_index(drop=not any(frame.index.names), allow_duplicates=True)
-    if frame.empty:
-        raise InputError("The Parquet file has no data.")
-    columns = {}
-    for name, (_, column) in zip(distinct_names(list(frame)), frame.items(), strict=True):
-        if column.dtype == np.float32:  # Through its shortest decimal, so that 0.1 stays 0.1.
-            column = pd.Series(column.to_numpy().astype(str).astype(float))
-        columns[name] = np.array([_cell(value) for value in column.tolist()], object)
-    return Sheet(columns, np.arange(1, len(frame) + 1), "Parquet")
+    file = _library("pyarrow.parquet", "Parquet", "parquet").ParquetFile(io.BytesIO(data))
+    require_width(file.metadata.num_columns)
+    _require_size(4 * file.metadata.num_rows * file.metadata.num_columns)
+    if b"geo" in (file.metadata.metadata or {}):
+        layer = geo_library("geopandas", "Reading GeoParquet").read_parquet(io.BytesIO(data))
+        return frame_sheet(layer, "GeoParquet")
+    return frame_sheet(file.read().to_pandas(), "Parquet")

@@ -10,13 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from outlier_ext.core import limits
 from outlier_ext.core.checks import Ints
 from outlier_ext.core.errors import InputError, listing
 from outlier_ext.core.names import is_coordinate, is_label
-from outlier_ext.io.numbers import is_blank, readings
+from outlier_ext.io.numbers import is_numberless, readings
 
 Row = tuple[int, list[Any]]  # a line's number and its cells, without trailing empty ones
 
+SPACES = " \t\u00a0\u200b\ufeff\u3000"
+MOST_COLUMNS = 16_384  # As in a spreadsheet.
 _LOOKED_AT = 200
 _UNIT = re.compile(
     r"[(\[].*[)\]]|%|pct|percent|pp[mbt]|g/?t|gpt|opt|[cmk]?m|ft|feet|met(re|er)s?|deg(rees)?|\u00b0"
@@ -40,6 +43,14 @@ class Sheet:
     lines: Ints
     form: str
     notes: list[str] = field(default_factory=list)
+    axes: list[str] = field(default_factory=list)  # The columns made from a layer's points.
+    crs: Any = None
+
+
+def require_width(width: int) -> None:
+    """Refuse more columns than any table of samples has."""
+    mend = "Samples go in rows: transpose the table, or keep only the columns that you need."
+    limits.require_count(width, MOST_COLUMNS, "columns", mend)
 
 
 def _numeric(cell: Any) -> bool:
@@ -66,8 +77,11 @@ def _likeness(cells: list[Any], width: int) -> tuple[bool, int, bool]:
     return familiar > 1, min(len(words), width), len(cells) == width
 
 
-def find_header(rows: list[Row]) -> tuple[int, int] | None:
-    """Positions of the header and of the first data row, or None if there is no header."""
+def find_header(rows: list[Row], line: int | None = None) -> tuple[int, int] | None:
+    """Positions of the header and of the first data row, or None if there is no header.
+
+    Given the header's `line`, the rows must start there.
+    """
     head = [cells for _, cells in rows[:_LOOKED_AT]]
     body = head[len(head) // 2 :]
     numeric = [
@@ -75,14 +89,14 @@ def find_header(rows: list[Row]) -> tuple[int, int] | None:
         for column in range(max(map(len, body), default=0))
         if (
             cells := [
-                row[column] for row in body if column < len(row) and not is_blank(row[column])
+                row[column] for row in body if column < len(row) and not is_numberless(row[column])
             ]
         )
         and 2 * sum(map(_numeric, cells)) >= len(cells)
     ]
 
     def under_numbers(cells: list[Any]) -> list[Any]:
-        return [cells[c] for c in numeric if c < len(cells) and not is_blank(cells[c])]
+        return [cells[c] for c in numeric if c < len(cells) and not is_numberless(cells[c])]
 
     def is_data(cells: list[Any]) -> bool:
         return 2 * sum(map(_numeric, under_numbers(cells))) > len(numeric) if numeric else False
@@ -96,6 +110,8 @@ def find_header(rows: list[Row]) -> tuple[int, int] | None:
     names = 0 if not head or is_data(head[names]) or sum(map(is_data, head[:names])) > 3 else names
     first = next((i for i in range(names, len(head)) if is_data(head[i])), len(head))
     candidates = [i for i in range(first) if not (i and _units(head[i]))]
+    if line is not None:
+        candidates = [0] if rows and rows[0][0] == line else []
     if not candidates:
         return None
     width = max(map(len, body))
@@ -105,7 +121,7 @@ def find_header(rows: list[Row]) -> tuple[int, int] | None:
             (
                 i
                 for i in candidates[::-1]
-                if not re.search(r"^\W*\d", str(head[i][0])) and not is_blank(head[i][0])
+                if not re.search(r"^\W*\d", str(head[i][0])) and not is_numberless(head[i][0])
             ),
             header,
         )
@@ -124,13 +140,16 @@ def find_header(rows: list[Row]) -> tuple[int, int] | None:
     return header, start
 
 
-def lay_out(rows: list[Row], form: str, *, ragged: bool = True) -> Sheet:
+def lay_out(rows: list[Row], form: str, line: int | None, *, ragged: bool = True) -> Sheet:
     """The table in a file's non-empty rows. Whatever else is there is set aside with a note."""
-    found = find_header(rows)
+    above = sum(number < line for number, _ in rows) if line else 0
+    found = find_header(rows[above:], line)
     if found is None:
+        if line is not None:
+            raise InputError(f"header is line {line}, which is empty or past the end of the file.")
         problem = "has no rows" if not rows else "has no header row: its first line is numbers"
         raise InputError(f"The file {problem}. It needs a row of column names, then the data.")
-    header, start = found
+    header, start = found[0] + above, found[1] + above
     names, body = rows[header][1], rows[start:]
     skipped = {"title": rows[:header], "units or second header": rows[header + 1 : start]}
     labels = Counter(_label(cells) for _, cells in body)
@@ -223,12 +242,17 @@ def _check_widths(rows: list[Row], width: int, ragged: bool) -> None:
         raise InputError(
             f"Line {listing(wrong)}: {count} cells under a header of {width}, so the columns "
             "cannot be told apart. Name every column, quote text that holds the separator, and "
-            "write NA for a blank in a table of spaces."
+            "write NA for a blank in a table of spaces. If the names are on another line, set "
+            "header."
         )
 
 
 def sheet_of(names: list[Any], rows: list[Row], form: str, notes: list[str]) -> Sheet:
     """Turn rows no longer than the header into columns."""
+    require_width(len(names))
+    limits.require_memory(
+        16 * len(rows) * len(names), f"A table of {len(names):,} columns", "Keep fewer."
+    )
     cells = np.empty((len(rows), len(names)), object)
     cells[:] = [row + [""] * (len(names) - len(row)) for _, row in rows]
     columns = dict(zip(distinct_names(names), cells.T, strict=True))
@@ -240,12 +264,12 @@ def sheet_of(names: list[Any], rows: list[Row], form: str, notes: list[str]) -> 
 
 def distinct_names(names: list[Any]) -> list[str]:
     """Name the unnamed columns, and number the repeats."""
-    distinct: list[str] = []
+    distinct: dict[str, None] = {}
+    repeats: Counter[str] = Counter()
     for position, given in enumerate(names, 1):
         name = base = " ".join(str(given).split()) or f"column {position}"
-        repeat = 1
         while name in distinct:
-            repeat += 1
-            name = f"{base} ({repeat})"
-        distinct.append(name)
-    return distinct
+            repeats[base] += 1
+            name = f"{base} ({repeats[base] + 1})"
+        distinct[name] = None
+    return list(distinct)

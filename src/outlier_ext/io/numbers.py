@@ -12,7 +12,10 @@ from numpy.typing import NDArray
 
 from outlier_ext.core.checks import Bools, Floats
 
-NUMBER, MISSING, BELOW, ABOVE, TEXT, AMBIGUOUS = range(6)
+NUMBER, MISSING, BELOW, ABOVE, TEXT, AMBIGUOUS, UNDETECTED = range(7)
+
+# Stands in a workbook's cell whose formula was never worked out.
+UNSAVED = "#FORMULA"
 
 MISSING_WORDS = frozenset(
     {
@@ -34,7 +37,13 @@ MISSING_WORDS = frozenset(
     | {"nan", "null", "none"}
 )
 _CODES = (-99, -999, -9999, -99999, -999999, -99.9, -99.99, -999.9, -999.99, -999.25, -9999.99)
+_SGEMS_CODE = -9966699
 _HUGE = 1e20
+_UNDETECTED = re.compile(
+    r"(<=?|\u2264) ?[a-z. ]{0,20}|n[./]?d\.?|b\.?[dl]\.?[dlq]\.?|lo[dq]|tr\.?|traces?|trazas?"
+    r"|(not|non|un)[ -]?detect(ed)?|below (detection( limit)?|lo[dq]|dl)",
+    re.IGNORECASE,
+)
 
 _GROUPERS = " '\u00a0\u2009\u202f\u2019"
 _SIGNS = str.maketrans({"\u2212": "-", "\u2264": "<", "\u2265": ">"})
@@ -67,6 +76,16 @@ def is_blank(cell: Any) -> bool:
     return isinstance(cell, str) and cell.lower() in MISSING_WORDS
 
 
+def is_undetected(cell: Any) -> bool:
+    """Whether a cell says that the value is below a limit which it does not give."""
+    return isinstance(cell, str) and bool(_UNDETECTED.fullmatch(cell))
+
+
+def is_numberless(cell: Any) -> bool:
+    """Whether a cell holds no number, and yet belongs in a column of them."""
+    return is_blank(cell) or cell == UNSAVED or is_undetected(cell)
+
+
 def decimal_marks(cells: NDArray[Any]) -> list[str]:
     """The mark of each cell, among a spread of them, that can be read with only one."""
     spread = cells[:: len(cells) // 2_000 + 1]
@@ -94,7 +113,7 @@ def parse(cells: NDArray[Any], mark: str | None, missing: frozenset[str]) -> Par
         elif cell.lower() in missing or is_blank(cell):
             kinds[i] = MISSING
         elif (text := (found := readings(cell)).get(mark or ".")) is None:
-            kinds[i] = TEXT
+            kinds[i] = UNDETECTED if is_undetected(cell) else TEXT
         elif mark is None and "," in cell and "," in found:
             kinds[i] = AMBIGUOUS
         else:
@@ -115,7 +134,7 @@ _USUAL = re.compile(r"-?\d+(?:\.\d*)?", re.ASCII)
 def missing_codes(values: Floats, *, coordinate: bool) -> Bools:
     """Where -99, -999, 1e21 and the like stand for no value, and are not values among others."""
     huge = np.abs(values) >= _HUGE
-    coded = np.isin(values, _CODES)
+    coded = np.isin(values, (*_CODES, _SGEMS_CODE))
     others = values[~coded & ~huge & ~np.isnan(values)]
     if not len(others):
         return huge if coordinate else huge | coded

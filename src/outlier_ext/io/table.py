@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import hashlib
+import os
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -18,17 +18,21 @@ from outlier_ext.core import checks, names
 from outlier_ext.core.checks import Bools, Floats
 from outlier_ext.core.errors import InputError, listing, warn
 from outlier_ext.io import numbers
-from outlier_ext.io.formats import file_bytes, read_sheet
+from outlier_ext.io.formats import read_sheet
+from outlier_ext.io.frames import frame_sheet
 
 _PADDED = re.compile(r"0\d+")
 
 
 class Table:
-    """A file's cells, each column of which is interpreted only when it is asked for."""
+    """A file's or a frame's cells, each column of which is interpreted only when it is asked for.
+
+    `lines` are the rows' lines in a file, or their labels in a frame.
+    """
 
     def __init__(
         self,
-        path: str | Path,
+        source: str | Path | pd.DataFrame,
         *,
         below: float = 0.5,
         above: float = 1.0,
@@ -36,7 +40,11 @@ class Table:
         decimal: str | None = None,
         encoding: str | None = None,
         sheet: str | None = None,
+        header: int | None = None,
+        detection_limit: float | None = None,
+        title: str | None = None,
     ) -> None:
+        self.limit = checked_limit(detection_limit)
         self.below, self.above = (
             checks.number(below, "below", 0, 1),
             checks.number(above, "above", 1),
@@ -44,35 +52,59 @@ class Table:
         self.decimal = decimal if decimal is None else checks.one_of(decimal, "decimal", (".", ","))
         words = [missing] if np.isscalar(missing) else missing
         self.missing = frozenset(str(word).lower() for word in words)
-        data = file_bytes(path)
-        self.path, self.checksum = Path(path), hashlib.sha256(data).hexdigest()
-        self.sheet = read_sheet(data, encoding, sheet)
-        self.names, self.lines = list(self.sheet.columns), pd.Index(self.sheet.lines, name="line")
+        self.frame = source if isinstance(source, pd.DataFrame) else None
+        if isinstance(source, pd.DataFrame):
+            self.path, self.checksum = Path("the DataFrame"), ""
+            self.sheet, self.unit = frame_sheet(source, "in memory"), "row"
+            self.lines = source.index.to_flat_index().rename(None)
+        elif isinstance(source, str | os.PathLike):
+            line = header if header is None else checks.whole(header, "header")
+            self.path, self.unit = Path(source), "line"
+            self.sheet, self.checksum = read_sheet(self.path, encoding, sheet, line, title)
+            self.lines = pd.Index(self.sheet.lines, name="line")
+        else:
+            raise InputError(f"A table is a path or a DataFrame; got {type(source).__name__}.")
+        self.names = list(self.sheet.columns)
         self._parsed: dict[str, numbers.Parsed] = {}
+        self._marks: dict[str, Counter[str]] = {}
+
+    def _marks_of(self, name: str) -> Counter[str]:
+        if name not in self._marks:
+            cells = self.sheet.columns[name]
+            self._marks[name] = Counter(
+                () if names.is_label(name) else numbers.decimal_marks(cells)
+            )
+        return self._marks[name]
 
     @cached_property
-    def _marks(self) -> dict[str, Counter[str]]:
-        return {
-            name: Counter(() if names.is_label(name) else numbers.decimal_marks(cells))
-            for name, cells in self.sheet.columns.items()
-        }
+    def _all_marks(self) -> list[str]:
+        return list({mark for name in self.names for mark in self._marks_of(name)})
 
     def parsed(self, name: str) -> numbers.Parsed:
         """A column read with its own decimal mark, or if it shows none, the file's."""
         if name not in self._parsed:
-            everywhere = sum(self._marks.values(), Counter())
-            marks = self._marks[name].most_common(1) or everywhere.most_common()
-            mark = self.decimal or (marks[0][0] if len(marks) == 1 else None)
+            marks = [mark for mark, _ in self._marks_of(name).most_common(1)] or self._all_marks
+            mark = self.decimal or (marks[0] if len(marks) == 1 else None)
             self._parsed[name] = numbers.parse(self.sheet.columns[name], mark, self.missing)
         return self._parsed[name]
+
+    def description(self) -> str:
+        """The file's form, and what was set aside."""
+        return f"Read {self.path.name}: {'; '.join([self.sheet.form, *self.sheet.notes])}."
+
+    def where(self, rows: Any) -> str:
+        """Some rows in words, from a mask or their positions."""
+        return f"{self.unit} {listing(self.lines[rows])}"
 
     def is_numeric(self, name: str) -> bool:
         """Whether a column holds quantities, going by its name and most of its cells."""
         kinds, cells = self.parsed(name).kinds, self.sheet.columns[name]
-        if names.is_label(name) or 2 * np.sum(kinds == numbers.TEXT) > np.sum(
-            kinds != numbers.MISSING
-        ):
+        tally = np.bincount(kinds, minlength=7)
+        sure = len(kinds) - tally[numbers.MISSING] - tally[numbers.UNDETECTED]
+        if names.is_label(name) or 2 * tally[numbers.TEXT] > sure:
             return False
+        if not sure and tally[numbers.UNDETECTED]:  # It may be a column of codes, all "ND".
+            return self.limit is not None
         return not any(
             isinstance(cell, str) and _PADDED.fullmatch(cell) for cell in pd.unique(cells)
         )
@@ -84,17 +116,42 @@ class Table:
             [c if isinstance(c, str) else str(c).removesuffix(".0") for c in cells], object
         )
 
-    def values(self, name: str, *, coordinate: bool = False) -> tuple[Floats, Counter[str]]:
+    def labels(self, name: str) -> NDArray[Any]:
+        """A column of hole names or domain codes."""
+        self.require_saved(name)
+        return self.text(name)
+
+    def measured(self, name: str, *, coordinate: bool = False) -> Floats:
+        """A column in which only plain numbers count, such as depths. The rest is NaN."""
+        self.require_unambiguous(name)
+        plain = self.parsed(name).kinds == numbers.NUMBER
+        return np.where(plain, self.values(name, coordinate=coordinate)[0], np.nan)
+
+    def values(
+        self, name: str, *, coordinate: bool = False, limit: float | None = None
+    ) -> tuple[Floats, Counter[str]]:
         """A column's numbers, with NaN for what is missing or unreadable, and the counts."""
-        parsed = self.parsed(name)
+        parsed, limit = self.parsed(name), limit or self.limit
         values, kinds = parsed.values.copy(), parsed.kinds.copy()
         kinds[numbers.missing_codes(values, coordinate=coordinate)] = numbers.MISSING
+        if limit is not None and not coordinate:
+            undetected = kinds == numbers.UNDETECTED
+            values[undetected], kinds[undetected] = limit, numbers.BELOW
         values[kinds == numbers.MISSING] = np.nan
         values[kinds == numbers.BELOW] *= self.below
         values[kinds == numbers.ABOVE] *= self.above
         tally = np.bincount(kinds, minlength=6).tolist()
         counts = {"missing": tally[1], "below": tally[2], "above": tally[3], "text": sum(tally[4:])}
         return values, Counter(counts)
+
+    def require_saved(self, name: str) -> None:
+        """Refuse a column of a workbook whose formulas were never worked out."""
+        unsaved = self.sheet.columns[name] == numbers.UNSAVED
+        if unsaved.any():
+            raise InputError(
+                f"{name} has formulas with no saved value on {self.where(unsaved)}. Open the "
+                "workbook in a spreadsheet and save it, which works them out."
+            )
 
     def require_readable(self, name: str, mend: str) -> None:
         """Refuse a column with text or an ambiguous number in it."""
@@ -104,6 +161,7 @@ class Table:
 
     def require_unambiguous(self, name: str) -> None:
         """Refuse a column whose commas could be decimal or group thousands."""
+        self.require_saved(name)
         ambiguous = self.parsed(name).kinds == numbers.AMBIGUOUS
         mend = 'Set decimal to "." or ",".'
         self.refuse(name, ambiguous, "whose comma could be decimal or mark thousands", mend)
@@ -112,9 +170,7 @@ class Table:
         """Raise an error that names the column, the lines and what is on them."""
         if bad.any():
             cells = listing((repr(cell) for cell in pd.unique(self.sheet.columns[name][bad])), 4)
-            raise InputError(
-                f"{name} has {cells} on line {listing(self.lines[bad])}, {problem}. {mend}"
-            )
+            raise InputError(f"{name} has {cells} on {self.where(bad)}, {problem}. {mend}")
 
     def plain(self) -> pd.DataFrame:
         """Every cell as text, with numbers in plain notation."""
@@ -123,6 +179,11 @@ class Table:
             for name in self.names
         }
         return pd.DataFrame(columns, dtype=object)
+
+
+def checked_limit(limit: float | None) -> float | None:
+    """A detection limit, if one is given."""
+    return None if limit is None else checks.number(limit, "detection_limit", 0, strict=True)
 
 
 def read_table(
@@ -135,12 +196,14 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    header: int | None = None,
+    detection_limit: float | None = None,
 ) -> pd.DataFrame:
-    """Read CSV, TSV, a table of spaces, GSLIB, xlsx or Parquet, and clean its numeric columns.
+    """Read CSV, TSV, spaced text, GSLIB, xlsx, Parquet or a layer of points, and clean its numbers.
 
     Titles, units and totals are set aside. In a numeric column, blanks, ``NS``, ``NA`` and codes
     such as -999 or 1e31 are NaN. So is any other text, with a warning. Hole names and domain codes
-    stay text.
+    stay text. A layer's points become the last columns.
 
     Parameters
     ----------
@@ -156,7 +219,11 @@ def read_table(
     encoding : str, optional
         Needed only for a code page other than Windows-1252.
     sheet : str, optional
-        Needed only for a workbook with several tables.
+        Needed only for a workbook with several tables, or a GeoPackage with several layers.
+    header : int, optional
+        The line of the column names, counted from 1. Needed only where it is not found.
+    detection_limit : float, optional
+        The limit that words such as ``ND`` and ``<LOD`` are below.
 
     Returns
     -------
@@ -172,26 +239,40 @@ def read_table(
         decimal=decimal,
         encoding=encoding,
         sheet=sheet,
+        header=header,
+        detection_limit=detection_limit,
     )
     kept = {
         names.named(table.names, name) for name in ([labels] if isinstance(labels, str) else labels)
     }
+    return cleaned(table, kept)
+
+
+def cleaned(table: Table, kept: Collection[str]) -> pd.DataFrame:
+    """Numbers where a column holds them, and text in the other columns and in those `kept`."""
     columns: dict[str, Any] = {}
-    counts, trouble = {}, []
+    counts, trouble, undetected = {}, [], []
     for name in table.names:
-        if name in kept or not table.is_numeric(name):
+        if unsaved := np.sum(table.sheet.columns[name] == numbers.UNSAVED):
+            warn(f"{name} has {unsaved:,} formulas with no saved value, so is left as text.")
+        if unsaved or name in kept or not table.is_numeric(name):
             text = table.text(name)
             columns[name] = np.where(text == "", np.array(None), text)
             continue
         table.require_unambiguous(name)
         columns[name], tally = table.values(name, coordinate=names.is_coordinate(name))
         counts[name] = dict(tally)
-        if tally["text"]:
-            first = np.argmax(table.parsed(name).kinds == numbers.TEXT)
-            cell = table.sheet.columns[name][first]
-            trouble.append(f"{name} ({tally['text']:,}, as {cell!r} on line {table.lines[first]})")
+        kinds = table.parsed(name).kinds
+        if (unread := np.isnan(columns[name]) & (kinds >= numbers.TEXT)).any():
+            cell, where = table.sheet.columns[name][unread][0], table.where([np.argmax(unread)])
+            trouble.append(f"{name} ({tally['text']:,}, as {cell!r} on {where})")
+            undetected += [name] * bool(np.any(kinds[unread] == numbers.UNDETECTED))
     if trouble:
-        warn(f"Text among numbers is read as NaN in {listing(trouble)}.")
+        ask = (
+            f" Set detection_limit for what is below detection in {listing(undetected)}: "
+            "leaving it out raises the mean."
+        )
+        warn(f"Text among numbers is read as NaN in {listing(trouble)}.{ask * bool(undetected)}")
     frame = pd.DataFrame(columns)
     frame.attrs.update(counts=counts, notes=table.sheet.notes)
     return frame

@@ -1,4 +1,4 @@
-"""Text files: their encoding, their separator, and the GSLIB layout."""
+"""Text files: their encoding and their separator."""
 
 from __future__ import annotations
 
@@ -11,8 +11,17 @@ from collections.abc import Iterator
 from itertools import islice
 
 from outlier_ext.core.errors import InputError, listing
-from outlier_ext.io.layout import Row, Sheet, find_header, lay_out, sheet_of
-from outlier_ext.io.numbers import is_blank, readings
+from outlier_ext.io.gslib import read_gslib
+from outlier_ext.io.layout import (
+    MOST_COLUMNS,
+    SPACES,
+    Row,
+    Sheet,
+    find_header,
+    lay_out,
+    require_width,
+)
+from outlier_ext.io.numbers import readings
 from outlier_ext.io.spreadsheet_text import unguarded
 
 _MARKS = (
@@ -22,25 +31,34 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_SPACES = " \t\u00a0\u200b\ufeff\u3000"
 
 
-def read_text(data: bytes, encoding: str | None) -> Sheet:
+def read_text(data: bytes, encoding: str | None, header: int | None) -> Sheet:
     """The table in a delimited or GSLIB file."""
-    text, encoding = _decoded(data, encoding)
-    text = text.rstrip("\x1a\x00").replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
+    text, encoding = decoded(data, encoding)
+    text = text.rstrip("\x1a\x00").replace("\r\n", "\n").replace("\r", "\n")
     if "\x00" in text:
         raise InputError(
-            "The file is not text, an xlsx workbook or Parquet. Save it as one of those, unzipped."
+            "The file is not text, an xlsx workbook, Parquet or a layer of points. Save it as one "
+            "of those, unzipped."
         )
-    if (sheet := _gslib(text, encoding)) is not None:
+    if header is None and (sheet := read_gslib(text, encoding)) is not None:
         return sheet
-    separator = _separator(text)
+    titles = 0
+    if header is not None:  # Whatever is above it must not sway the choice of a separator.
+        *above, text = text.split("\n", min(header - 1, len(text)))
+        titles, text = len(above), "\n" * len(above) + text
+    separator = _separator(text[titles:], header and 1)
     form = f"{encoding} text, " + (
         f"separated by {_SEPARATORS[separator]}" if separator else "one column"
     )
-    rows = list(_rows(text, separator))
-    sheet = lay_out(rows, form, ragged=separator != " ")
+    rows = []
+    for row in _rows(text, separator):
+        require_width(len(row[1]))
+        rows.append(row)
+    sheet = lay_out(rows, form, header, ragged=separator != " ")
+    if titles:
+        sheet.notes.insert(0, f"skipped what is above line {header}")
     if separator and '"' in text and (lines := _swallowing(rows, separator)):
         sheet.notes.append(
             f"a quote on line {listing(lines)} takes in what look like more rows (if they are, "
@@ -61,14 +79,15 @@ def _swallowing(rows: list[Row], separator: str) -> list[int]:
     ]
 
 
-def _decoded(data: bytes, encoding: str | None) -> tuple[str, str]:
+def decoded(data: bytes, encoding: str | None) -> tuple[str, str]:
+    """The text without its byte-order mark, and the encoding in words."""
     if encoding is None:
         encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     for name, zeros in (("utf-16-le", data[1:200:2]), ("utf-16-be", data[:200:2])):
         if encoding is None and zeros.count(0) > 0.6 * len(zeros) > 0:
             encoding = name
     try:
-        return data.decode(encoding or "utf-8"), encoding or "utf-8"
+        return data.decode(encoding or "utf-8").replace("\ufeff", ""), encoding or "utf-8"
     except LookupError:
         raise InputError(f"There is no text encoding named {encoding!r}.") from None
     except UnicodeError as error:
@@ -91,7 +110,7 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
     line = 1
     try:
         for row in reader:
-            cells = [unguarded(cell.strip(_SPACES)) for cell in row]
+            cells = [unguarded(cell.strip(SPACES)) for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
             if reader.line_num > line + 20 or (
@@ -107,11 +126,12 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
         ) from None
 
 
-def _separator(text: str) -> str:
+def _separator(text: str, header: int | None) -> str:
     """The separator under which the header is as wide as most rows."""
     if hint := re.match(r'"?sep=([\t;|, ])"?\n', text):
         return hint[1]
-    head, fits, trouble = "\n".join(text.split("\n", 2_000)[:2_000]), {}, None
+    head, trouble = "\n".join(text.split("\n", 2_000)[:2_000]), None
+    fits: dict[str, float] = {}
     for separator in _SEPARATORS:
         if separator != " " and _rectangular(head, separator):
             return separator
@@ -121,7 +141,11 @@ def _separator(text: str) -> str:
         except InputError as error:
             trouble = error
             continue
-        if (found := find_header(rows)) and (width := len(rows[found[0]][1])) > 1:
+        if separator != " ":
+            require_width(max((len(cells) for _, cells in rows), default=0))
+        elif any(len(cells) > MOST_COLUMNS for _, cells in rows):
+            return next(iter(fits), separator)
+        if (found := find_header(rows, header)) and (width := len(rows[found[0]][1])) > 1:
             widths = Counter(len(cells) for _, cells in rows[found[1] :])
             if (
                 separator != " "
@@ -152,28 +176,3 @@ def _rectangular(head: str, separator: str) -> bool:
 def _mostly_spaced(head: str) -> bool:
     lines = [line.strip() for line in head.split("\n") if line.strip()]
     return 2 * sum(" " in line and not readings(line) for line in lines) > len(lines) + 1
-
-
-def _gslib(text: str, encoding: str) -> Sheet | None:
-    """A title, the number of columns, their names one to a line, and then the data."""
-    start = re.match(r"[^\n]*\n[ \t]*(\d{1,4})(?:[ \t][^\n]*)?\n", text)
-    if not start or not int(start[1]):
-        return None
-    width = int(start[1])
-    lines = text.split("\n")
-    names = [unguarded(name.strip(_SPACES)) for name in lines[2 : 2 + width]]
-    if len(names) < width or any(
-        not name or (is_blank(name) and width == 1) or readings(name.split()[0]) for name in names
-    ):
-        return None
-    rows = [
-        (n, line.split()) for n, line in enumerate(lines[2 + width :], 3 + width) if line.strip()
-    ]
-    if not rows or (width == 1 and re.match(r"\W*\d", names[0])):
-        return None
-    if wrong := [(line, len(cells)) for line, cells in rows if len(cells) != width]:
-        raise InputError(
-            f"Line {wrong[0][0]} has {wrong[0][1]} values, "
-            f"and this GSLIB file names {width} columns."
-        )
-    return sheet_of(names, rows, f"GSLIB, {encoding}", [])

@@ -1,59 +1,184 @@
-"""The files that the study command leaves behind."""
+"""The files that the commands leave behind."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from itertools import count
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from outlier_ext.core.errors import InputError
-from outlier_ext.io.assays import Assays
+from outlier_ext.core.projection import reprojected
+from outlier_ext.detection.topcut import SAME_METAL
+from outlier_ext.drillholes.support import Support
 from outlier_ext.io.layout import distinct_names
-from outlier_ext.io.writing import staged, write_blocks, write_csv
-from outlier_ext.report.page import render
-from outlier_ext.study.result import StudyResult
+from outlier_ext.io.writing import require_writable, staged, vtk_suffix, write_blocks, write_csv
+
+if TYPE_CHECKING:
+    from outlier_ext.study.result import StudyResult
 
 FORMAT_VERSION = 1
-_BLOCK_FILES = {"gslib": "blocks.gslib", "vtk": "blocks.vtr"}
+BY_SUPPORT = "Caps before and after compositing"
+_BY_SUPPORT_ASIDE = (
+    "Compositing hides a short rich assay, so the same cap removes more metal from the assays. "
+    "The study works on the composites."
+)
 
 
-def output_files(folder: Path, formats: Collection[str], source: Path) -> list[Path]:
-    """The paths that will be written, none of which may be the input."""
-    names = ["report.html", "samples.csv", "blocks.csv", *(_BLOCK_FILES[form] for form in formats)]
-    paths = [folder / name for name in names]
-    with staged(folder):  # A folder that cannot be written is better found before the work.
-        pass
-    for path in paths:
-        if path.exists() and path.samefile(source):
-            raise InputError(
-                f"{path} is the input, and would be overwritten. Choose another folder."
-            )
-    return paths
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """What a command found for one metal. `samples` has a row for each of the support's."""
+
+    support: Support
+    samples: pd.DataFrame
+    by_support: pd.DataFrame | None
+    topcuts: pd.DataFrame | None = None
+    result: StudyResult | None = None
+    facts: Mapping[str, str] = field(default_factory=dict)
 
 
-def write_study(
-    result: StudyResult, assays: Assays, paths: list[Path], provenance: Mapping[str, str]
-) -> None:
-    """Write all the files, or none."""
-    report, samples, blocks, *others = paths
-    facts = {**provenance, "CSV format": f"version {FORMAT_VERSION}"}
-    with staged(report.parent) as scratch:
-        write_csv(scratch / samples.name, _every_row(result, assays))
-        table = result.block_table()
-        write_csv(scratch / blocks.name, table)
-        grades = table.iloc[:, 2 * result.grid.dim + 1 :]
+class Output:
+    """A folder of results, with one inside it for each metal if there are several."""
+
+    def __init__(self, folder: Path, metals: Sequence[str], inputs: Collection[Path]) -> None:
+        self.folder, self.inputs, self.paths = folder, inputs, list[Path]()
+        self.folders = [folder / name for name in _folder_names(metals)] if metals[1:] else [folder]
+        self.block_files: list[str] = []
+        self.settings = "settings.toml"
+
+    def reserve(self, each: Sequence[str], shared: Sequence[str] = ()) -> None:
+        """Before the work, refuse a folder that cannot be written, or a name that an input has."""
+        with staged(self.folder):
+            pass
+        paths = [folder / name for folder in self.folders for name in each]
+        self.paths = list(dict.fromkeys(paths + [self.folder / name for name in shared]))
+        for path in self.paths:
+            if any(_same(path, source) for source in self.inputs):
+                raise InputError(
+                    f"{path} is the input, and would be overwritten. Choose another folder."
+                )
+
+    def reserve_study(
+        self, support: Support, grid: Any, formats: Collection[str], settings: Path | None
+    ) -> None:
+        """Reserve a study's files. Settings that were read from this folder stay as they are."""
+        suffixes = {"gslib": ".gslib", "vtk": vtk_suffix(grid), "geotiff": ".tif"}
+        for form in dict.fromkeys(formats):
+            require_writable(suffixes[form], support.samples.dim)
+            self.block_files.append(f"blocks{suffixes[form]}")
+        if settings is not None and _same(self.folder / self.settings, settings):
+            self.settings = "settings-used.toml"
+        composites = ["composites.csv"] * (support.pieces is not None)
+        each = ["report.html", "samples.csv", *composites, "blocks.csv", *self.block_files]
+        self.reserve(each, ["report.html", self.settings])
+
+    @contextmanager
+    def _staged(self) -> Iterator[dict[Path, Path]]:
+        """A scratch folder for each folder, so that all the files are written or none."""
+        with ExitStack() as stack:
+            folders = dict.fromkeys([self.folder, *self.folders])
+            yield {folder: stack.enter_context(staged(folder)) for folder in folders}
+
+    def write_topcuts(self, findings: Sequence[Findings]) -> None:
+        """The capped grades, and the table of the rules."""
+        with self._staged() as scratch:
+            for folder, found in zip(self.folders, findings, strict=True):
+                _write_samples(scratch[folder], found)
+                write_csv(scratch[folder] / "topcuts.csv", found.topcuts)
+
+    def write_study(self, findings: Sequence[Findings], settings: str) -> None:
+        """Each metal's files, the settings, and the page that sums several metals up."""
+        from outlier_ext.report.page import render
+        from outlier_ext.report.summary import render_summary
+
+        with self._staged() as scratch:
+            results = {}
+            for folder, found in zip(self.folders, findings, strict=True):
+                assert found.result is not None
+                results[folder.name] = found.support.name, found.result
+                _write_samples(scratch[folder], found)
+                _write_blocks(scratch[folder], found.result, found.support, self.block_files)
+                facts = {**found.facts, "CSV format": f"version {FORMAT_VERSION}"}
+                extra = [(BY_SUPPORT, _BY_SUPPORT_ASIDE, found.by_support)] * (
+                    found.by_support is not None
+                )
+                page = render(found.result, found.support.name, facts, extra)
+                _write_text(scratch[folder] / "report.html", page)
+            _write_text(scratch[self.folder] / self.settings, settings)
+            if len(findings) > 1:
+                page = render_summary(results, findings[0].facts["Command"], self.settings)
+                _write_text(scratch[self.folder] / "report.html", page)
+
+
+def _write_text(path: Path, text: str) -> None:
+    path.write_text(text, "utf-8", errors="replace")  # A file's name need not be Unicode.
+
+
+def _same(path: Path, other: Path) -> bool:
+    return path.exists() and other.exists() and path.samefile(other)
+
+
+def _folder_names(metals: Sequence[str]) -> list[str]:
+    """Names that any system takes, and keeps apart even if it ignores case."""
+    taken, names = {"report.html", "settings.toml", "settings-used.toml"}, []
+    for metal in metals:
+        base = re.sub(r"[^\w.%()+ -]", "_", metal)[:80].strip(". ") or "metal"
+        options = (base if number == 1 else f"{base}-{number}" for number in count(1))
+        names.append(next(name for name in options if name.casefold() not in taken))
+        taken.add(names[-1].casefold())
+    return names
+
+
+def _with_degrees(table: pd.DataFrame, support: Support) -> pd.DataFrame:
+    """Add the coordinates in the system that the samples came in."""
+    points = support.points
+    if points is None or points.degrees is None:
+        return table
+    degrees = reprojected(table[["x", "y"]].to_numpy(), points.crs, points.degrees)
+    names = distinct_names([*table, "longitude", "latitude"])[-2:]
+    return table.assign(**dict(zip(names, degrees.T, strict=True)))
+
+
+def _write_blocks(folder: Path, result: StudyResult, support: Support, others: list[str]) -> None:
+    table = result.block_table()
+    write_csv(folder / "blocks.csv", _with_degrees(table, support))
+    for name in others:
         numbers = pd.Index(list(result.domains)).get_indexer(table["domain"]) + 1
-        for path in others:
-            write_blocks(scratch / path.name, result.grid, grades.assign(domain_number=numbers))
-        (scratch / report.name).write_text(render(result, assays.chosen["value"], facts), "utf-8")
+        grades = table.loc[:, "estimate":].select_dtypes("number").assign(domain_number=numbers)
+        write_blocks(folder / name, result.grid, grades)
 
 
-def _every_row(result: StudyResult, assays: Assays) -> pd.DataFrame:
+def _write_samples(folder: Path, found: Findings) -> None:
     """The input's rows and columns, then ours, which are blank where a row was left out."""
-    ours = result.sample_table().astype({"reassay": "Int8"}).add_prefix("ox_")
-    ours = ours.reindex(assays.table.lines).reset_index(drop=True)
-    given = assays.table.plain()
+    support, ours = found.support, found.samples
+    if support.pieces is None:
+        ours = ours.set_axis(support.assays.kept.nonzero()[0])
+    else:
+        table = support.table.drop(columns="domain", errors="ignore")
+        own = table.rename(
+            columns={
+                "value": distinct_names([*table.drop(columns="value"), "composite", support.name])[
+                    -1
+                ]
+            }
+        )
+        own = _with_degrees(own, support).reset_index(names="composite")
+        write_csv(folder / "composites.csv", pd.concat([own, _prefixed(ours)], axis=1))
+        ours = support.by_row(ours)
+        assert found.by_support is not None
+        matching = found.by_support[found.by_support["rule"] == SAME_METAL]
+        ours["assay_cap"] = ours["domain"].map(matching.set_index("domain")["cap_on_assays"])
+    ours = pd.concat([ours.reindex(support.derived.index), support.derived], axis=1)
+    given, ours = support.assays.table.plain(), _prefixed(ours)
     # An earlier run's columns are kept, under numbered names.
     given.columns = pd.Index(distinct_names([*ours, *given])[ours.shape[1] :])
-    return pd.concat([given, ours], axis=1)
+    write_csv(folder / "samples.csv", pd.concat([given, ours], axis=1))
+
+
+def _prefixed(table: pd.DataFrame) -> pd.DataFrame:
+    return table.astype({"reassay": "Int8"} if "reassay" in table else {}).add_prefix("ox_")

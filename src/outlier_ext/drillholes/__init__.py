@@ -1,0 +1,1 @@
+"""Drillholes: their tables, their paths and their composites."""

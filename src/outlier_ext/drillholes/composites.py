@@ -1,0 +1,95 @@
+"""Length-weighted means over a fixed length down the hole."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from outlier_ext.core import checks, limits
+from outlier_ext.core.checks import Floats
+from outlier_ext.drillholes.intervals import divided, in_order, lengths, middles
+
+# A share of a composite's length below which a piece is only the rounding of a depth.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Composites:
+    """The composites, and the pieces of the intervals that make them up.
+
+    `table` has ``hole``, ``from``, ``to``, ``domain``, the assayed ``length`` and the ``depth`` of
+    its centre. `grades` and `assayed` (a length) have a column for each grade. `pieces` has each
+    piece's ``composite``, its ``part`` (the interval), that one's ``row``, and its ``length``.
+    """
+
+    table: pd.DataFrame
+    grades: Floats
+    assayed: Floats
+    pieces: pd.DataFrame
+
+
+def composited(
+    intervals: pd.DataFrame, values: Floats, length: float, log: pd.DataFrame | None = None
+) -> Composites:
+    """Composite from the first interval of each run of a domain, and keep the remainders.
+
+    `values` has a column for each grade, with NaN for no assay, and is indexed by the intervals'
+    rows. A unit of the `log` ends a run even if no interval lies in it.
+    """
+    length = checks.number(length, "The composite's length", 0, strict=True)
+    parts = _with_runs(intervals, log)
+    parts = parts[~np.isnan(values[parts["row"]]).all(axis=1)].reset_index(drop=True)
+    pieces = _pieces(parts, length)
+    owner, size = pieces["composite"].to_numpy(), lengths(pieces)
+    grades = values[pieces["row"]]
+    assayed: Any = np.column_stack(
+        [np.bincount(owner, size * ~np.isnan(each)) for each in grades.T]
+    )
+    # About each composite's highest grade, so that equal grades come back to the last digit.
+    base = pd.DataFrame(grades).groupby(owner).max().to_numpy()
+    excess = [np.bincount(owner, np.nan_to_num(each) * size) for each in (grades - base[owner]).T]
+    with np.errstate(invalid="ignore"):
+        means = base + np.column_stack(excess) / assayed
+    table = pieces.groupby("composite").agg(
+        hole=("hole", "first"), top=("top", "min"), to=("base", "max"), domain=("domain", "first")
+    )
+    table["length"] = np.bincount(owner, size)
+    table["depth"] = np.bincount(owner, size * middles(pieces)) / table["length"]
+    table = table.rename(columns={"top": "from"}).reset_index(drop=True)
+    return Composites(
+        table, means, assayed, pieces[["composite", "part", "row"]].assign(length=size)
+    )
+
+
+def _with_runs(intervals: pd.DataFrame, log: pd.DataFrame | None) -> pd.DataFrame:
+    """Number the runs of one domain in one hole, and give each its first depth."""
+    both = intervals.assign(sampled=True)
+    if log is not None and len(log):
+        both = pd.concat([both, log[log["domain"] != ""].assign(sampled=False)])
+    both = in_order(both)
+    labels = both[["hole", "domain"]]
+    both["run"] = (labels != labels.shift()).any(axis=1).cumsum()
+    parts = both[both["sampled"]]
+    return parts.assign(origin=parts.groupby("run")["top"].transform("min"))
+
+
+def _pieces(parts: pd.DataFrame, length: float) -> pd.DataFrame:
+    with np.errstate(over="ignore"):
+        total = len(parts) + float(np.sum(lengths(parts) / length))
+        reach = float(np.max((parts["base"] - parts["origin"]).to_numpy() / length))
+    limits.require_memory(
+        300 * max(total, reach), f"Compositing to {length:g}", "Take a greater length."
+    )
+    origin = parts["origin"].to_numpy()
+    first = np.floor((parts["top"].to_numpy() - origin) / length + _ROUNDING).astype(np.int64)
+    last = np.ceil((parts["base"].to_numpy() - origin) / length - _ROUNDING).astype(np.int64) - 1
+    owners, rank = divided(np.maximum(last - first, 0) + 1)
+    pieces, step = parts.iloc[owners].reset_index(names="part"), first[owners] + rank
+    pieces["top"] = np.where(rank == 0, pieces["top"], origin[owners] + step * length)
+    pieces["base"] = np.where(
+        step >= last[owners], pieces["base"], origin[owners] + (step + 1) * length
+    )
+    return pieces.assign(composite=pieces.assign(step=step).groupby(["run", "step"]).ngroup())

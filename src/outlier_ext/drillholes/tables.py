@@ -1,0 +1,168 @@
+"""The tables of a drillhole database, their columns and their faults."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from outlier_ext.core import checks, names
+from outlier_ext.core.checks import Bools, Floats
+from outlier_ext.core.errors import InputError, listing
+from outlier_ext.io.locations import hole_name
+from outlier_ext.io.table import Table
+
+_ROLES = {
+    "assay": ("hole", "from", "to"),
+    "collar": ("hole", "x", "y", "z", "azimuth", "dip"),
+    "survey": ("hole", "depth", "azimuth", "dip"),
+    "geology": ("hole", "from", "to"),
+}
+_PLACES = ("sheet", "header")
+
+# The titles that each table's sheet has in a workbook that holds them all.
+TITLES = {
+    "assay": "assay|sample|ensay|muestra|teor|analy",
+    "collar": "coll|header|boca",
+    "survey": "surv|desv|devia",
+    "geology": "geol|lith|lito|rock|domain",
+}
+
+
+def checked_columns(columns: Mapping[str, str] | None) -> dict[str, str]:
+    """Names by role, such as ``{"dip": "INC"}``, or by table and role: ``{"collar.x": "XC"}``."""
+    if not isinstance(columns, Mapping | None):
+        raise InputError(f"columns must be a dict such as {{'dip': 'INC'}}; got {columns!r}.")
+    roles = dict.fromkeys(role for each in _ROLES.values() for role in each)
+    known = {f"{kind}.{role}" for kind, each in _ROLES.items() for role in (*each, *_PLACES)}
+    if unknown := set(columns or ()) - known - set(roles):
+        raise InputError(
+            f"columns has {listing(map(repr, unknown))}. The roles are {', '.join(roles)}, each "
+            f"alone or after its table, as in collar.x. The tables are {', '.join(_ROLES)}."
+        )
+    return dict(columns or {})
+
+
+def opened(kind: str, source: Any, columns: Mapping[str, str], options: Mapping[str, Any]) -> Table:
+    """One of the tables. `options` are those of `Table`, whose sheet and header are the assays'."""
+    own = {key: value for key, value in options.items() if kind == "assay" or key not in _PLACES}
+    for place in _PLACES:
+        if (given := columns.get(f"{kind}.{place}")) is not None:
+            own[place] = int(given) if place == "header" and str(given).isdecimal() else given
+    try:
+        return Table(source, title=TITLES[kind], **own)
+    except InputError as error:
+        if kind == "assay":
+            raise
+        message = str(error)
+        for place in _PLACES:
+            message = re.sub(rf"([Ss]et) {place}\b", rf"\1 {kind}.{place} in columns", message)
+        raise InputError(f"In the {kind} table: {message}") from None
+
+
+class HoleTable:
+    """A table with a hole name on each row. Its columns are found as they are asked for."""
+
+    def __init__(self, kind: str, table: Table, columns: Mapping[str, str]) -> None:
+        self.kind, self.table, self.columns = kind, table, columns
+        self.chosen: dict[str, str] = {}
+        name = self.find("hole")
+        self.holes = table.labels(name) if name else np.full(len(table.lines), "", object)
+
+    def asked(self, role: str) -> str | None:
+        """The column that the user named for a role. A name for all the tables may be absent."""
+        own, shared = self.columns.get(f"{self.kind}.{role}"), self.columns.get(role)
+        if (name := own or shared) is None:
+            return None
+        try:
+            return names.named(self.table.names, name)
+        except InputError as error:
+            optional = role == "hole" or (self.kind == "collar" and role in ("azimuth", "dip"))
+            if not own and (optional or names.candidates(self.table.names, role)):
+                return None
+            raise InputError(f"In the {self.kind} table: {error}") from None
+
+    def find(self, role: str) -> str | None:
+        """The column of a role, if there is one."""
+        name = self.asked(role)
+        found = [name] if name else names.candidates(self.table.names, role, self.chosen.values())
+        if len(found) > 1 and role == "hole":
+            found = [hole_name(self.table, None, ()) or ""]
+        if len(found) > 1:
+            self.refuse(role, f"{role} could be {' or '.join(found)}")
+        if found:
+            self.chosen[role] = found[0]
+        return self.chosen.get(role)
+
+    def require(self, role: str) -> str:
+        """The column of a role."""
+        if role not in self.chosen and self.find(role) is None:
+            self.refuse(role, f"no column is named like {role}")
+        return self.chosen[role]
+
+    def refuse(self, role: str, problem: str) -> None:
+        """Raise an error that says how to name a column."""
+        raise InputError(
+            f"In the {self.kind} table, {problem}. Set columns to {self.kind}.{role}=NAME. "
+            f"The columns are: {listing(self.table.names, 100)}."
+        )
+
+    def numbers(self, role: str) -> Floats:
+        """A role's numbers, with NaN for anything else."""
+        return self.table.measured(self.require(role), coordinate=role in "xyz")
+
+    def repeats(self, *columns: Any) -> Bools:
+        """The rows that repeat an earlier one of their hole, in these columns or else in all."""
+        cells = columns or self.table.sheet.columns.values()
+        return pd.DataFrame(dict(enumerate([self.holes, *cells]))).duplicated().to_numpy()
+
+    def summary(self) -> str:
+        """What was read, in a line."""
+        chosen = "; ".join(f"{role} {name}" for role, name in self.chosen.items())
+        return f"{self.table.description()} Columns of the {self.kind} table: {chosen}."
+
+
+@dataclass
+class Faults:
+    """Rows that cannot be right, gathered so that one message can list them all."""
+
+    mode: str
+    listed: list[str] = field(default_factory=list)
+    reasons: dict[str, Any] = field(default_factory=dict)  # For each table, every row's fault
+
+    def __post_init__(self) -> None:
+        checks.one_of(self.mode, "faults", ("error", "skip"))
+
+    def add(self, source: HoleTable, bad: Bools, problem: str) -> Bools:
+        """Record the rows where `bad` holds, and return it."""
+        reasons = self.reasons.setdefault(source.kind, np.full(len(bad), "", object))
+        if bad.any():
+            reasons[bad & (reasons == "")] = problem
+            self.listed.append(by_hole(source, bad, problem))
+        return bad
+
+    def settled(self) -> list[str]:
+        """Refuse the faults, or say that they are left out."""
+        if self.listed and self.mode == "error":
+            raise InputError(
+                f"The drillhole tables have faults. {' '.join(self.listed)} "
+                'Mend them, or set faults to "skip" to go on without those rows.'
+            )
+        return [f"Left out: {fault}" for fault in self.listed]
+
+
+def by_hole(source: HoleTable, rows: Bools, problem: str) -> str:
+    """Some rows, by hole and line."""
+    lines: dict[str, list[Any]] = {}
+    for hole, line in zip(source.holes[rows], source.table.lines[rows], strict=True):
+        lines.setdefault(hole, []).append(line)
+    places = [
+        f"{f'hole {hole} ' if hole else ''}({source.table.unit} {listing(each, 4)})"
+        for hole, each in lines.items()
+    ]
+    count = f"{rows.sum():,} {source.kind} row{'s' * int(rows.sum() > 1)}"
+    return f"{count} with {problem}: {listing(places, 10)}."

@@ -1,0 +1,70 @@
+"""GSLIB and Geo-EAS files: a title, the number of columns, their names, and then the data."""
+
+from __future__ import annotations
+
+import re
+
+from outlier_ext.core.errors import InputError
+from outlier_ext.io.layout import SPACES, Row, Sheet, sheet_of
+from outlier_ext.io.numbers import is_numberless, readings
+from outlier_ext.io.spreadsheet_text import unguarded
+
+# A comma that cannot be a decimal mark: beside a space, or in a word with a point or another comma.
+_SEPARATING = re.compile(r",(\s|$|[^\s,.]*[,.])|(^|\s|\.\d*),")
+_REPEAT = re.compile(r"([1-9]\d{0,3})\*(.+)")
+
+
+def read_gslib(text: str, encoding: str) -> Sheet | None:
+    """The table, or None if the text is not laid out in this way."""
+    start = re.match(r"[^\n]*\n[ \t]*(\d{1,4})(?:[ \t][^\n]*)?\n", text)
+    if not start or not int(start[1]):
+        return None
+    width = int(start[1])
+    lines = text.split("\n")
+    names = [unguarded(name.strip(SPACES)) for name in lines[2 : 2 + width]]
+    if len(names) < width or any(
+        not name.split() or (is_numberless(name) and width == 1) or readings(name.split()[0])
+        for name in names
+    ):
+        return None
+    body = [(n, line) for n, line in enumerate(lines[2 + width :], 3 + width) if line.strip()]
+    if not body or (width == 1 and re.match(r"\W*\d", names[0])):
+        return None
+    rows = [(number, line.split()) for number, line in body]
+    if any(len(cells) != width or cells[0].endswith(",") for _, cells in rows):
+        rows = _records(body, width)
+    notes = [f"each row runs over several lines, {len(body):,} in all"] * (len(rows) < len(body))
+    return sheet_of(names, rows, f"GSLIB, {encoding}", notes)
+
+
+def _records(body: list[tuple[int, str]], width: int) -> list[Row]:
+    """As Fortran reads: a row starts on a new line, and takes in lines until it is full."""
+    commas = any(_SEPARATING.search(line) for _, line in body) or all(
+        len(line.split()) == 1 for _, line in body
+    )
+    rows: list[Row] = []
+    shapes: list[list[int]] = []
+    for number, line in body:
+        if not rows or len(rows[-1][1]) >= width:
+            rows.append((number, []))
+            shapes.append([])
+        cells = _values(line, commas, width)
+        rows[-1][1].extend(cells)
+        shapes[-1].append(len(cells))
+    wrapped = 2 * sum(len(shape) > 1 for shape in shapes) >= len(shapes)
+    for (number, cells), shape in zip(rows, shapes, strict=True):
+        # Among whole rows, two short lines are two damaged rows and not one that is wrapped.
+        if len(cells) != width or (len(shape) > 1 and not wrapped):
+            raise InputError(
+                f"Line {number} has {shape[0]} values, and this GSLIB file names {width} columns."
+            )
+    return rows
+
+
+def _values(line: str, commas: bool, width: int) -> list[str]:
+    fields = line.strip().removesuffix(",").split(",") if commas else [line]
+    values: list[str] = []
+    for word in (word for field in fields for word in field.split() or [""]):
+        repeat = _REPEAT.fullmatch(word) if len(values) <= width else None
+        values += [repeat[2]] * int(repeat[1]) if repeat else [word]
+    return values
