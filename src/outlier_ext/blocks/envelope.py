@@ -80,6 +80,7 @@ class Envelope:
         reach = steps / lengths * np.minimum(lengths, 2 * np.median(lengths)) / 2
         points = _outline(np.vstack([coords, linked + reach, linked - reach]), spacing / 2)
         points = _thickened(points, steps / lengths, spacing)
+        points = np.resize(points, (max(len(points), 5), 3))  # Qhull starts from five.
         self.low, self.high = points.min(axis=0), points.max(axis=0)
         # Holes on a regular pattern are degenerate without Qhull's joggle.
         mesh = Delaunay((points - self.low) / spacing, qhull_options="QJ")

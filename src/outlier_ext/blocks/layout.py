@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from outlier_ext.blocks.envelope import Envelope, downhole_steps
@@ -60,10 +61,13 @@ def lay_grid(samples: Samples, block_size: Any) -> Grid:
     if block_size is not None:
         return laid(checks.per_axis(block_size, "block_size", samples.dim))
     edge, thin = spacing / 3, envelope.chords / _ACROSS_LAYER if envelope else extent / _ACROSS_BOX
+    occupied = len(pd.DataFrame(samples.coords // spacing).drop_duplicates())
     while True:
         size = np.array([_rounded(min(edge, max(most, edge / 100))) for most in thin])
-        hopeless = envelope and envelope.volume / size.prod() > 2 * _MOST_BLOCKS
-        if not hopeless and len(grid := laid(size)) <= _MOST_BLOCKS:
+        volume = (
+            envelope.volume if envelope else occupied * np.minimum(extent + size, spacing).prod()
+        )
+        if volume / size.prod() < 4 * _MOST_BLOCKS and len(grid := laid(size)) <= _MOST_BLOCKS:
             return grid
         edge, thin = edge * 1.5, thin * (1.25 if edge > thin.max() else 1)
 

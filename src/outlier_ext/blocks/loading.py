@@ -74,10 +74,11 @@ def _large(path: Path, domain: str | None, options: dict[str, Any]) -> pd.DataFr
     limits.require_memory(4 * size, f"Reading {size:,} bytes", _MEND)
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
-    if head.startswith(b"PAR1"):
-        return _parquet(path)
-    if b"\0" in head:
-        raise InputError("The file is no plain text.")
+        if head.startswith(b"PAR1"):
+            return _parquet(path)
+        # pandas would end a cell at a zero byte, in silence.
+        if b"\0" in head or any(b"\0" in part for part in iter(lambda: file.read(2**20), b"")):
+            raise InputError("The file is no plain text.")
     with tempfile.TemporaryDirectory() as folder:
         (start := Path(folder, path.name)).write_bytes(head[: head.rindex(b"\n")])
         table = Table(start, **options)

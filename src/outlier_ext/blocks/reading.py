@@ -242,7 +242,7 @@ def _check_arrangement(model: BlockModel, lines: pd.Index) -> None:
     astray = 0
     for along, size in zip(to_local(model.centers, model.rotation).T, model.sizes.T, strict=True):
         usual = pd.Series(size).mode()[0]
-        steps = along[size == usual] / usual
+        steps = along[size == usual] % usual / usual
         astray += len(steps) > 10 and np.abs(np.exp(2j * np.pi * steps).mean()) < _ON_LATTICE
     if astray > 1:
         warn(
