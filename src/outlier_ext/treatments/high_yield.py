@@ -76,7 +76,7 @@ class HighYield(AboveThreshold, Treatment):
 
         if self.mode == "clamp":
             return clamp
-        krige = context.krige.local('HighYield(mode="drop")')
+        krige = context.krige
         confined = context.sampled_values(coords) > level, self._reach(context)
 
         def drop(chunk: Chunk) -> tuple[Floats, Floats]:

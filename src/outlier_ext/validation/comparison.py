@@ -67,6 +67,7 @@ def compare(
     folds: int = 10,
     seed: int = 0,
     n_jobs: int | None = None,
+    ext_drift: Any = None,
 ) -> Comparison:
     """Apply treatments to one kriging, which they share, and measure each against a reference.
 
@@ -86,12 +87,15 @@ def compare(
     folds, seed : int
     n_jobs : int, optional
         Spread chunks and folds over this many joblib workers.
+    ext_drift : array_like or callable, optional
+        A host's external drift at the targets, as in `kriging_weights`. Held-out samples need a
+        function.
 
     Returns
     -------
     Comparison
     """
-    context, named = Context(krige, targets), by_name(treatments)
+    context, named = Context(krige, targets, ext_drift=ext_drift), by_name(treatments)
     listed, levels, known = list(named.values()), as_cutoffs(cutoffs, context), None
     if truth is not None and not isinstance(truth, Samples):
         known = checks.as_column(truth, "truth", len(context.targets))

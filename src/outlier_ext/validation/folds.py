@@ -16,7 +16,6 @@ from outlier_ext.kriging.leaving_out import (
     group_numbers,
     unit_left_out,
 )
-from outlier_ext.kriging.source import refuse_features
 from outlier_ext.treatments.base import Treatment, estimates
 from outlier_ext.treatments.context import Context
 
@@ -41,7 +40,6 @@ def cross_validated(
     context: Context, named: dict[str, Treatment], folds: int, seed: int, n_jobs: int | None
 ) -> Reference:
     """Deal the holes, or else the locations, into folds, and estimate each from the rest."""
-    refuse_features(context.krige, "Cross-validation of treatments")
     samples, leave_out = context.samples, unit_left_out(context.samples)
     groups = group_numbers(samples, leave_out)
     unit = "whole holes" if leave_out == "hole" else "samples"
