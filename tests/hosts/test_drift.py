@@ -65,6 +65,17 @@ def test_a_raster_is_laid_out_as_its_host_lays_it_out():
             assert_allclose(found, np.where(np.isnan(found), np.nan, expected))
 
 
+def test_a_raster_in_single_precision_is_both_targets_and_drift():
+    xr = pytest.importorskip("xarray")
+    axis = np.float32(10.1 + 7.3 * np.arange(6))
+    nodes = np.stack(np.meshgrid(axis, axis), -1).astype(float)
+    raster = xr.DataArray(wave(nodes), {"y": axis, "x": axis})
+    expected = external()(nodes.reshape(-1, 2).T, ext_drift=raster.values.ravel())[0]
+    for drift in (raster, raster.values):
+        found = ox.Untreated().estimate(external(), raster, ext_drift=drift)
+        assert_allclose(found.values, expected, atol=1e-4)
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [

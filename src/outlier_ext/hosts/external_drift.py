@@ -17,6 +17,9 @@ from outlier_ext.core.targets import Targets, block_points, centers_of, point_co
 # Points are the same if they differ by this share of the largest coordinate: rounding alone.
 _SAME_POINT = 1e-13
 
+# A raster's axes may be stored in single precision, and are then off by up to this share of a cell.
+_SAME_NODE = 0.02
+
 
 class DriftTable:
     """Values that are looked up by location, so that they follow any part of the targets.
@@ -26,6 +29,7 @@ class DriftTable:
 
     def __init__(self, points: Floats, values: Floats, elsewhere: Drift | None = None) -> None:
         self.points, self.values, self.elsewhere = points, values, elsewhere
+        self.reach = _SAME_POINT * float(np.abs(points).max(initial=1e-100))
 
     @cached_property
     def _tree(self) -> Any:
@@ -34,13 +38,9 @@ class DriftTable:
         return KDTree(self.points, balanced_tree=False)
 
     @cached_property
-    def _reach(self) -> float:
-        return _SAME_POINT * float(np.abs(self.points).max(initial=1e-100))
-
-    @cached_property
     def _ambiguous(self) -> np.ndarray:
         """Which points share their location with one that has other values."""
-        one, other = self._tree.query_pairs(self._reach, output_type="ndarray").T
+        one, other = self._tree.query_pairs(self.reach, output_type="ndarray").T
         differ = (self.values[:, one] != self.values[:, other]).any(axis=0)
         return np.isin(np.arange(len(self.points)), [one[differ], other[differ]])
 
@@ -49,7 +49,7 @@ class DriftTable:
         centers = centers_of(targets)
         if np.array_equal(centers, self.points):
             return self.values
-        distance, row = self._tree.query(centers, distance_upper_bound=self._reach)
+        distance, row = self._tree.query(centers, distance_upper_bound=self.reach)
         held, values = np.isfinite(distance), np.empty((len(self.values), len(centers)))
         if self._ambiguous[row[held]].any():
             raise InputError(
@@ -115,7 +115,10 @@ def raster_table(given: Any, terms: int, dim: int) -> DriftTable | None:
     order = dict.fromkeys(name for axis in reversed(axes) for name in axis.dims)
     points = geometry.xarray_nodes(axes).astype(float)
     values = checks.as_floats(layers.transpose(..., *order).values, "ext_drift")
-    return DriftTable(points, _shaped(values.reshape(-1, len(points)), terms, len(points)))
+    table = DriftTable(points, _shaped(values.reshape(-1, len(points)), terms, len(points)))
+    steps = [np.abs(np.diff(axis.values)).min() for axis in axes if axis.ndim == 1 < axis.size]
+    table.reach = max(table.reach, _SAME_NODE * min(steps, default=0))
+    return table
 
 
 def _shaped(values: Floats, terms: int, count: int) -> Floats:

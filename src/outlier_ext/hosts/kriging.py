@@ -120,6 +120,9 @@ def kriging_at(krige: Any, targets: Any, ext_drift: Any) -> tuple[Source, Target
     """A kriging that knows the external drift at its checked targets, and those targets."""
     source = as_kriging(krige)
     blocks = checked_targets(source, targets)
+    if is_from(targets, "xarray", "DataArray") and isinstance(ext_drift, np.ndarray):
+        # An array in the shape of a raster is laid out as that raster.
+        ext_drift = targets.copy(data=ext_drift) if ext_drift.shape == targets.shape else ext_drift
     return source if ext_drift is None else _with_drift(source, ext_drift, blocks), blocks
 
 

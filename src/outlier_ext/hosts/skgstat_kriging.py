@@ -35,7 +35,8 @@ class ScikitGStatKriging(AnyVariable, VariogramHost):
         self.search = Search(host.range, host.max_points, max(host.min_points, 1))
 
     def separations(self, left: Floats, right: Floats) -> Floats:
-        return np.sqrt(np.sum(self.stretch * (left - right) ** 2, axis=-1))
+        axes = enumerate(np.broadcast_to(self.stretch, left.shape[-1]))
+        return np.sqrt(sum(w * (left[..., i] - right[..., i]) ** 2 for i, w in axes))
 
     def gamma(self, separations: Floats, *, to_point: bool = False) -> Floats:
         if not separations.size:  # The host's curves cannot be mapped over nothing.

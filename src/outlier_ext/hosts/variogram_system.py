@@ -53,7 +53,10 @@ class VariogramHost(Host):
         distances = self.separations(centers[:, None], self.samples.coords)
         if barred is not None:
             distances[barred] = np.inf
-        nearest = np.argsort(distances, axis=1, kind="stable")[:, : most_neighbours(self)]
+        most = most_neighbours(self)
+        # With the others all equal, the stable sort has little left to do.
+        distances[distances > np.partition(distances, most - 1)[:, most - 1, None]] = np.inf
+        nearest = np.argsort(distances, axis=1, kind="stable")[:, :most]
         found = np.take_along_axis(distances, nearest, axis=1)
         return nearest, np.sum(np.isfinite(found) & (found <= (self.search.radius or np.inf)), 1)
 

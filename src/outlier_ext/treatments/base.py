@@ -237,7 +237,7 @@ def report(context: Context, result: Estimate) -> None:
             "and left out of the metal."
         )
     if result.negative and context.samples.values.min() >= 0:
-        warn(
-            f"{result.negative:,} of {total:,} estimates are negative, from negative weights. "
-            "ox.Kriging(nonnegative=True) corrects those."
-        )
+        cause = "negative weights. ox.Kriging(nonnegative=True) corrects those"
+        if {"drift", "trend"} & set(context.krige.features):
+            cause = "the host's drift or trend, or from negative weights"
+        warn(f"{result.negative:,} of {total:,} estimates are negative, from {cause}.")
