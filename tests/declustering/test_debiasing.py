@@ -59,3 +59,15 @@ def test_debiasing_beats_declustering_when_poor_ground_is_unsampled():
     print(truth.mean(), declustered, reference.mean, by_secondary.mean(), by_trend.mean())
     for fields in (by_secondary, by_trend):
         assert abs(fields.mean() - truth.mean()) < abs(declustered - truth.mean())
+
+
+def test_targets_in_degrees_are_brought_into_the_samples_system():
+    geopandas = pytest.importorskip("geopandas")
+    degrees = np.random.default_rng(0).uniform([25, 65], [25.1, 65.1], (30, 2))
+    samples = ox.Samples(degrees, degrees[:, 0], crs="EPSG:4326")
+    nodes = geopandas.GeoSeries.from_xy(*degrees.T, crs="EPSG:4326")
+    trend = ox.debias_by_trend(samples)
+    np.testing.assert_allclose(trend(nodes), trend(samples.coords))
+    np.testing.assert_allclose(ox.polygon_weights(samples, grid=nodes), 1)
+    with pytest.raises(ox.InputError, match="one system"):
+        ox.debias_by_trend(samples, guide=ox.Samples(degrees + 9, np.ones(30), crs="EPSG:4326"))

@@ -16,7 +16,7 @@ from outlier_ext.core.grid import Grid
 from outlier_ext.core.parallel import spans, thread_count
 from outlier_ext.core.samples import Samples
 from outlier_ext.core.sites import Sites
-from outlier_ext.core.targets import as_targets, centers_of, take, tonnes_of
+from outlier_ext.core.targets import as_targets, centers_of, take, targets_for, tonnes_of
 from outlier_ext.declustering import frame
 
 
@@ -78,7 +78,11 @@ def polygon_weights(
         types = checks.as_labels(rock_types, "rock_types", len(points))
         checks.refuse_rows(pd.isna(types), "rock_types is blank", "Give every sample a type.")
     if grid is not None:
-        parts = _grid_parts(as_targets(grid, points.shape[1]), rock_types, grid_rock_types)
+        if isinstance(coords, Samples):
+            nodes = targets_for(coords, grid)
+        else:
+            nodes = as_targets(grid, points.shape[1])
+        parts = _grid_parts(nodes, rock_types, grid_rock_types)
     elif points.shape[1] != 2 or (rock_types is not None) != isinstance(boundary, Mapping):
         raise InputError(
             "boundary is for 2-D data, and is a dict exactly when there are rock_types."

@@ -9,9 +9,10 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.parallel import spans, thread_count
+from outlier_ext.core.projection import describe_crs
 from outlier_ext.core.samples import Samples, require_samples
 from outlier_ext.core.spacing import coarse_spacing
-from outlier_ext.core.targets import Blocks, as_targets, centers_of
+from outlier_ext.core.targets import Blocks, centers_of, targets_for
 from outlier_ext.declustering import frame
 
 _CELLS_IN_WINDOW = 200
@@ -71,7 +72,7 @@ class Trend:
 
     def __call__(self, targets: ArrayLike | Blocks) -> Floats:
         """The trend at points, or at a grid's centres."""
-        points = centers_of(as_targets(targets, len(self.window)))
+        points = centers_of(targets_for(self.residuals, targets))
         return self._intercept + self.slope * self._average(points)
 
     def _average(self, points: Floats) -> Floats:
@@ -117,6 +118,11 @@ def debias_by_trend(
     if guide.dim != dim:
         raise InputError(
             f"The guide is {guide.dim}-D and the samples are {dim}-D; they must match."
+        )
+    if None not in (guide.crs, samples.crs) and guide.crs != samples.crs:
+        raise InputError(
+            f"The guide is in {describe_crs(guide.crs)} and the samples in "
+            f"{describe_crs(samples.crs)}. Project both to one system first."
         )
     widths = 2 * coarse_spacing(guide.coords) if window is None else window
     turn = frame.to_isotropic(dim, None, angles)

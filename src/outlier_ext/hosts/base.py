@@ -19,7 +19,6 @@ from outlier_ext.core.progress import tracked
 from outlier_ext.core.samples import Samples, require_samples
 from outlier_ext.core.sites import sites_of
 from outlier_ext.core.targets import (
-    Blocks,
     Targets,
     block_offsets,
     block_points,
@@ -34,11 +33,10 @@ from outlier_ext.hosts.systems import HeldBack
 from outlier_ext.kriging.conditioning import warn_if_near_singular
 from outlier_ext.kriging.leaving_out import group_numbers
 from outlier_ext.kriging.local import Kriging
-from outlier_ext.kriging.restrictions import Restrictions, as_restrictions
+from outlier_ext.kriging.restrictions import Restrictions
 from outlier_ext.kriging.search import Search, unit_ball
 from outlier_ext.kriging.source import (
     Source,
-    checked_targets,
     most_neighbours,
     on_checked_targets,
     refuse_features,
@@ -111,26 +109,14 @@ class Host(Source):
         """Solve at points or blocks."""
         return self._solved(targets, Restrictions())
 
-    def restricted_weights(
-        self,
-        targets: ArrayLike | Blocks,
-        *,
-        confined: tuple[ArrayLike, Search] | None = None,
-        distances: ArrayLike | None = None,
-        constraint: tuple[ArrayLike, ArrayLike] | None = None,
-        without: ArrayLike | None = None,
-    ) -> KrigingWeights:
-        """As in `Kriging`, but `without` leaves out that sample alone."""
-        blocks = checked_targets(self, targets)
-        given = as_restrictions(self.samples, len(blocks), confined, distances, constraint, without)
+    def _restricted(self, blocks: Targets, given: Restrictions) -> KrigingWeights:
         found = self._solved(blocks, given)
-        if distances is None:
+        if given.distances is None:
             return found
         # No host has an extra axis. Our solver gives the change that it makes, and only that.
         local = self.local("Moving samples along an extra axis")
         before, after = (
-            local.restricted_weights(blocks, confined=confined, constraint=constraint, distances=d)
-            for d in (None, distances)
+            local._restricted(blocks, each) for each in (given._replace(distances=None), given)
         )
         return KrigingWeights(
             found.matrix + (after.matrix - before.matrix),

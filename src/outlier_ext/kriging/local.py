@@ -15,14 +15,14 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.samples import Samples, hole_numbers, require_samples
 from outlier_ext.core.sites import Sites, sites_of
-from outlier_ext.core.targets import Blocks, Targets
+from outlier_ext.core.targets import Targets
 from outlier_ext.covariance.models import Model, as_structures, covariance_matrix, total_sill
 from outlier_ext.kriging.conditioning import STEADY, warn_if_near_singular
 from outlier_ext.kriging.leaving_out import group_numbers, left_out_of_inverse
-from outlier_ext.kriging.restrictions import as_restrictions
+from outlier_ext.kriging.restrictions import Restrictions
 from outlier_ext.kriging.search import Search, as_search, ellipsoid, unit_ball
 from outlier_ext.kriging.solver import Solver, Variation, as_matrix
-from outlier_ext.kriging.source import Source, checked_targets, on_checked_targets
+from outlier_ext.kriging.source import Source, on_checked_targets
 from outlier_ext.kriging.weights import KrigingWeights, row_sums, without_negatives
 
 
@@ -103,32 +103,8 @@ class Kriging(Source):
         """Solve at points or blocks."""
         return self._solved(targets, Variation())
 
-    def restricted_weights(
-        self,
-        targets: ArrayLike | Blocks,
-        *,
-        confined: tuple[ArrayLike, Search] | None = None,
-        distances: ArrayLike | None = None,
-        constraint: tuple[ArrayLike, ArrayLike] | None = None,
-        without: ArrayLike | None = None,
-    ) -> KrigingWeights:
-        """Solve with some samples held back. Samples at one location are held back together.
-
-        Parameters
-        ----------
-        targets : array_like of shape (m, d), Grid or BlockModel
-        confined : (array_like of bool, Search), optional
-            These samples count only within this search's ellipsoid.
-        distances : array_like, optional
-            Move each sample so far along an extra axis. An infinite distance leaves it out.
-        constraint : (array_like, array_like), optional
-            A number for each sample, and for each target the total to which the weights must bring
-            them. It is not applied where all the neighbours have the same number.
-        without : array_like of int, optional
-            For each target, the position of a sample that it may not use.
-        """
-        blocks, sites = checked_targets(self, targets), self._sites
-        given = as_restrictions(self.samples, len(blocks), confined, distances, constraint, without)
+    def _restricted(self, blocks: Targets, given: Restrictions) -> KrigingWeights:
+        sites = self._sites
         changes: dict[str, Any] = {"classes": given.classes, "class_shares": given.totals}
         if given.reach is not None:
             turn = unit_ball(given.reach, self.structures[0])

@@ -24,6 +24,7 @@ from outlier_ext.core.targets import (
     targets_for,
 )
 from outlier_ext.covariance.models import Model
+from outlier_ext.kriging.restrictions import Restrictions, as_restrictions
 from outlier_ext.kriging.search import Search
 from outlier_ext.kriging.weights import KrigingWeights
 
@@ -49,7 +50,6 @@ class Source(ABC):
     def weights(self, targets: ArrayLike | Blocks) -> KrigingWeights:
         """Solve at points or blocks."""
 
-    @abstractmethod
     def restricted_weights(
         self,
         targets: ArrayLike | Blocks,
@@ -59,7 +59,29 @@ class Source(ABC):
         constraint: tuple[ArrayLike, ArrayLike] | None = None,
         without: ArrayLike | None = None,
     ) -> KrigingWeights:
-        """Solve with some samples held back, as `Kriging.restricted_weights` describes."""
+        """Solve with some samples held back. Samples at one location are held back together.
+
+        Parameters
+        ----------
+        targets : array_like of shape (m, d), Grid or BlockModel
+        confined : (array_like of bool, Search), optional
+            These samples count only within this search's ellipsoid.
+        distances : array_like, optional
+            Move each sample so far along an extra axis. An infinite distance leaves it out.
+        constraint : (array_like, array_like), optional
+            A number for each sample, and for each target the total to which the weights must bring
+            them. It is not applied where all the neighbours have the same number.
+        without : array_like of int, optional
+            For each target, the position of a sample that it may not use. A host still uses the
+            others at its location.
+        """
+        blocks = checked_targets(self, targets)
+        given = as_restrictions(self.samples, len(blocks), confined, distances, constraint, without)
+        return self._restricted(blocks, given)
+
+    @abstractmethod
+    def _restricted(self, blocks: Targets, given: Restrictions) -> KrigingWeights:
+        """Solve under checked restrictions."""
 
     @abstractmethod
     def left_out(
