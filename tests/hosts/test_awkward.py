@@ -8,6 +8,7 @@ import pykrige
 import pytest
 import skgstat as skg
 from numpy.testing import assert_allclose
+from packaging.version import Version
 from pykrige.rk import Krige
 from skgstat.interfaces import VariogramEstimator
 
@@ -121,12 +122,13 @@ def test_fits_that_are_no_model_get_our_own_message():
             ox.as_model(host)
 
 
-@pytest.mark.skipif(
-    not hasattr(skg.MetricSpace(COORDS), "dist_metric_kwargs"), reason="an older scikit-gstat"
-)
 def test_a_weighted_metric_is_the_hosts_or_refused():
     fitted = skg.Variogram(skg.MetricSpace(COORDS, dist_metric_kwargs={"w": [1, 9]}), LEAD)
-    host = skg.OrdinaryKriging(fitted, 1)
+    host = skg.OrdinaryKriging(fitted, 1, coordinates=fitted.metric_space)
+    if Version(skg.__version__) < Version("1.0.27"):
+        with pytest.raises(ox.InputError, match="weighted metric"):
+            ox.as_kriging(host)
+        return
     assert_allclose(ox.kriging_weights(host, POINTS).apply(LEAD), host.transform(*POINTS.T))
     for call in (
         lambda: ox.as_model(fitted),

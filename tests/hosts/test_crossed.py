@@ -14,6 +14,7 @@ import pykrige
 import pytest
 import skgstat as skg
 from numpy.testing import assert_allclose
+from packaging.version import Version
 from pykrige.rk import Krige
 
 import outlier_ext as ox
@@ -109,8 +110,7 @@ def regressor(coords, values, _):
 def scikit_gstat(most=6, **metric):
     def build(coords, values, _):
         curve = {"model": "spherical", "effective_range": 70, "sill": 0.8, "nugget": 0.2}
-        options = {"dist_metric_kwargs": metric} if metric else {}
-        space = skg.MetricSpace(coords, **options)
+        space = skg.MetricSpace(coords, dist_metric_kwargs=metric)
         return skg.OrdinaryKriging(curve, 2, most, coordinates=space, values=values)
 
     return build
@@ -142,7 +142,7 @@ KINDS = {
     "scikit-gstat ties": Kind(scikit_gstat(), coords=LATTICE),
     "scikit-gstat repeats": Kind(scikit_gstat(), coords=REPEATED),
 }
-if "dist_metric_kwargs" in inspect.signature(skg.MetricSpace).parameters:
+if Version(skg.__version__) >= Version("1.0.27"):
     KINDS["scikit-gstat metric"] = Kind(scikit_gstat(w=[1, 9]), "weighted metric", plain=SKG)
 
 TREATMENTS = [

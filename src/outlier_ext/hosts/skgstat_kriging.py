@@ -69,9 +69,11 @@ def _axis_weights(host: Any) -> Floats:
     weights = metric_weights(host)
     if weights is None:
         return np.ones(1)
-    if host.coords.max_dist is not None:
+    # Older versions choose the neighbours without the weights.
+    in_search = "dist_metric_kwargs" in type(host).transform.__code__.co_names
+    if host.coords.max_dist is not None or not in_search:
         raise InputError(
-            "A host with sparse distances applies a weighted metric (dist_metric_kwargs) to only "
-            "part of its system. Build it with sparse=False."
+            "This host applies a weighted metric (dist_metric_kwargs) to only part of its work. "
+            "Use scikit-gstat 1.0.27 or later, with sparse=False."
         )
     return weights
