@@ -45,6 +45,12 @@ def test_intervals_weigh_by_their_length(run):
     assert mean_before(run("topcut a --value Au", a=lengths)) == "1.66"
 
 
+def test_depths_that_are_not_asked_for_cannot_stop_a_run(run):
+    printed = run("topcut a --value Au", a="BHID,Hole,FROM,TO,Au\nA,p,0,1,2\nB,p,0,3,4\n")
+    assert "From and to are not used" in printed and mean_before(printed) == "3.00"
+    assert mean_before(run("topcut a --value Au", a="Start,End,Au\n1,2,2\n1,9,4\n")) == "3.00"
+
+
 def test_a_lone_table_s_faults_are_named_and_can_be_left_out(run):
     assert "reversed interval: hole B (line 7)" in run(
         "topcut a --value Au", a=INTERVALS + "B,9,7,8"
@@ -123,6 +129,7 @@ def test_two_metals_from_four_tables_to_the_user_s_blocks(run, tmp_path):
     assays = pd.DataFrame({"BHID": np.repeat(holes, 8), "FROM": np.tile(np.arange(0, 16, 2), 9)})
     assays = assays.assign(TO=assays["FROM"] + 2, Au=rng.lognormal(0, 1, 72), Cu=0.5)
     assays.loc[5, "Au"], assays["SG"] = np.nan, np.where(assays["FROM"] < 2, 2.0, 3.0)
+    assays.loc[3, "SG"] = 0
     log = pd.DataFrame({"BHID": holes * 2, "FROM": [0] * 9 + [2] * 9, "TO": [2] * 9 + [16] * 9})
     blocks = pd.DataFrame({"XC": [35, 15, 5, 55], "YC": 25, "ZC": [92.5, 97.5, 92.5, 92.5]})
     blocks = blocks.assign(

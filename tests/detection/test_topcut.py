@@ -113,3 +113,8 @@ def test_odd_domains_still_get_a_table(values):
     table = ox.topcut_table(values)
     assert_allclose(table["mean_before"], np.mean(values))
     assert (table["mean_after"] <= np.mean(values) + 1e-12).all()
+
+
+def test_a_domain_with_no_weight_is_named():
+    with pytest.raises(ox.InputError, match="weights in the domain 'b' are zero"):
+        ox.topcut_table(ox.Distribution([1, 2, 3], [1, 1, 0]), ["a", "a", "b"])

@@ -80,6 +80,8 @@ def test_a_quarter_circle_with_straight_ends():
         {"surveys": None, "collars": "Hole,E,N,RL,Az,Dip\nA,1000,2000,100,90,30\nB,1050,2000,100"},
         {"collars": COLLARS.replace("BHID,X,Y,Z", "Furo,Leste,Norte,Cota") + "A,1000,2000,100"},
         {"collars": COLLARS.replace("Z", "Top"), "columns": {"collar.z": "Top"}},
+        {"assays": ASSAYS.replace("\nA", "\nA\xa01"), "collars": COLLARS.replace("\nA", "\nA 1")}
+        | {"surveys": SURVEYS.replace("\nA", "\nA 1")},
         {"assays": ASSAYS.replace("BHID,FROM,TO", "Sondage,De,À")},
     ],
 )
@@ -104,6 +106,11 @@ def test_holes_with_no_survey_are_counted(located):
         assert list(located(surveys=None)["z"]) == [95, 90, 80]
 
 
+def test_a_misspelt_station_is_not_lost_in_silence(located):
+    with pytest.warns(ox.DataWarning, match=r"unknown hole: hole a \(line 4\)"):
+        located(surveys=SURVEYS + "a,9,90,-35")
+
+
 def test_mixed_signs_need_an_answer(located):
     surveys = SURVEYS.replace("-30", "30")
     with pytest.raises(ox.InputError, match="negative in 1 holes and positive in 1.* Set down"):
@@ -118,13 +125,14 @@ def test_mixed_signs_need_an_answer(located):
     [
         ({"assays": ASSAYS + "B,30,25,1"}, r"reversed interval: hole B \(line 5\)", [3]),
         ({"assays": ASSAYS + "B,30,30,1"}, r"no length: hole B \(line 5\)", [3]),
-        ({"assays": ASSAYS + "B,30,,1"}, r"no from or to: hole B \(line 5\)", [3]),
+        ({"assays": ASSAYS + "B,30,,1"}, r"number for from or to: hole B \(line 5\)", [3]),
         ({"assays": ASSAYS + ",30,31,1"}, r"no hole name: \(line 5\)", [3]),
         ({"assays": ASSAYS + "C,0,5,1"}, r"no collar: hole C \(line 5\)", [3]),
         ({"collars": COLLARS.replace("\nB", "\nb")}, r"\(the collars have b\): hole B", [1]),
         ({"collars": COLLARS + "B,1,2,3"}, r"repeated collar.*: hole B \(line 3, 4\)", [1]),
         ({"collars": COLLARS.replace("1050", "")}, r"no coordinates: hole B \(line 3\)", [1]),
         ({"surveys": SURVEYS + "A,9,90,-91"}, r"dip past 90: hole A \(line 4\)", []),
+        ({"surveys": SURVEYS + ",9,90,-30"}, r"survey row with no hole name: \(line 4\)", []),
         ({"surveys": SURVEYS + "A,9,400,-30"}, r"past 360: hole A \(line 4\)", []),
         ({"surveys": SURVEYS + "A,9,,-30"}, r"azimuth or dip: hole A \(line 4\)", []),
         ({"surveys": SURVEYS + "A,9,0,-5\nA,9,0,-6"}, r"same depth: hole A \(line 4, 5\)", []),

@@ -54,6 +54,7 @@ TEXT = {
     "padded title": "Assays,,,\n,,,\n" + CSV,
     "comments": "# from the lab\n" + HEADER + "\n# second batch\n" + BODY,
     "units": f"{HEADER}\n,m,m,g/t\n{BODY}",
+    "dashes for units": f"{HEADER}\n,-,-,-\n{BODY}",
     "second header": f"{HEADER}\nSondage,Est,Nord,Or\n{BODY}",
     "group header": ",Position,,Assay\n" + CSV,
     "repeated header": CSV.replace("\nNA", f"\n{HEADER}\nNA", 1),

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from outlier_ext.cli.inputs import Inputs, read_inputs
+from outlier_ext.cli.inputs import Inputs, picked, read_inputs
 from outlier_ext.cli.options import cell_sizes, study_options
 from outlier_ext.cli.printing import heading, print_study, say
 from outlier_ext.cli.settings import Settings
@@ -78,7 +78,10 @@ def _capped(
         )
     samples = pd.concat(parts).sort_index()
     found = Findings(
-        support, samples, _by_support(support, samples, flags.period, flags.seed), pd.concat(rules)
+        support,
+        samples,
+        _by_support(support, samples, picked(flags, "period", "seed")),
+        pd.concat(rules),
     )
     return found, texts
 
@@ -100,18 +103,18 @@ def _weights(support: Support, rows: Ints, cell: Any, decluster: bool) -> tuple[
     return weights, f"{'equal' if sizes is None else 'by length alone'}, {why}"
 
 
-def _by_support(support: Support, samples: pd.DataFrame, period: int | None, seed: int) -> Any:
+def _by_support(support: Support, samples: pd.DataFrame, rules: dict[str, Any] | None) -> Any:
     """Each domain's caps on the assays and on their composites, if there are composites."""
     if support.pieces is None:
         return None
     assays, tables = support.parts(samples["weight"].to_numpy()), {}
     for name, after in samples.groupby("domain"):
         before = assays[assays["domain"] == name]
-        pair = (
+        first, second = (
             Distribution(each["value"].to_numpy(), each["weight"].to_numpy())
             for each in (before, after)
         )
-        tables[name] = caps_by_support(*pair, cap=after["cap"].iloc[0], period=period, seed=seed)
+        tables[name] = caps_by_support(first, second, after["cap"].iloc[0], rules)
     return pd.concat(tables, names=["domain"]).reset_index(level=0).reset_index(drop=True)
 
 
@@ -139,7 +142,7 @@ def study(settings: Settings, words: list[str]) -> None:
         results[support.name] = result = run(support.samples, **own, **_for_metal(blocks, own))
         samples = result.sample_table().reset_index(drop=True)
         facts = _provenance(inputs, [*inputs.summary(support), *notes], words)
-        by_support = _by_support(support, samples, None, flags.seed)
+        by_support = _by_support(support, samples, None)
         findings.append(Findings(support, samples, by_support, result=result, facts=facts))
     output.write_study(findings, settings_text(settings, results))
     for found, result in zip(findings, results.values(), strict=True):

@@ -63,11 +63,7 @@ def read_inputs(settings: Settings, locate: str, *, need_holes: bool) -> Inputs:
         raise InputError(
             "Composites have their own lengths and weights: drop --length and --weight."
         )
-    database = None
-    if len(tables) > 1 or flags.composite is not None or has_intervals(tables["assay"], columns):
-        strict = len(tables) > 1 or flags.composite is not None
-        where = picked(flags, "domain", "down", "coords", "crs")
-        database = Database(tables, columns, flags.faults, strict=strict, **where)
+    database, notes = _database(flags, tables, columns)
     how = Sampling(
         **picked(flags, "coords", "hole", "unlocated", "crs", "composite", "unassayed"),
         by_length=not unweighted,
@@ -86,7 +82,24 @@ def read_inputs(settings: Settings, locate: str, *, need_holes: bool) -> Inputs:
     settings.require_domains(sorted({name for rows in named for name in rows}))
     given = [*sources.values(), *filter(None, [flags.block_model, settings.path])]
     paths = [part for path in given for part in source_files(path)]
-    return Inputs(tables, supports, database.summary() if database else [], paths)
+    return Inputs(tables, supports, notes, paths)
+
+
+def _database(
+    flags: Namespace, tables: dict[str, Table], columns: dict[str, str]
+) -> tuple[Database | None, list[str]]:
+    """The drillholes, if the table has intervals, and how they were read."""
+    strict = len(tables) > 1 or flags.composite is not None
+    if not strict and not has_intervals(tables["assay"], columns):
+        return None, []
+    where = picked(flags, "domain", "down", "coords", "crs")
+    try:
+        database = Database(tables, columns, flags.faults, strict=strict, **where)
+    except InputError as error:
+        if strict or flags.columns:
+            raise
+        return None, [f"From and to are not used. {error}"]
+    return database, database.summary()
 
 
 def _require_company(flags: Namespace) -> None:

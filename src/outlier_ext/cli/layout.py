@@ -14,7 +14,7 @@ from outlier_ext.cli.inputs import Inputs, picked
 from outlier_ext.cli.options import all_sites, single
 from outlier_ext.cli.settings import Settings
 from outlier_ext.core import checks, names
-from outlier_ext.core.errors import InputError, listing
+from outlier_ext.core.errors import InputError, listing, warn
 from outlier_ext.core.grid import Grid
 from outlier_ext.core.projection import look_like_degrees
 from outlier_ext.core.samples import Samples, domain_rows
@@ -116,9 +116,11 @@ def _measured(inputs: Inputs, word: str, domain: str, blocks: Any) -> float:
         )
     table.require_readable(name, "Mend it, or set missing to that text.")
     values = table.values(name)[0]
-    table.refuse(name, values <= 0, "which is no density", "Mend it, or set missing to it.")
     lengths = np.ones(len(values)) * np.asarray(support.derived.get("length", 1.0))
     used = ~np.isnan(values * lengths) & (domains is None or domains == domain)
+    if (unmeasured := used & (values <= 0)).any():
+        warn(f"{name} is not above 0 on {table.where(unmeasured)}, and is taken as not measured.")
+        used &= ~unmeasured
     if not used.any():
         raise InputError(
             f"{name} has no value in the domain {domain}. Give that one its density in a "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import re
 import tomllib
 from argparse import Action, Namespace
 from collections.abc import Collection, Mapping
@@ -53,13 +54,13 @@ class Settings:
 
     def _read(self, path: Path) -> None:
         try:
-            top = tomllib.loads(decoded(file_bytes(path), None)[0])
+            top = tomllib.loads(re.sub("\r\n?", "\n", decoded(file_bytes(path), None)[0]))
         except (ValueError, RecursionError) as error:
             slashes = " Put a Windows path in single quotes." * (
                 "\\" in str(error) or "hex" in str(error)
             )
             raise InputError(f"{str(error).rstrip('.')}.{slashes}") from None
-        if (version := top.pop("version", VERSION)) != VERSION:
+        if str(version := top.pop("version", VERSION)) != str(VERSION):
             raise InputError(f"version is {version!r}, and this release reads version {VERSION}.")
         for metal, table in {**_tables(top, "metals"), None: top}.items():
             for domain, inner in {**_tables(table, "domains"), None: table}.items():

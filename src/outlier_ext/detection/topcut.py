@@ -66,6 +66,11 @@ def topcut_table(
     checks.number(gap, "gap", 0)
     tables = []
     for domain, members in domain_rows(domains, len(everything)).items():
+        if not everything.weights[members].any():
+            raise InputError(
+                f"All the weights in the domain {domain!r} are zero. Give some of its samples a "
+                "weight, or leave them out."
+            )
         grades = Distribution(everything.values[members], everything.weights[members])
         rules = {f"P{100 * p:g}": (float(grades.quantile(p)), "") for p in quantiles}
         for k in deviations:
@@ -100,19 +105,23 @@ def caps_table(
 
 
 def caps_by_support(
-    assays: Distribution, composites: Distribution, *, cap: float, period: int | None, seed: int
+    assays: Distribution, composites: Distribution, cap: float, rules: Mapping[str, Any] | None
 ) -> pd.DataFrame:
     """Each rule's cap and its cost, before compositing and after.
 
-    Unless the composites' `cap` is NaN, two rows follow: that cap on both, and the cap on the
-    assays that removes as much metal. `period` counts composites.
+    `rules` has the ``period``, in composites, and the ``seed`` of `topcut_table`; with None, the
+    one rule is P99. Unless the composites' `cap` is NaN, two rows follow: that cap on both, and
+    the cap on the assays that removes as much metal.
     """
     metal = composites.weights @ (composites.values - np.fmin(composites.values, cap))
     sides = {"assays": (assays, cap_removing(assays, metal)), "composites": (composites, cap)}
     columns: dict[str, pd.Series] = {}
     for side, (grades, matching) in sides.items():
-        count = period and max(round(period * len(grades) / len(composites)), 1)
-        table = topcut_table(grades, period=count, seed=seed)
+        if rules is None:
+            table = caps_table(grades, {"P99": (float(grades.quantile(0.99)), "")})
+        else:
+            period = rules["period"] and round(rules["period"] * len(grades) / len(composites))
+            table = topcut_table(grades, period=period or None, seed=rules["seed"])
         if not np.isnan(cap):
             chosen = caps_table(grades, {"top-cut": (cap, ""), SAME_METAL: (matching, "")})
             table = pd.concat([table, chosen], ignore_index=True)

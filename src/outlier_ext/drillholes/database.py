@@ -17,7 +17,7 @@ from outlier_ext.core.errors import InputError, listing
 from outlier_ext.drillholes import intervals as spans
 from outlier_ext.drillholes.paths import along
 from outlier_ext.drillholes.surveys import Survey, surveyed
-from outlier_ext.drillholes.tables import Faults, HoleTable
+from outlier_ext.drillholes.tables import Faults, HoleTable, strangers
 from outlier_ext.io.assays import Assays
 from outlier_ext.io.table import Table
 
@@ -48,6 +48,7 @@ class Database:
         self.repeats = self.assays.repeats() & ("hole" in self.assays.chosen)
         self.survey: Survey | None = None
         self.log: pd.DataFrame | None = None
+        self.notes: list[str] = []
         if len(tables) > 1:
             self.assays.require("hole")
         if "collar" in tables:
@@ -59,13 +60,16 @@ class Database:
             self.log = self._logged(self.tables["geology"], domain)
 
     def _logged(self, table: HoleTable, domain: str | None) -> pd.DataFrame:
-        table.require("hole")
+        known = (each.holes for each in self.tables.values() if each is not table)
+        self.notes += strangers(table, np.concatenate(list(known)), self.faults)
         log = spans.intervals_of(table)
         rest = [name for name in table.table.names if name not in table.chosen.values()]
         if domain is None and len(rest) != 1:
             raise InputError(f"Set domain to a column of the geology table: {listing(rest, 30)}.")
         try:
-            table.chosen["domain"] = rest[0] if domain is None else names.named(rest, domain)
+            table.chosen["domain"] = (
+                rest[0] if domain is None else names.named(table.table.names, domain)
+            )
         except InputError as error:
             raise InputError(f"In the geology table: {error}") from None
         log["domain"] = codes = table.table.labels(table.chosen["domain"])
@@ -73,7 +77,8 @@ class Database:
         if not used.any():
             assayed, logged = (listing(pd.unique(each.holes), 4) for each in (self.assays, table))
             raise InputError(
-                f"No assayed hole is logged. The assays have {assayed}, and the geology {logged}."
+                f"No assayed hole has a {table.chosen['domain']}. The assays have the holes "
+                f"{assayed}, and the geology {logged}."
             )
         used &= ~table.repeats(log["top"].to_numpy(), log["base"].to_numpy(), codes)
         used &= ~spans.misshapen(table, log, used, self.faults)
@@ -83,7 +88,8 @@ class Database:
     def summary(self) -> list[str]:
         """How the other tables were read."""
         others = [table.summary() for table in self.tables.values() if table is not self.assays]
-        return others + ([] if self.survey is None else self.survey.notes + self.survey.doubts)
+        located = [] if self.survey is None else self.survey.notes + self.survey.doubts
+        return others + located + self.notes
 
     def checked(self, assays: Assays, unlocated: str) -> Checked:
         """Find the faults that touch one grade, and leave those rows out of it."""
@@ -146,7 +152,8 @@ def has_intervals(table: Table, columns: Mapping[str, str]) -> bool:
     if any(key.endswith(("from", "to")) for key in columns):
         return True
     found = [names.candidates(table.names, role) for role in ("from", "to")]
-    if [len(each) for each in found] != [1, 1]:
+    # "Start" and "top" may as well be of a survey's dates, or of a well's screen.
+    if [len(each) for each in found] != [1, 1] or names.key(found[0][0]) in ("start", "top"):
         return False
     top, base = (table.values(each[0])[0] for each in found)
     return bool(np.mean(base > top) >= 0.5)

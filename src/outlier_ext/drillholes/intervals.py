@@ -36,7 +36,7 @@ def misshapen(table: HoleTable, intervals: pd.DataFrame, used: Bools, faults: Fa
     bad = np.zeros(len(top), bool)
     for rows, problem in (
         ((table.holes == "") & ("hole" in table.chosen), "no hole name"),
-        (np.isnan(top + base), "no from or to"),
+        (np.isnan(top + base), "no number for from or to"),
         (base < top, "a reversed interval"),
         (base == top, "an interval of no length"),
         (top < 0, "a negative depth"),

@@ -13,7 +13,7 @@ from outlier_ext.core import checks, names
 from outlier_ext.core.checks import Bools, Floats
 from outlier_ext.core.errors import InputError, listing
 from outlier_ext.drillholes.paths import SurveyedPath, directions, doglegs, rows_by_hole
-from outlier_ext.drillholes.tables import Faults, HoleTable, by_hole
+from outlier_ext.drillholes.tables import Faults, HoleTable, by_hole, strangers
 from outlier_ext.io.locations import Points, coordinate_names, on_a_plane
 
 DOWN = {"negative": "-90", "positive": "90", "zero": "0"}
@@ -52,6 +52,7 @@ def surveyed(
     starts = dict(zip(collars.holes[usable], points.coords[usable], strict=True))
     stations = pd.DataFrame(columns=["hole", "depth", "azimuth", "dip"])
     if surveys is not None:
+        notes += strangers(surveys, {*collars.holes, *holes}, faults)
         stations = _stations(surveys, _among(surveys, starts), faults, down, notes)
     bare = usable & ~_among(collars, stations["hole"])
     if bare.any() and collars.find("dip"):
@@ -114,9 +115,9 @@ def _collar_points(
     used &= ~faults.add(collars, used & twice, "a repeated collar in another place")
     if not used.any():
         faults.settled()
+        assayed, known = (listing(pd.unique(each), 4) or "none" for each in (holes, collars.holes))
         raise InputError(
-            f"No assayed hole has a collar. The assays have {listing(pd.unique(holes), 4)}, and "
-            f"the collars {listing(pd.unique(collars.holes), 4)}."
+            f"No assayed hole has a collar. The assays have {assayed}, and the collars {known}."
         )
     return on_a_plane(table, axes, points, used, crs), used
 
@@ -135,7 +136,7 @@ def _stations(
     azimuth = np.where(np.isnan(azimuth) & (np.abs(tilt) == 90), 0, azimuth)
     used = _once(table, used, notes, depth, azimuth, dip)
     for bad, problem in (
-        (np.isnan(depth + azimuth + dip), "no depth, azimuth or dip"),
+        (np.isnan(depth + azimuth + dip), "no number for the depth, azimuth or dip"),
         (depth < 0, "a negative depth"),
         (np.abs(tilt) > 90, "a dip past 90"),
         (np.abs(azimuth) > 360, "an azimuth past 360"),

@@ -155,6 +155,14 @@ class Faults:
         return [f"Left out: {fault}" for fault in self.listed]
 
 
+def strangers(source: HoleTable, holes: Any, faults: Faults) -> list[str]:
+    """Name the rows of holes that no other table has, which may be misspelt. A blank is a fault."""
+    source.require("hole")
+    blank = faults.add(source, source.holes == "", "no hole name")
+    strange = ~pd.Series(source.holes).isin(set(holes)).to_numpy() & ~blank
+    return [f"Not used: {by_hole(source, strange, 'an unknown hole')}"] * bool(strange.any())
+
+
 def by_hole(source: HoleTable, rows: Bools, problem: str) -> str:
     """Some rows, by hole and line."""
     lines: dict[str, list[Any]] = {}

@@ -131,9 +131,8 @@ def find_header(rows: list[Row], line: int | None = None) -> tuple[int, int] | N
         wordy = bool(words) and not any(re.match(r"\W*\d", str(word)) for word in words)
         alone = len(words) == len(_filled(cells)) and len(head[header]) > 1
         everywhere = len(words) == len(numeric) > 1
-        ruler = all(set(str(cell)) <= set("-=_") for cell in cells) and "---" in "".join(
-            map(str, cells)
-        )
+        dashes = "".join(map(str, cells))
+        ruler = set(dashes) <= set("-=_") and ("---" in dashes or len(cells) > 1)
         if not (ruler or (wordy and (_units(words) or alone or everywhere))):
             break
         start += 1

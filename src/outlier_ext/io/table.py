@@ -117,9 +117,9 @@ class Table:
         )
 
     def labels(self, name: str) -> NDArray[Any]:
-        """A column of hole names or domain codes."""
+        """A column of hole names or domain codes, in which a no-break space is a space."""
         self.require_saved(name)
-        return self.text(name)
+        return np.array([cell.replace("\u00a0", " ") for cell in self.text(name)], object)
 
     def measured(self, name: str, *, coordinate: bool = False) -> Floats:
         """A column in which only plain numbers count, such as depths. The rest is NaN."""
