@@ -1,10 +1,11 @@
-"""A damaged file gives a table or an InputError. Set FUZZ_ROUNDS for a longer search."""
+"""A damaged file gives a table or an InputError. Set FUZZ_SECONDS for a longer search."""
 
 import io
 import itertools
 import os
 import random
 import re
+import time
 import zipfile
 
 import geopandas
@@ -21,7 +22,7 @@ from outlier_ext.cli.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
-ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 15))
+ROUNDS, SECONDS = 15, float(os.environ.get("FUZZ_SECONDS", 0))
 ODD = [
     *"\"',;\t\n\r <>=#.-*[]{}:\\\0\x1c\u2028\u0663\u00b2",
     *["", "ND", "NS", "nan", "inf", "-999", "1e308", "-1e19", "1e-320", "9" * 400, "0", "-1", "90"],
@@ -98,20 +99,27 @@ def save_binary(path):
         book.save(path)
     elif path.suffix.endswith("parquet"):
         (layer if "geo" in path.suffix else frame).to_parquet(path)
+    elif path.suffix == ".zip":
+        layer.to_file(path.with_suffix(""))
+        with zipfile.ZipFile(path, "w") as archive:
+            for suffix in ("shp", "shx", "dbf", "prj", "cpg"):
+                archive.write(f"s.{suffix}")
     else:
         layer.to_file(path)
 
 
 def survives(path, read, damage=damaged):
     """`read` must take the clean file. The one that it fails on is left at `path`."""
-    clean, rng = path.read_bytes(), random.Random(f"{path.name} {ROUNDS}")
+    clean, rng = path.read_bytes(), random.Random(f"{path.name} {SECONDS}")
     read()
-    for _ in range(ROUNDS):
+    end, rounds = time.monotonic() + SECONDS, 0
+    while (rounds := rounds + 1) <= ROUNDS or time.monotonic() < end:
         path.write_bytes(damage(clean, rng))
         try:
             read()
         except ox.InputError as error:
             assert str(error)
+    print(f"{rounds - 1} damaged forms of {path.name}")
 
 
 @pytest.mark.parametrize(
