@@ -70,8 +70,9 @@ def estimate(folder):
 def study(folder):
     from outlier_ext.cli import main
 
-    words = ["study", folder / "samples.csv", "--value", "Au", "--domain", "ZONE", "--out", folder]
+    words = ["study", folder / "samples.csv", "--value", "Au", "--domain", "ZONE"]
     words += ["--block-model", folder / "model.csv", "--density", "DENSITY"]
+    words += ["--out", folder / "study"]
     if main(list(map(str, words))):
         raise RuntimeError("The study failed.")
 

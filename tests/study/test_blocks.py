@@ -52,6 +52,12 @@ def test_each_block_is_kriged_from_its_own_domain(result):
         assert table.loc[label, "estimate"] == pytest.approx(weights @ own.values)
 
 
+def test_domain_codes_match_whatever_their_spaces():
+    samples = ox.Samples([0, 1], [3.0, 3.0], domains=["High grade"] * 2)
+    blocks = ox.BlockModel([0, 1], 1, domains=["High\u00a0grade", "High grade "])
+    assert ox.study(samples, blocks).estimate.values.tolist() == [3, 3]
+
+
 def test_blocks_with_no_samples_are_blank_and_counted(result):
     assert result.block_table()["estimate"].isna().tolist() == [0, 0, 0, 1, 0, 1]
     assert result.settings["Blocks with no estimate"] == "2 of 6: 1 in 9, 1 in no domain"

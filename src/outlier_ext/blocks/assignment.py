@@ -18,7 +18,7 @@ from outlier_ext.core.targets import Blocks
 
 
 def _written(code: Any) -> str:
-    return str(code).strip().removesuffix(".0")
+    return " ".join(str(code).split()).removesuffix(".0")
 
 
 def matched_domains(given: Any, sampled: Collection[Any], count: int) -> NDArray[Any]:
