@@ -62,11 +62,12 @@ def flatten(structures: Sequence[gs.CovModel]) -> FlatModel:
 
 
 def closed_form(
-    kinds: Sequence[type[gs.CovModel]], sills: Floats, lengths: Floats, metric: Floats
+    kinds: Sequence[type[gs.CovModel]], sills: Floats, lengths: Floats, metrics: Floats
 ) -> FlatModel:
     """A flat model from numbers, for fits that try many. `sills` starts with the nugget."""
     transforms = np.zeros((len(kinds), 3, 3))
-    transforms[:, : len(metric), : len(metric)] = metric / lengths[:, None, None]
+    dim = metrics.shape[1]
+    transforms[:, :dim, :dim] = metrics / lengths[:, None, None]
     return FlatModel(
         np.array([_CLOSED_FORMS[kind] for kind in kinds], np.int64),
         sills[1:],
@@ -111,6 +112,17 @@ def correlate(model: FlatModel, structure: int, squared: Floats) -> None:
     else:
         for i in range(len(squared)):
             squared[i] = _look_up(model.tables[structure], squared[i])
+
+
+@kernel
+def differentiate(model: FlatModel, structure: int, squared: Floats, correlations: Floats) -> None:
+    """Turn h^2 into the slope of a closed form's correlation with respect to h^2, in place."""
+    kind = model.kinds[structure]
+    for i in range(len(squared)):
+        h = math.sqrt(squared[i]) + 1e-30
+        spherical = -0.75 * max(1.0 - squared[i], 0.0) / h
+        decaying = -correlations[i] * (0.5 / h if kind == _EXPONENTIAL else 1.0)
+        squared[i] = spherical if kind == _SPHERICAL else decaying
 
 
 @kernel

@@ -16,7 +16,7 @@ from outlier_ext.core.errors import InputError
 from outlier_ext.detection.probability_fit import fit_probability_plot
 from outlier_ext.study.evidence import RECOMMENDED, UNTREATED
 from outlier_ext.study.findings import DomainStudy
-from outlier_ext.variography.automatic import score_variograms
+from outlier_ext.variography.axes import score_variograms
 
 
 class Picture(NamedTuple):

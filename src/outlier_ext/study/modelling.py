@@ -23,7 +23,8 @@ from outlier_ext.study.tail import Tail
 from outlier_ext.study.task import DomainTask, Options
 from outlier_ext.study.wording import describe_model, describe_search
 from outlier_ext.treatments.context import Context
-from outlier_ext.variography.automatic import fit_scores, in_data_units
+from outlier_ext.variography.automatic import fit_scores
+from outlier_ext.variography.data_units import in_data_units
 
 _PER_HOLE = 8
 

@@ -27,7 +27,8 @@ from outlier_ext.hosts.kriging import as_kriging, kriging_at
 from outlier_ext.hosts.trend import MeanSurface
 from outlier_ext.kriging.source import Source, refuse_features
 from outlier_ext.kriging.weights import KrigingWeights
-from outlier_ext.variography.automatic import fit_scores, in_data_units
+from outlier_ext.variography.automatic import fit_scores
+from outlier_ext.variography.data_units import in_data_units
 
 T = TypeVar("T")
 
