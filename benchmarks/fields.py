@@ -3,6 +3,7 @@
 from functools import cache
 from pathlib import Path
 
+import gstools as gs
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -136,6 +137,29 @@ def _deposit(rng):
     field = lognormal(gaussian_field(rng, shape, (48, 28, 12), nugget=0.2, axes=axes), 2.5)
     cells, holes = drillholes(rng, shape, (6, 6))
     return sampled(field, cells, 8, holes)
+
+
+@cache
+def example_deposit():
+    """The README's samples, its blocks with their zones, and their true grades.
+
+    This is the law of examples/data/make_synthetic_gold.py. Over a block its noise and its nuggets
+    average out to their means.
+    """
+    path = Path(__file__).resolve().parents[1] / "examples" / "data" / "synthetic_gold.csv"
+    samples = ox.read_samples(path, value="Au", domain="Zone")
+    grid = ox.Grid((4990, 7995, 325), (10, 10, 5), (13, 19, 15))
+    within = (np.indices((3, 3, 2)).reshape(3, -1).T + 0.5) / (3, 3, 2) - 0.5
+    points = grid.centers[:, None] + within * grid.size - (5000, 8000, 400)
+    east, north, level = points.reshape(-1, 3).T
+    model = gs.Exponential(dim=3, var=0.8, len_scale=[25, 45, 8], angles=np.radians([0, -15, 0]))
+    scores = gs.SRF(model, seed=7)((east, north, level))
+    in_lode = np.abs(level + 24 + 0.27 * east + 3 * np.sin(north / 40)) < 14
+    lode = 1.8 * np.exp(1.1 * scores + 0.1 * 1.1**2) + 0.012 * np.exp(4.8 + 0.7**2 / 2)
+    halo = 0.2 * np.exp(0.7 * scores + 0.1 * 0.7**2) + 0.002 * np.exp(2.5 + 0.7**2 / 2)
+    truth = np.where(in_lode, lode, halo).reshape(len(grid), -1).mean(axis=1)
+    zones = np.where(in_lode.reshape(len(grid), -1).mean(axis=1) > 0.5, "Lode", "Halo")
+    return samples, grid, zones, truth
 
 
 CASES = {

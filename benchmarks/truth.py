@@ -11,11 +11,37 @@ import warnings
 import joblib
 import numpy as np
 import pandas as pd
-from fields import CASES
+from fields import CASES, example_deposit
 
 import outlier_ext as ox
 
 PLAIN, CAP = "Plain kriging", "P99 cap"
+
+
+def at_cutoffs(estimate, truth, cutoffs):
+    """Averaged over the cutoffs: the value lost, and the error in the share of ore."""
+    ore, milled = truth[:, None] >= cutoffs, estimate[:, None] >= cutoffs
+    lost = np.abs(truth[:, None] - cutoffs) * (ore != milled)
+    return {"lost": lost.mean(), "tonnage": np.abs(milled.mean(0) - ore.mean(0)).mean()}
+
+
+def print_example_deposit():
+    samples, grid, zones, truth = example_deposit()
+    rows = {}
+    for zone, found in ox.study(samples, grid, block_domains=zones).domains.items():
+        true = truth[zones == zone]
+        models = {"untreated": found.estimate.untreated, "recommended": found.estimate.values}
+        for cutoff in found.comparison.value_lost.loc["Untreated"].index:
+            row = {
+                f"Value lost, {k}": f"{at_cutoffs(z, true, cutoff)['lost']:.4f}"
+                for k, z in models.items()
+            }
+            ore = {
+                f"Ore, {k}": f"{np.mean(z >= cutoff):.0%}"
+                for k, z in (models | {"true": true}).items()
+            }
+            rows[f"{zone} at {cutoff:g}"] = row | ore
+    print("\nThe example deposit\n\n" + markdown(pd.DataFrame(rows).T))
 
 
 def trial(case, seed):
@@ -32,12 +58,13 @@ def trial(case, seed):
         PLAIN: ox.Untreated().estimate(classical, grid).values,
         CAP: ox.Cap(quantile=0.99).estimate(robust, grid).values,
         "Truth": truth,
-        "Recommended top-cut": found.capped.values,
     } | {name: estimate.values for name, estimate in found.comparison.estimates.items()}
-    models.pop("Blend", None)
+    models.pop("Stack", None)
+    cutoffs = np.quantile(truth, [0.5, 0.75, 0.9])
     return [
         {"case": case, "model": name, "rmse": np.sqrt(np.mean((z - truth) ** 2)), "mean": z.mean()}
-        | {"left_blend": "Blend" in found.comparison.estimates}
+        | at_cutoffs(z, truth, cutoffs)
+        | {"untreated": "Stack" in found.comparison.estimates}
         for name, z in models.items()
     ]
 
@@ -55,27 +82,34 @@ def main():
     seeds = [[seed, 1000 if options.tuning else 1] for seed in range(options.seeds)]
     trials = joblib.Parallel(-1)(joblib.delayed(trial)(c, seed) for c in CASES for seed in seeds)
     results = pd.DataFrame([row for rows in trials for row in rows])
-    means = results.groupby(["case", "model"], sort=False)[["rmse", "mean"]].mean()
-    rmse, metal = (means[column].unstack(sort=False) for column in means)
+    means = results.groupby(["case", "model"], sort=False)[
+        ["rmse", "mean", "lost", "tonnage"]
+    ].mean()
+    rmse, metal, lost, tonnage = (means[column].unstack(sort=False) for column in means)
     ratios, errors = rmse.div(rmse[PLAIN], axis=0), metal.div(metal["Truth"], axis=0) - 1
     overall = np.exp(np.log(ratios.drop(columns="Truth")).mean())
     cells = ratios.map("{:.3f}".format) + errors.map(lambda e: f" ({round(100 * e, 1) + 0:+.1f})")
     cells.loc["Geometric mean"] = overall.map("{:.3f}".format)
 
     print("Block RMSE over plain kriging's (metal against the truth, %)\n")
-    print(markdown(cells[[PLAIN, CAP, "Untreated", "Recommended top-cut", "Recommended"]]))
+    main = [PLAIN, CAP, "Untreated", "Recommended recipe", "Recommended"]
+    print(markdown(cells[main]))
+    lost = np.exp(np.log(lost[main].div(lost[PLAIN], axis=0)).mean()).map("{:.3f}".format)
+    rows = {"Value lost": lost, "Error in ore tonnage": tonnage[main].mean().map("{:.1%}".format)}
+    print("\n" + markdown(pd.DataFrame(rows).T))
     cells = ratios.map("{:.2f}".format) + errors.map(lambda e: f" ({round(100 * e):+d})")
     cells.loc["Geometric mean"] = overall.map("{:.2f}".format)
-    treatments = cells.drop(columns=[PLAIN, CAP, "Truth", "Recommended top-cut"]).T
+    treatments = cells.drop(columns=[PLAIN, CAP, "Truth", "Recommended recipe"]).T
     for half in (treatments.iloc[:, :7], treatments.iloc[:, 7:]):
         print("\n" + markdown(half))
     print(f"\nRecommended over the P99 cap: {overall['Recommended'] / overall[CAP]:.3f}")
-    left = results.groupby("case", sort=False)["left_blend"].mean()
-    print("Share of the trials that left the blend:", left[left > 0].round(2).to_dict())
+    left = results.groupby("case", sort=False)["untreated"].mean()
+    print("Share of the trials left untreated:", left[left > 0].round(2).to_dict())
     print(
         "Metal against plain kriging's:",
         (metal["Recommended"] / metal[PLAIN] - 1).round(3).to_dict(),
     )
+    print_example_deposit()
 
 
 if __name__ == "__main__":

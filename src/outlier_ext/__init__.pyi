@@ -70,6 +70,7 @@ from .treatments.outlier_restricted import OutlierRestricted as OutlierRestricte
 from .treatments.robust_kriging import RobustKriging as RobustKriging
 from .treatments.rspp import RSPP as RSPP
 from .treatments.simulation_cap import SimulationCap as SimulationCap
+from .treatments.stack import Stack as Stack
 from .treatments.top_cut_model import TopCutModel as TopCutModel
 from .treatments.untreated import Untreated as Untreated
 from .validation.comparison import Comparison as Comparison

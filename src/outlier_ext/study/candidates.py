@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from outlier_ext.kriging.search import Search
-from outlier_ext.study.evidence import START, UNTREATED, workable
-from outlier_ext.study.modelling import FittedKriging
-from outlier_ext.study.recommendation import starting_blend
+from outlier_ext.study.evidence import RECIPE, RECOMMENDED, TOP_CUT, UNTREATED, workable
+from outlier_ext.study.recipe import Imitation
 from outlier_ext.study.task import Options
 from outlier_ext.treatments.base import Treatment
 from outlier_ext.treatments.bayesian_update import BayesianUpdate
 from outlier_ext.treatments.cap import Cap
+from outlier_ext.treatments.context import Context
 from outlier_ext.treatments.high_yield import HighYield
 from outlier_ext.treatments.higher_dimension import HigherDimension
 from outlier_ext.treatments.lognormal_tail import LognormalTail
@@ -18,6 +18,7 @@ from outlier_ext.treatments.outlier_restricted import OutlierRestricted
 from outlier_ext.treatments.robust_kriging import RobustKriging
 from outlier_ext.treatments.rspp import RSPP
 from outlier_ext.treatments.simulation_cap import SimulationCap
+from outlier_ext.treatments.stack import Stack
 from outlier_ext.treatments.top_cut_model import TopCutModel
 from outlier_ext.treatments.untreated import Untreated
 
@@ -42,8 +43,12 @@ def usual_treatments(seed: int, search: Search) -> dict[str, Treatment]:
     }
 
 
-def candidates(fit: FittedKriging, options: Options) -> dict[str, Treatment]:
-    """Plain kriging, the treatments that suit these data, and the one to start from."""
-    others = options.treatments or usual_treatments(options.seed, fit.krige.search)
-    named = workable(fit.context, {UNTREATED: Untreated()} | others)
-    return named | {START: options.treatment or starting_blend(fit, list(named.values()))[0]}
+def candidates(context: Context, options: Options) -> dict[str, Treatment]:
+    """Plain kriging, the treatments that suit these data, our model, and its imitations."""
+    others = options.treatments or usual_treatments(options.seed, context.krige.search)
+    model = options.treatment or Stack(model=context.score_model(), seed=options.seed)
+    return workable(context, {UNTREATED: Untreated()} | others) | {
+        TOP_CUT: Imitation(model, options.cap, options.seed, single=True),
+        RECIPE: Imitation(model, options.cap, options.seed, single=False),
+        RECOMMENDED: model,
+    }

@@ -19,12 +19,11 @@ from outlier_ext.study.estimation import BlockModels, edit_tables, estimated, su
 from outlier_ext.study.evidence import gathered_evidence
 from outlier_ext.study.findings import DomainStudy
 from outlier_ext.study.modelling import FittedKriging, fitted_kriging, without_errors
-from outlier_ext.study.recommendation import Choice, Recommendation, recommended
+from outlier_ext.study.recommendation import Choice, recommended
 from outlier_ext.study.tail import Tail
 from outlier_ext.study.task import DomainTask
 from outlier_ext.treatments.base import Estimate
 from outlier_ext.treatments.untreated import Untreated
-from outlier_ext.validation.comparison import as_cutoffs, tabulated
 
 FEWEST_LOCATIONS = 20
 
@@ -50,7 +49,7 @@ def study_domain(task: DomainTask) -> DomainStudy:
 def _modelled(found: DomainStudy, task: DomainTask) -> DomainStudy:
     assayed = fitted_kriging(found.samples, task)
     fit = without_errors(assayed, task)
-    evidence = gathered_evidence(fit.context, candidates(fit, task.options), task)
+    evidence = gathered_evidence(fit.context, candidates(fit.context, task.options), task)
     choice = recommended(evidence, fit, task.options)
     blocks = estimated(choice, fit.context, task)
     return _with_findings(found, task, assayed.tail, fit, choice, blocks)
@@ -67,7 +66,7 @@ def _declustered(task: DomainTask) -> DomainStudy:
         return found
     grade = np.full(len(task.blocks), samples.mean)
     constant = Estimate(grade, np.zeros(len(grade)), grade, Untreated())
-    return replace(found, estimate=constant, capped=constant)
+    return replace(found, estimate=constant, capped=constant, recipe=constant)
 
 
 def _obstacle(found: DomainStudy) -> str | None:
@@ -89,22 +88,21 @@ def _with_findings(
     choice: Choice,
     blocks: BlockModels,
 ) -> DomainStudy:
-    cutoffs = as_cutoffs(task.options.cutoffs, fit.context)
-    comparison = tabulated(choice.evidence.blocks, choice.evidence.reference, cutoffs)
-    advice = choice.treatment, choice.summary, choice.cap, tail.reassay, choice.reasons
+    cutoffs, comparison = choice.evidence.cutoffs, choice.evidence.comparison
     return replace(
         found,
-        edited=_capped(fit.krige.samples, choice.cap),
+        edited=_capped(fit.krige.samples, choice.cuts.cap),
         settings=found.settings | fit.settings | {"Cutoffs": numbers(cutoffs, ", ")},
         krige=fit.krige,
         score_model=fit.context.score_model(),
         comparison=comparison,
         table=summary_table(comparison, fit.context),
         edits=edit_tables(comparison, fit.context),
-        recommendation=Recommendation(*advice, choice.confidence),
+        recommendation=choice.advice(tail.reassay),
         suspects=tail.suspects,
         estimate=blocks.recommended,
         capped=blocks.capped,
+        recipe=blocks.recipe,
     )
 
 

@@ -8,23 +8,23 @@ import numpy as np
 import pandas as pd
 
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.distribution import as_distribution
-from outlier_ext.study.evidence import RECOMMENDED
+from outlier_ext.core.distribution import Distribution
+from outlier_ext.core.targets import tonnes_of
+from outlier_ext.study.evidence import OWN, RECIPE, RECOMMENDED, TOP_CUT, UNTREATED
 from outlier_ext.study.recommendation import Choice
 from outlier_ext.study.task import DomainTask
 from outlier_ext.treatments.base import Estimate, ValueTreatment, estimates, report
-from outlier_ext.treatments.cap import Cap
 from outlier_ext.treatments.context import Context
-from outlier_ext.treatments.untreated import Untreated
 from outlier_ext.validation.comparison import Comparison
 
 
 @dataclass(frozen=True, eq=False)
 class BlockModels:
-    """The recommended model and the top-cut's, both against kriging of the grades as assayed."""
+    """The recommended models, each against kriging of the grades as assayed."""
 
     recommended: Estimate
     capped: Estimate
+    recipe: Estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,15 +38,14 @@ class _AsAssayed(ValueTreatment):
 
 
 def estimated(choice: Choice, context: Context, task: DomainTask) -> BlockModels:
-    """Krige the blocks with the top-cut."""
-    treatments = [
-        Untreated() if choice.cap is None else Cap(choice.cap),
-        _AsAssayed(task.samples.values),
-    ]
-    capped, assayed = estimates(context, treatments, task.blocks, task.n_jobs)
-    best = replace(choice.evidence.blocks[RECOMMENDED], untreated=assayed.values)
-    report(context, best)
-    return BlockModels(best, replace(capped, untreated=assayed.values))
+    """Count the metal from the grades as assayed, where errors were lowered."""
+    blocks = choice.evidence.blocks
+    plain = blocks[UNTREATED]
+    if np.any(task.samples.values != context.samples.values):
+        (plain,) = estimates(context, [_AsAssayed(task.samples.values)], task.blocks, task.n_jobs)
+    report(context, blocks[RECOMMENDED])
+    chosen = (blocks[name] for name in (RECOMMENDED, TOP_CUT, RECIPE))
+    return BlockModels(*(replace(each, untreated=plain.values) for each in chosen))
 
 
 def edit_tables(comparison: Comparison, context: Context) -> dict[str, pd.DataFrame]:
@@ -54,7 +53,7 @@ def edit_tables(comparison: Comparison, context: Context) -> dict[str, pd.DataFr
     return {
         name: context.edits(each.treatment)
         for name, each in comparison.estimates.items()
-        if isinstance(each.treatment, ValueTreatment) and name != RECOMMENDED
+        if isinstance(each.treatment, ValueTreatment) and name not in OWN[1:]
     }
 
 
@@ -68,9 +67,10 @@ def summary_table(comparison: Comparison, context: Context) -> pd.DataFrame:
             after = context.distribution.with_values(edits["edited"].to_numpy())
             changed = (edits["edited"] != edits["original"]) | (edits.get("distance", 0) > 0)
             row |= {"edited": changed.sum(), "mean": after.mean, "cv": after.cv}
-        if len(known := result.values[~np.isnan(result.values)]):
-            blocks = as_distribution(known)
+        known = ~np.isnan(result.values)
+        if (tonnes := tonnes_of(context.targets)[known]).any():
+            blocks = Distribution(result.values[known], tonnes)
             row |= {"block_mean": blocks.mean, "block_cv": blocks.cv}
         rows[name] = row
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("treatment")
-    return table.join(comparison.table[["metal_change", "rmse"]])
+    return table.join(comparison.table[["metal_change", "rmse", "deviance"]])

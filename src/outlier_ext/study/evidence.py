@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
+from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, warn
 from outlier_ext.study.task import DomainTask
 from outlier_ext.treatments.base import Estimate, Treatment, estimates
 from outlier_ext.treatments.context import Context
+from outlier_ext.validation.comparison import Comparison, as_cutoffs, tabulated
 from outlier_ext.validation.folds import Reference, cross_validated
 
-UNTREATED, START, RECOMMENDED = "Untreated", "Blend", "Recommended"
+UNTREATED, RECOMMENDED = "Untreated", "Recommended"
+TOP_CUT, RECIPE = "Recommended top-cut", "Recommended recipe"
+
+# The rows that the study adds. They have columns of their own in the tables that it writes.
+OWN = (UNTREATED, TOP_CUT, RECIPE, RECOMMENDED)
 _FOLDS = 5
 
 
@@ -20,6 +27,23 @@ class Evidence:
 
     blocks: dict[str, Estimate]
     reference: Reference
+    cutoffs: Floats
+    seed: int
+
+    @cached_property
+    def comparison(self) -> Comparison:
+        """Their scores, each against untreated kriging's."""
+        return tabulated(self.blocks, self.reference, self.cutoffs, self.seed)
+
+    def with_rows(self, sources: dict[str, str]) -> Evidence:
+        """The evidence in which each of these names has the results of another."""
+        order = [name for name in self.blocks | sources if name not in OWN[1:]] + list(OWN[1:])
+        old = {name: sources.get(name, name) for name in order}
+        predictions = self.reference.predictions[list(old.values())].set_axis(order, axis=1)
+        blocks = {name: self.blocks[source] for name, source in old.items()}
+        return replace(
+            self, blocks=blocks, reference=replace(self.reference, predictions=predictions)
+        )
 
 
 def workable(context: Context, named: dict[str, Treatment]) -> dict[str, Treatment]:
@@ -35,19 +59,14 @@ def workable(context: Context, named: dict[str, Treatment]) -> dict[str, Treatme
 
 
 def gathered_evidence(context: Context, named: dict[str, Treatment], task: DomainTask) -> Evidence:
-    """Krige the blocks with each treatment, and cross-validate it."""
-    results = estimates(context, list(named.values()), task.blocks, task.n_jobs)
-    blocks, settings = (
-        dict(zip(named, results, strict=True)),
-        (_FOLDS, task.options.seed, task.n_jobs),
-    )
-    try:
-        reference = cross_validated(context, named, *settings)
-    except InputError as error:
-        warn(
-            "Only the recommended treatment is compared, as another fails on part of the data. "
-            f"{error}"
-        )
-        steady = {name: named[name] for name in (UNTREATED, START)}
-        reference = cross_validated(context, steady, *settings)
-    return Evidence({name: blocks[name] for name in reference.predictions}, reference)
+    """Cross-validate each treatment, and krige the blocks with those that every fold allows."""
+    options = task.options
+    reference, failures = cross_validated(context, named, _FOLDS, options.seed, task.n_jobs)
+    for name, error in failures.items():
+        if name in OWN:
+            raise error
+        warn(f"{name} is left out of the comparison, as it fails on part of the data. {error}")
+    kept = {name: each for name, each in named.items() if name not in failures}
+    results = estimates(context, list(kept.values()), task.blocks, task.n_jobs)
+    blocks = dict(zip(kept, results, strict=True))
+    return Evidence(blocks, reference, as_cutoffs(options.cutoffs, context), options.seed)

@@ -42,14 +42,14 @@ class DomainStudy:
     table : pandas.DataFrame
         For each treatment: the samples ``edited`` and their ``mean`` and ``cv`` afterwards, where
         it edits samples; the ``block_mean``, ``block_cv`` and ``metal_change``; and the
-        cross-validation ``rmse``.
+        cross-validation ``rmse`` and ``deviance``.
     edits : dict of pandas.DataFrame
         The ``edit`` table of each treatment that has one.
     recommendation : Recommendation
     suspects : numpy.ndarray
         The positions in `samples` of the rows of ``recommendation.reassay``.
-    estimate, capped : Estimate
-        The recommended block model, and that of the recommended cap.
+    estimate, capped, recipe : Estimate
+        The recommended block model, and those of the recommended cap and recipe.
     """
 
     name: Any
@@ -68,6 +68,7 @@ class DomainStudy:
     suspects: Ints = field(default_factory=lambda: np.zeros(0, int))
     estimate: Estimate | None = None
     capped: Estimate | None = None
+    recipe: Estimate | None = None
 
     def __repr__(self) -> str:
         head = f"Domain {self.name}: {len(self.samples):,} samples, {len(self.grid):,} blocks"

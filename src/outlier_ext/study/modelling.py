@@ -53,7 +53,7 @@ def fitted_kriging(samples: Samples, task: DomainTask) -> FittedKriging:
     """Fit what the user has not given."""
     options = task.options
     model, score_model = _models(samples, options)
-    search = options.search or default_search(samples)
+    search = options.search or _default_search(samples, options.model is None)
     krige = Kriging(samples, model, search, nonnegative=options.nonnegative)
     automatic = options.model is None and options.score_model is None
     direct = fitted_to_grades(krige) if automatic else None
@@ -92,10 +92,12 @@ def _models(samples: Samples, options: Options) -> tuple[list[gs.CovModel], list
     return model, scores
 
 
-def default_search(samples: Samples) -> Search:
-    """The nearest samples at any distance, from several holes if the holes are densely sampled."""
-    if samples.dim < 3:
-        return Search(max_samples=24)
+def _default_search(samples: Samples, fitted: bool) -> Search:
+    """The nearest samples at any distance, from eight holes or more if they are densely sampled.
+
+    Along fitted axes a search strays to far holes, and predicts worse than in a sphere.
+    """
     holes = len(samples) if samples.holes is None else len(set(samples.holes))
-    strung = 4 <= holes < len(samples) / _PER_HOLE
-    return Search(max_samples=32, max_per_hole=_PER_HOLE if strung else None)
+    if samples.dim < 3 or not 4 <= holes < len(samples) / _PER_HOLE:
+        return Search(max_samples=32)
+    return Search(np.inf if fitted else None, 8 * _PER_HOLE, max_per_hole=_PER_HOLE)

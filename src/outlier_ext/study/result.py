@@ -16,7 +16,7 @@ from outlier_ext.core.checks import Floats
 from outlier_ext.core.distribution import as_distribution, relative_change
 from outlier_ext.core.samples import Samples, domain_rows
 from outlier_ext.core.targets import Blocks, sizes_of, tonnes_of
-from outlier_ext.study.evidence import RECOMMENDED, UNTREATED
+from outlier_ext.study.evidence import OWN
 from outlier_ext.study.findings import DomainStudy
 from outlier_ext.treatments.base import Estimate
 
@@ -115,8 +115,9 @@ class StudyResult:
         pandas.DataFrame
             The centre (``x`` ...), the size (``dx`` ...), ``domain``, the recommended ``estimate``,
             ``untreated``, ``capped`` by the recommended cap, the kriging ``variance``, each
-            treatment's estimate, and ``tonnes``, the volume x density. A `BlockModel`'s own columns
-            come first; one that has the name of ours and other values gains ``_input``.
+            treatment's estimate, the ``recipe``'s, and ``tonnes``, the volume x density. A
+            `BlockModel`'s own columns come first;
+            one that has the name of ours and other values gains ``_input``.
         """
         axes, best = "xyz"[: self.grid.dim], self.estimate
         capped = {name: each.capped.values for name, each in self.domains.items() if each.capped}
@@ -133,9 +134,10 @@ class StudyResult:
             for key, result in each.comparison.estimates.items() if each.comparison else ():
                 treated.setdefault(key, {})[name] = result.values
         maps = {key: self._on_blocks(parts) for key, parts in treated.items()}
-        columns = _with_treatments(columns | {"tonnes": None}, maps)
-        del columns["tonnes"]  # Its name is kept free, and its place is after the grades.
-        ours = pd.DataFrame(columns | {"tonnes": best.tonnes})
+        recipe = {name: each.recipe.values for name, each in self.domains.items() if each.recipe}
+        last = {"recipe": self._on_blocks(recipe), "tonnes": best.tonnes}
+        columns = _with_treatments(columns | last, maps)
+        ours = pd.DataFrame({name: columns[name] for name in columns if name not in last} | last)
         own = self.grid.table if isinstance(self.grid, BlockModel) else None
         return ours if own is None else _after(own, ours)
 
@@ -171,7 +173,7 @@ def _after(own: pd.DataFrame, ours: pd.DataFrame) -> pd.DataFrame:
 def _with_treatments(columns: dict[str, Any], treated: dict[str, Floats]) -> dict[str, Any]:
     """Add a column for each treatment, under a name that any mining package accepts."""
     for key, values in treated.items():
-        if key not in (UNTREATED, RECOMMENDED):
+        if key not in OWN:
             name = re.sub(r"\W+", "_", key.lower()).strip("_") or "treatment"
             while name in columns:
                 name += "_treated"

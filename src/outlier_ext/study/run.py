@@ -21,11 +21,10 @@ from outlier_ext.kriging.local import Kriging
 from outlier_ext.kriging.search import Search
 from outlier_ext.study.blocks import count_of_blanks, laid_out, with_mean_checked
 from outlier_ext.study.domain import study_domain
-from outlier_ext.study.evidence import RECOMMENDED, START, UNTREATED
+from outlier_ext.study.evidence import OWN
 from outlier_ext.study.result import StudyResult
 from outlier_ext.study.task import DomainTask, Options
-from outlier_ext.treatments.base import Treatment, as_treatments
-from outlier_ext.validation.comparison import by_name
+from outlier_ext.treatments.base import Treatment, as_treatments, by_name
 
 
 def study(
@@ -138,7 +137,7 @@ def _require_weight(samples: Samples, rows: Mapping[Any, Any]) -> None:
 
 def _named(treatments: Any) -> dict[str, Treatment] | None:
     named = None if treatments is None else by_name(treatments)
-    if reserved := {UNTREATED, START, RECOMMENDED} & set(named or ()):
+    if reserved := set(OWN) & set(named or ()):
         raise InputError(
             f"The study has its own {listing(reserved)}; give the treatment another name."
         )

@@ -1,4 +1,4 @@
-"""What a domain's high values are like: how heavy, how isolated, and which to assay again."""
+"""What a domain's high values are like: how heavy, and which to assay again."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.distribution import Distribution
@@ -16,9 +15,6 @@ from outlier_ext.kriging.leaving_out import (
 from outlier_ext.treatments.context import Context
 
 HIGH = 0.975
-
-# How likely a high value is to be unrelated to its neighbours, before looking at them.
-_PRIOR_ISOLATED = 0.1
 
 # A re-assay is worth it past this residual, this share of the metal, or so many deviations.
 _SURPRISE, _MUCH_METAL, _FAR_OUT = 2.5, 0.03, 10
@@ -32,11 +28,6 @@ class Tail:
     ----------
     skewness, peak : float
         Of the grades; `peak` is the highest one's distance from the mean, in deviations.
-    cappable : bool
-        Whether a cap at the 97.5th percentile leaves any spread of grades to krige.
-    isolated : float
-        The share of the metal above the 97.5th percentile that lies in samples whose neighbours
-        give no sign of it.
     reassay : pandas.DataFrame
         The samples to assay again, most metal first.
     suspects : numpy.ndarray
@@ -47,8 +38,6 @@ class Tail:
 
     skewness: float
     peak: float
-    cappable: bool
-    isolated: float
     reassay: pd.DataFrame
     suspects: Ints
     expected: Floats
@@ -62,24 +51,14 @@ class Tail:
         estimate = np.nan_to_num(estimate)
         variance = np.nan_to_num(variance, nan=1).clip(1e-3, 0.999)
         excess = grades.weights * np.maximum(grades.values - float(grades.quantile(HIGH)), 0)
-        stray = _chance_of_stray(scores, estimate, variance)
         expected = context.normal_scores.back(estimate)
         residual = (scores - estimate) / np.sqrt(variance)
         return cls(
             float(grades.weights @ standard**3),
             float(standard.max()),
-            bool(grades.quantile(2 * HIGH - 1) > grades.values.min()),
-            float(excess @ stray / excess.sum()) if excess.any() else 0.0,
             *_to_reassay(grades, expected, residual, excess),
             expected,
         )
-
-
-def _chance_of_stray(scores: Floats, estimate: Floats, variance: Floats) -> Floats:
-    # With r = 1 - s^2, a Gaussian field has y* ~ N(r y, r (1 - r)); a stray has y* ~ N(0, r).
-    r = 1 - variance
-    log_odds = np.log(variance) + (estimate - r * scores) ** 2 / (r * variance) - estimate**2 / r
-    return expit(log_odds / 2 + np.log(_PRIOR_ISOLATED / (1 - _PRIOR_ISOLATED)))
 
 
 def _to_reassay(

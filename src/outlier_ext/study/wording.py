@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import gstools as gs
 import numpy as np
 
@@ -32,11 +34,17 @@ def describe_model(structures: list[gs.CovModel]) -> str:
 
 def describe_search(search: Search) -> str:
     """A search in words."""
-    reach = (
-        "at any distance" if search.radius in (None, np.inf) else f"within {numbers(search.radius)}"
-    )
+    unlimited = {None: "at any distance", np.inf: "at any distance, in a sphere"}
+    reach = unlimited.get(search.radius) or f"within {numbers(search.radius)}"
     quotas = {"an octant": search.max_per_octant, "a hole": search.max_per_hole}
     words = [f"{search.min_samples} to {search.max_samples} samples {reach}"]
     return ", ".join(
         words + [f"at most {most} from {unit}" for unit, most in quotas.items() if most]
     )
+
+
+def describe_tiers(tiers: Sequence[tuple[float, float]]) -> str:
+    """A cap and high-yield restrictions, as they are typed into a mining package."""
+    caps = [f"cap at {grade:g}" for grade, radius in tiers if not radius] or ["no cap"]
+    limits = [f"at most {grade:g} beyond {radius:g}" for grade, radius in tiers if radius]
+    return caps[0] + f"; a sample counts for {', and '.join(limits)} from the block" * bool(limits)

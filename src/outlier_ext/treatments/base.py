@@ -191,6 +191,18 @@ def as_treatments(treatments: Any) -> list[Treatment]:
     return given
 
 
+def by_name(treatments: Any) -> dict[str, Treatment]:
+    """Checked treatments under distinct names."""
+    if isinstance(treatments, Mapping):
+        return dict(
+            zip(map(str, treatments), as_treatments(list(treatments.values())), strict=True)
+        )
+    named: dict[str, Treatment] = {}
+    for position, each in enumerate(as_treatments(treatments), 1):
+        named[f"{each.name} #{position}" if each.name in named else each.name] = each
+    return named
+
+
 def estimates(
     context: Context, treatments: Sequence[Treatment], targets: Targets, n_jobs: int | None = None
 ) -> list[Estimate]:

@@ -23,7 +23,7 @@ class Blend(Treatment):
     shares : sequence of float, optional
         On any scale. Equal by default.
     factor : float
-        Multiplies the mean. `study` sets it so that the untreated metal is kept.
+        Multiplies the mean.
     """
 
     treatments: Sequence[Treatment]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
+from outlier_ext.core.errors import InputError
 from outlier_ext.kriging.search import Search, unit_ball
 from outlier_ext.kriging.source import refuse_features
 from outlier_ext.treatments.base import Estimator, Treatment
@@ -31,12 +33,24 @@ class HighYield(AboveThreshold, Treatment):
         Lower them to the threshold, or leave them out of the search.
     angles : float or sequence of float, optional
         As in `Search`: by default those of the model's first structure.
+    tiers : sequence of (grade, radius), optional
+        In place of one threshold and radius. Beyond each radius a sample counts for at most that
+        tier's grade, and a radius of 0 is a plain cap.
+
+    Examples
+    --------
+    >>> import gstools as gs, outlier_ext as ox
+    >>> krige = ox.Kriging(ox.Samples([0.0], [90.0]), gs.Spherical(dim=1))
+    >>> recipe = ox.HighYield(tiers=[(10, 40), (30, 15), (60, 0)])
+    >>> recipe.estimate(krige, [5, 20, 50]).values.tolist()
+    [60.0, 30.0, 10.0]
     """
 
     _: KW_ONLY
     radius: Any = None
     mode: str = "clamp"
     angles: Any = None
+    tiers: Sequence[tuple[float, Any]] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -44,43 +58,71 @@ class HighYield(AboveThreshold, Treatment):
         checked = Search(self.radius, angles=self.angles)
         object.__setattr__(self, "radius", checked.radius)
         object.__setattr__(self, "angles", checked.angles)
-
-    def _to_unit_ball(self, context: Context) -> Floats:
-        refuse_features(context.krige, "HighYield", "metric")
-        model = gs.Exponential(dim=context.samples.dim)
-        if isinstance(self.radius, tuple) and self.angles is None:
-            model = context.krige.local("HighYield without angles=").structures[0]
-        return unit_ball(self._reach(context), model)
-
-    def _reach(self, context: Context) -> Search:
-        return Search(self.radius or context.spacing / 2, angles=self.angles)
+        if self.tiers is not None:
+            if (self.threshold, self.quantile, self.radius, self.mode) != (
+                None,
+                None,
+                None,
+                "clamp",
+            ):
+                raise InputError('tiers go with no threshold, quantile, radius or mode="drop".')
+            object.__setattr__(self, "tiers", _as_tiers(self.tiers))
 
     def prepare(self, context: Context) -> Estimator:
-        """Find the outliers and the ellipsoid."""
-        values, coords, level = (
-            context.samples.values,
-            context.samples.coords,
-            level_of(context, self.threshold, self.quantile),
-        )
-        high = np.flatnonzero(values > level)
+        """Find the outliers and the ellipsoids."""
+        values, coords, tiers = context.samples.values, context.samples.coords, self.tiers
+        if tiers is None:
+            tiers = [(level_of(context, self.threshold, self.quantile), self.radius)]
+        high = np.flatnonzero(values > min((grade for grade, _ in tiers), default=np.inf))
         if not len(high):
             return lambda chunk: chunk.untreated
-        turn = self._to_unit_ball(context)
+        reaches = [(grade, self._reach(context, radius)) for grade, radius in tiers]
+        turns = [(grade, None if r is None else _to_unit_ball(context, r)) for grade, r in reaches]
 
         def clamp(chunk: Chunk) -> Floats:
             entries = chunk.weights.matrix[:, high].tocoo()
-            sample = high[entries.col]
-            lags = (coords[sample] - chunk.centers[entries.row]) @ turn.T
-            cut = entries.data * (values[sample] - level) * (np.sum(lags**2, axis=1) > 1)
+            grades = values[high[entries.col]]
+            lags, most = coords[high[entries.col]] - chunk.centers[entries.row], grades
+            for grade, turn in turns:
+                beyond = True if turn is None else np.sum((lags @ turn.T) ** 2, axis=1) > 1
+                most = np.where(beyond, np.minimum(most, grade), most)
+            cut = entries.data * (grades - most)
             return chunk.untreated - np.bincount(entries.row, cut, len(chunk.untreated))
 
         if self.mode == "clamp":
             return clamp
-        krige = context.krige
-        confined = context.sampled_values(coords) > level, self._reach(context)
+        krige, (level, reach) = context.krige, reaches[0]
+        confined: Any = context.sampled_values(coords) > level, reach
 
         def drop(chunk: Chunk) -> tuple[Floats, Floats]:
             weights = krige.restricted_weights(chunk.targets, confined=confined)
             return weights.apply(values), weights.variance
 
         return drop
+
+    def _reach(self, context: Context, radius: Any) -> Search | None:
+        return None if radius == 0 else Search(radius or context.spacing / 2, angles=self.angles)
+
+
+def _to_unit_ball(context: Context, reach: Search) -> Floats:
+    refuse_features(context.krige, "HighYield", "metric")
+    model = gs.Exponential(dim=context.samples.dim)
+    if isinstance(reach.radius, tuple) and reach.angles is None:
+        model = context.krige.local("HighYield without angles=").structures[0]
+    return unit_ball(reach, model)
+
+
+def _as_tiers(tiers: Any) -> tuple[tuple[float, Any], ...]:
+    try:
+        pairs = [(grade, radius) for grade, radius in tiers]
+    except (TypeError, ValueError):
+        raise InputError(f"tiers must be pairs of a grade and a radius; got {tiers!r}.") from None
+    if any(radius is None for _, radius in pairs):
+        raise InputError("Every tier needs a radius; 0 makes it a plain cap.")
+    return tuple(
+        (
+            checks.number(grade, "A tier's grade"),
+            0.0 if np.array_equal(radius, 0) else Search(radius).radius,
+        )
+        for grade, radius in pairs
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,9 +14,10 @@ from scipy.special import ndtr
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.normal_scores import NormalScores, transform_table
-from outlier_ext.core.targets import Blocks, Targets, centers_of
+from outlier_ext.core.targets import Blocks, centers_of
 from outlier_ext.covariance.models import Model
-from outlier_ext.kriging.source import Source, chunks
+from outlier_ext.kriging.source import chunks
+from outlier_ext.kriging.weights import KrigingWeights
 from outlier_ext.treatments.base import Estimator, Treatment
 from outlier_ext.treatments.context import Chunk, Context
 from outlier_ext.treatments.residuals import residuals_of
@@ -44,18 +46,7 @@ class MultiGaussian(Treatment):
         if np.ptp(context.samples.values) == 0:
             return lambda chunk: chunk.untreated
         context, surface = residuals_of(context, self.model, "MultiGaussian")
-        krige, transform = context.score_kriging(self.model), context.normal_scores
-        table = _conditional_means(transform)
-
-        def at_points(points: Floats) -> Floats:
-            mean, deviation = _conditional(krige, points)
-            row = deviation * _DEVIATION_STEPS
-            column = (mean + _SCORE_LIMIT) * (_SCORE_STEPS / (2 * _SCORE_LIMIT))
-            grades = ndimage.map_coordinates(table, [row, column], order=1, mode="nearest")
-            if len(exact := np.flatnonzero(deviation == 0)):
-                sampled = context.sampled_values(points[exact])
-                grades[exact] = np.where(np.isnan(sampled), grades[exact], sampled)
-            return grades
+        at_points = multi_gaussian_means(context, self.model, lambda grades: grades)
 
         def estimate(chunk: Chunk) -> Floats:
             grades = chunk.block_mean(at_points) + surface.at(chunk.targets)
@@ -92,7 +83,8 @@ class MultiGaussian(Treatment):
         )
         chances = np.empty(len(points))
         for part in chunks(kriging, len(points)):
-            (mean, deviation), level = _conditional(kriging, points[part]), levels[part]
+            mean, deviation = _conditional(kriging.weights(points[part]), kriging.samples.values)
+            level = levels[part]
             with np.errstate(all="ignore"):
                 chances[part] = np.where(
                     deviation > 0, ndtr((mean - level) / deviation), mean > level
@@ -100,20 +92,44 @@ class MultiGaussian(Treatment):
         return chances
 
 
-def _conditional(krige: Source, points: Targets) -> tuple[Floats, Floats]:
-    """Mean and deviation of the score at points; 0 and 1 where no sample is in reach."""
-    weights = krige.weights(points)
-    return np.nan_to_num(weights.apply(krige.samples.values)), np.sqrt(
-        np.nan_to_num(weights.variance, nan=1.0)
-    )
+def multi_gaussian_means(
+    context: Context, model: Model | None, function: Callable[[Floats], Floats]
+) -> Callable[[Floats], Floats]:
+    """From points to the conditional mean there of a rising function of the grade."""
+    krige, table = context.score_kriging(model), conditional_means(context.normal_scores, function)
+
+    def at_points(points: Floats) -> Floats:
+        weights = krige.weights(points)
+        grades = grades_given(table, weights, krige.samples.values)
+        if len(exact := np.flatnonzero(weights.variance == 0)):
+            sampled = function(context.sampled_values(points[exact]))
+            grades[exact] = np.where(np.isnan(sampled), grades[exact], sampled)
+        return grades
+
+    return at_points
 
 
-def _conditional_means(transform: NormalScores) -> Floats:
-    """E[back(m + s U)] for U standard normal, as (deviations s, means m): a blur for each s."""
+def grades_given(table: Floats, weights: KrigingWeights, scores: Floats) -> Floats:
+    """Look up `conditional_means` at the kriged scores."""
+    mean, deviation = _conditional(weights, scores)
+    column = (mean + _SCORE_LIMIT) * (_SCORE_STEPS / (2 * _SCORE_LIMIT))
+    at = [deviation * _DEVIATION_STEPS, column]
+    return ndimage.map_coordinates(table, at, order=1, mode="nearest")
+
+
+def _conditional(weights: KrigingWeights, scores: Floats) -> tuple[Floats, Floats]:
+    """Mean and deviation of the score; 0 and 1 where no sample is in reach."""
+    return np.nan_to_num(weights.apply(scores)), np.sqrt(np.nan_to_num(weights.variance, nan=1.0))
+
+
+def conditional_means(transform: NormalScores, function: Callable[[Floats], Floats]) -> Floats:
+    """E[f(back(m + s U))] for U standard normal, as (deviations s, means m): a blur for each s."""
     step = 2 * _SCORE_LIMIT / _SCORE_STEPS
     scores = (np.arange(2 * _SCORE_STEPS) - _SCORE_STEPS) * step
     # Averaging within each step keeps the area under a steep tail.
-    grades = transform.back(scores[:, None] + step * np.linspace(-0.4, 0.4, 5)).mean(axis=1)
+    grades = function(transform.back(scores[:, None] + step * np.linspace(-0.4, 0.4, 5))).mean(
+        axis=1
+    )
     frequencies = 2 * np.pi * np.fft.rfftfreq(len(scores), step)
     deviations = np.linspace(0, 1, _DEVIATION_STEPS + 1)[:, None]
     blurred = np.fft.irfft(np.fft.rfft(grades) * np.exp(-((deviations * frequencies) ** 2) / 2))

@@ -14,11 +14,13 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, warn
 from outlier_ext.core.samples import Samples
-from outlier_ext.core.targets import Blocks
-from outlier_ext.treatments.base import Estimate, Treatment, as_treatments, estimates
+from outlier_ext.core.targets import Blocks, tonnes_of
+from outlier_ext.kriging.leaving_out import group_numbers, unit_left_out
+from outlier_ext.treatments.base import Estimate, Treatment, by_name, estimates
 from outlier_ext.treatments.context import Context
 from outlier_ext.validation import scores
 from outlier_ext.validation.folds import Reference, cross_validated
+from outlier_ext.validation.intervals import paired_intervals
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,18 +31,27 @@ class Comparison:
     ----------
     table : pandas.DataFrame
         One row for each treatment: ``metal_change`` on the targets, and against the reference the
-        ``rmse``, ``mae``, relative ``bias``, ``correlation`` and ``slope`` of regression.
+        ``rmse``, ``mae``, relative ``bias``, ``correlation``, ``slope`` of regression and Poisson
+        ``deviance``. That is NaN for a signed variable, and counts an estimate as at least 1% of
+        the mean.
     misclassified : pandas.DataFrame
         By treatment and cutoff: the share of the ``ore`` called waste, of the ``waste`` called ore,
         and of the ``total`` miscalled.
     grade_tonnage : pandas.DataFrame
-        By treatment and cutoff: ``tonnage`` as a share of the targets, their ``grade``, and
+        By treatment and cutoff: ``tonnage`` as a share of the tonnes, their ``grade``, and
         ``metal``, the product. A truth has rows of its own.
     estimates : dict of Estimate
     predictions : pandas.DataFrame
         Each treatment's estimate of each reference value.
     reference : str
         What the treatments were measured against, in words.
+    value_lost : pandas.DataFrame
+        By treatment and cutoff: the mean distance of the grade from the cutoff, counted where
+        ``ore`` is sent to waste, where ``waste`` is sent to the mill, and in ``total``.
+    intervals : pandas.DataFrame
+        By treatment and score: its ``value``, its ``change`` from the first treatment's, and the
+        ``low`` and ``high`` ends of that change's 90% interval, from drawing the holes again.
+        Against a truth the targets are drawn, as if they were independent.
     """
 
     table: pd.DataFrame
@@ -49,6 +60,8 @@ class Comparison:
     estimates: dict[str, Estimate]
     predictions: pd.DataFrame
     reference: str
+    value_lost: pd.DataFrame | None = None
+    intervals: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         return f"Comparison against {self.reference}\n{self.table.round(3).to_string()}"
@@ -103,27 +116,20 @@ def compare(
     results = dict(zip(named, estimates(context, listed, context.targets, n_jobs), strict=True))
     if known is not None:
         maps = pd.DataFrame({name: result.values for name, result in results.items()})
-        reference = Reference("the truth", known, np.ones(len(known)), maps)
+        reference = Reference(
+            "the truth", known, tonnes_of(context.targets), maps, np.arange(len(known))
+        )
     elif isinstance(truth, Samples):
         points = checks.as_coords(truth.coords, "truth", context.samples.dim)
         held = np.transpose([each.values for each in estimates(context, listed, points, n_jobs)])
         predictions = pd.DataFrame(held, truth.index, list(named))
-        reference = Reference("held-out samples", truth.values, truth.weights, predictions)
+        groups = group_numbers(truth, unit_left_out(truth))
+        reference = Reference("held-out samples", truth.values, truth.weights, predictions, groups)
     else:
-        reference = cross_validated(context, named, folds, seed, n_jobs)
-    return tabulated(results, reference, levels, known)
-
-
-def by_name(treatments: Any) -> dict[str, Treatment]:
-    """Checked treatments under distinct names."""
-    if isinstance(treatments, Mapping):
-        return dict(
-            zip(map(str, treatments), as_treatments(list(treatments.values())), strict=True)
-        )
-    named: dict[str, Treatment] = {}
-    for position, each in enumerate(as_treatments(treatments), 1):
-        named[f"{each.name} #{position}" if each.name in named else each.name] = each
-    return named
+        reference, failures = cross_validated(context, named, folds, seed, n_jobs)
+        for name, error in failures.items():
+            raise InputError(f"{name} fails on part of the data. {error}")
+    return tabulated(results, reference, levels, seed, known)
 
 
 def as_cutoffs(cutoffs: Any, context: Context) -> Floats:
@@ -134,7 +140,11 @@ def as_cutoffs(cutoffs: Any, context: Context) -> Floats:
 
 
 def tabulated(
-    results: dict[str, Estimate], reference: Reference, cutoffs: Floats, truth: Floats | None = None
+    results: dict[str, Estimate],
+    reference: Reference,
+    cutoffs: Floats,
+    seed: int,
+    truth: Floats | None = None,
 ) -> Comparison:
     """Measure each result's predictions, on the reference values that all of them estimate."""
     used = reference.used
@@ -154,18 +164,32 @@ def tabulated(
         name: {"metal_change": results[name].metal_change} | scores.accuracy(row, *pair)
         for name, row in rows.items()
     }
-    maps = {name: result.values for name, result in results.items()}
-    first = next(iter(maps.values()))
-    low, high = np.nanquantile(first, [0, 0.995]) if np.isfinite(first).any() else np.zeros(2)
-    curve = np.union1d(cutoffs, np.linspace(low, high, 40))
-    wrong = {name: scores.misclassified(row, *pair, cutoffs) for name, row in rows.items()}
-    maps |= {} if truth is None else {"Truth": truth}
-    tonnages = {name: scores.grade_tonnage(values, curve) for name, values in maps.items()}
+    wrong, lost = (
+        pd.concat(
+            {name: score(row, *pair, cutoffs) for name, row in rows.items()}, names=["treatment"]
+        )
+        for score in (scores.misclassified, scores.value_lost)
+    )
     return Comparison(
         pd.DataFrame.from_dict(table, orient="index").rename_axis("treatment"),
-        pd.concat(wrong, names=["treatment"]),
-        pd.concat(tonnages, names=["treatment"]),
+        wrong,
+        _grade_tonnage(results, cutoffs, truth),
         results,
         reference.predictions[list(results)],
         reference.words,
+        lost,
+        paired_intervals(rows, *pair, reference.groups[used], cutoffs, seed),
     )
+
+
+def _grade_tonnage(
+    results: dict[str, Estimate], cutoffs: Floats, truth: Floats | None
+) -> pd.DataFrame:
+    first = next(iter(results.values()))
+    known = first.values[np.isfinite(first.values)]
+    low, high = np.quantile(known, [0, 0.995]) if len(known) else np.zeros(2)
+    curve = np.union1d(cutoffs, np.linspace(low, high, 40))
+    maps = {name: result.values for name, result in results.items()}
+    maps |= {} if truth is None else {"Truth": truth}
+    tables = {name: scores.grade_tonnage(each, curve, first.tonnes) for name, each in maps.items()}
+    return pd.concat(tables, names=["treatment"])

@@ -7,6 +7,7 @@ import pandas as pd
 
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.distribution import relative_change
+from outlier_ext.core.losses import deviance, has_deviance
 
 
 def accuracy(estimate: Floats, reference: Floats, weights: Floats) -> dict[str, float]:
@@ -21,7 +22,49 @@ def accuracy(estimate: Floats, reference: Floats, weights: Floats) -> dict[str, 
         "bias": relative_change(weights @ estimate, weights @ reference),
         "correlation": together / np.sqrt(spread * other) if varied else np.nan,
         "slope": together / spread if varied else np.nan,
+        "deviance": float(weights @ _deviances(estimate, reference, weights)),
     }
+
+
+def _deviances(estimate: Floats, reference: Floats, weights: Floats) -> Floats:
+    if not has_deviance(reference, weights):
+        return np.full(len(reference), np.nan)
+    return deviance(reference, estimate, float(weights @ reference))
+
+
+def _values_lost(estimate: Floats, reference: Floats, cutoff: float) -> tuple[Floats, Floats]:
+    """|grade - cutoff| where ore is sent to waste, and where waste is sent to the mill."""
+    margin, milled = reference - cutoff, estimate >= cutoff
+    return np.maximum(margin, 0) * ~milled, np.maximum(-margin, 0) * milled
+
+
+def value_lost(
+    estimate: Floats, reference: Floats, weights: Floats, cutoffs: Floats
+) -> pd.DataFrame:
+    """The mean value lost at each cutoff, in units of grade."""
+    rows = [np.array(_values_lost(estimate, reference, cutoff)) @ weights for cutoff in cutoffs]
+    table = pd.DataFrame(rows, pd.Index(cutoffs, name="cutoff"), ["ore", "waste"])
+    return table.assign(total=table["ore"] + table["waste"])
+
+
+def losses(estimate: Floats, reference: Floats, weights: Floats, cutoffs: Floats) -> list[Floats]:
+    """Each value's part in the scores that `score_names` lists; for the RMSE, its square."""
+    terms = [(estimate - reference) ** 2, _deviances(estimate, reference, weights)]
+    for cutoff in cutoffs:
+        ore, waste = _values_lost(estimate, reference, cutoff)
+        terms += [ore, waste, ore + waste]
+    return terms
+
+
+def score_names(cutoffs: Floats) -> list[str]:
+    """The scores that are means of losses."""
+    kinds = "ore to waste", "waste to mill", "value lost"
+    return ["rmse", "deviance", *(value_lost_name(c, kind) for c in cutoffs for kind in kinds)]
+
+
+def value_lost_name(cutoff: float, kind: str = "value lost") -> str:
+    """The name of a score at a cutoff."""
+    return f"{kind} at {cutoff:.12g}"
 
 
 def misclassified(
@@ -37,12 +80,13 @@ def misclassified(
     return pd.DataFrame(rows, pd.Index(cutoffs, name="cutoff"), ["ore", "waste", "total"])
 
 
-def grade_tonnage(values: Floats, cutoffs: Floats) -> pd.DataFrame:
-    """At each cutoff: the share of the targets at or above it, their grade, and the product."""
-    ordered = np.sort(values[~np.isnan(values)])
-    above = len(ordered) - np.searchsorted(ordered, cutoffs)
-    metal = np.r_[0, np.cumsum(ordered[::-1])][above]
-    total = len(ordered) or np.nan
+def grade_tonnage(values: Floats, cutoffs: Floats, tonnes: Floats | None = None) -> pd.DataFrame:
+    """At each cutoff: the share of the tonnes at or above it, their grade, and the product."""
+    order = np.argsort(-values)[: np.sum(~np.isnan(values))]
+    ordered, masses = values[order], np.ones(len(order)) if tonnes is None else tonnes[order]
+    count = np.searchsorted(-ordered, -cutoffs, "right")
+    above, metal = (np.r_[0, np.cumsum(each)][count] for each in (masses, masses * ordered))
+    total = masses.sum() or np.nan
     columns = {
         "tonnage": above / total,
         "grade": metal / np.where(above > 0, above, np.nan),

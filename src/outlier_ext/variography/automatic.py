@@ -194,7 +194,8 @@ def _optimized(start: _Candidate, likelihood: Likelihood) -> _Candidate:
 
         def linearized(each: _Candidate) -> float:
             turns = each.flat.transforms
-            return each.penalty + by_sill @ each.flat.sills + np.sum(by_metric * (turns @ turns))
+            change = by_sill @ each.flat.sills + np.sum(by_metric * (turns @ turns))
+            return each.penalty + float(change)
 
         nearby = [linearized(start.with_vector(v)) for v in vector + step * np.eye(len(vector))]
         slopes = (np.array(nearby) - linearized(here)) / step

@@ -42,7 +42,10 @@ def in_data_units(score_model: list[gs.CovModel], data: Distribution) -> list[gs
             p.correlation(h / k) for p, h, k in zip(parts, distances, np.exp(logs), strict=True)
         ]
         # The last row holds the sum of the sills.
-        columns, wanted = (weights * np.c_[curves, np.ones(len(parts))]).T, weights * np.r_[goal, sill]
+        columns, wanted = (
+            (weights * np.c_[curves, np.ones(len(parts))]).T,
+            weights * np.r_[goal, sill],
+        )
         sills = optimize.nnls(columns, wanted)[0]
         # A slight pull keeps each structure at its own scale, where several would fit as well.
         return sills, np.r_[columns @ sills - wanted, 0.05 * sill * logs]

@@ -56,7 +56,9 @@ class Likelihood:
         pairs = size * (size + 1) // 2
 
         def evaluate(part: slice) -> tuple[float, Floats, Floats]:
-            held = Scratch(*np.zeros((2, 3, size)), *np.zeros((2, count, pairs)), np.zeros(pairs))
+            held = Scratch(
+                *map(np.zeros, [(3, size), (3, size), (count, pairs), (count, pairs), pairs])
+            )
             slopes = np.zeros(count), np.zeros((count, 3, 3))
             groups = self.points[part], self.scores[part], self.sizes[part]
             return _deviance(model, *groups, held, *slopes), *slopes

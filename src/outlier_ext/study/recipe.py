@@ -1,0 +1,186 @@
+"""The cap and the high-yield restriction that come nearest to the recommended model."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from outlier_ext.core.checks import Floats
+from outlier_ext.core.losses import deviance, has_deviance
+from outlier_ext.core.targets import coarsened, take, tonnes_of
+from outlier_ext.kriging.weights import entry_rows
+from outlier_ext.treatments.base import Estimator, Treatment
+from outlier_ext.treatments.cap import Cap
+from outlier_ext.treatments.context import Chunk, Context
+from outlier_ext.treatments.high_yield import HighYield
+from outlier_ext.treatments.stack import Stack, mixture
+from outlier_ext.treatments.trials import trials_of
+from outlier_ext.treatments.untreated import Untreated
+
+Tiers = tuple[tuple[float, float], ...]
+
+_MOST_BLOCKS = 2_000
+_TIER_QUANTILES = (0.8, 0.9, 0.95, 0.975, 0.99, 0.997)
+
+# A tier's radius, in medians of the distance from a target to its nearest sample.
+_RADII = (0.7, 1, 1.5, 2.2, 3.5)
+
+# A tier is more to type and to defend, so it must save this share of untreated kriging's loss.
+_TIER_MUST_SAVE = 0.002
+
+_ON_BLOCKS, _TRUST = 0.5, 0.0
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """The best single cap, if any, and the best tiers: (grade, radius), with radius 0 for a cap."""
+
+    cap: float | None
+    tiers: Tiers
+
+    @property
+    def top_cut(self) -> Treatment:
+        """The single cap as a treatment."""
+        return Untreated() if self.cap is None else Cap(self.cap)
+
+    @property
+    def recipe(self) -> Treatment:
+        """The tiers as the simplest treatment that applies them."""
+        if any(radius for _, radius in self.tiers):
+            return HighYield(tiers=self.tiers)
+        return Cap(self.tiers[0][0]) if self.tiers else Untreated()
+
+
+@dataclass(frozen=True, eq=False)
+class Imitation(Treatment):
+    """The recipe or the top-cut for a model, chosen from whichever samples it is given.
+
+    Cross-validation thus chooses them again in each fold.
+    """
+
+    model: Treatment
+    cap: float | None
+    seed: int
+    single: bool
+
+    def cuts(self, context: Context) -> Cuts:
+        """What is chosen from these samples."""
+        key = "cuts", self.model, self.cap, self.seed
+        return context.once(key, lambda: _best_cuts(_Lessons(self, context), self.cap))
+
+    def prepare(self, context: Context) -> Estimator:
+        """Choose, and prepare what is chosen."""
+        cuts = self.cuts(context)
+        return context.prepared(cuts.top_cut if self.single else cuts.recipe)
+
+
+class _Lessons:
+    """Hidden samples and blocks, with the plain weights on them and the grades to aim at.
+
+    The aim is the model's estimate. It has learnt from the same hidden samples, and is far steadier
+    than they are. The blocks show the short distances that no hidden hole has.
+    """
+
+    def __init__(self, pupil: Imitation, context: Context) -> None:
+        samples, model, trials = context.samples, pupil.model, trials_of(context, pupil.seed)
+        self.values, self.grades = samples.values, context.distribution
+        self.are_grades = has_deviance(samples.values, samples.weights)
+        tried = mixture(model, context).tried if isinstance(model, Stack) else None
+        every = slice(None, None, len(context.targets) // _MOST_BLOCKS + 1)
+        blocks = coarsened(take(context.targets, every), 1)
+        weights, tonnes = context.krige.weights(blocks), tonnes_of(blocks)
+        chunk = Chunk(blocks, weights, weights.apply(self.values))
+        plain = trials.weights.apply(self.values)
+        aims = trials.values if tried is None else tried + _TRUST * (trials.values - tried)
+        aims = np.r_[aims, context.prepared(model)(chunk)[0]]
+        importance = np.r_[
+            trials.importance * (tried is not None) * (1 - _ON_BLOCKS),
+            _ON_BLOCKS * tonnes / (tonnes.sum() or 1),
+        ]
+        untreated = np.r_[plain, chunk.untreated]
+        used = (importance > 0) & ~np.isnan(aims + untreated)
+        self.untreated, self.importance = untreated[used], importance[used] / importance[used].sum()
+        self.aims = aims[used].clip(0) if self.are_grades else aims[used]
+        self.scale = float(np.nansum(trials.importance * self._loss(trials.values, plain)))
+        matrix = sparse.vstack([trials.weights.matrix, weights.matrix], "csr")[used]
+        self.rows, self.columns, self.entries = entry_rows(matrix), matrix.indices, matrix.data
+        centers = np.r_[trials.coords, chunk.centers][used]
+        self.distances = np.linalg.norm(samples.coords[self.columns] - centers[self.rows], axis=1)
+
+    def _loss(self, aims: Floats, estimates: Floats) -> Floats:
+        if self.are_grades:
+            return deviance(aims, estimates, self.grades.mean)
+        return (estimates - aims) ** 2
+
+    def misfit(self, cut: Floats | float) -> float:
+        """The loss when so much is taken off each untreated estimate."""
+        return float(self.importance @ self._loss(self.aims, self.untreated - cut))
+
+    def cut(self, grade: float, radius: float) -> Floats:
+        """What a tier alone takes off each estimate."""
+        high = np.flatnonzero((self.values > grade)[self.columns])
+        high = high[self.distances[high] > radius] if radius else high
+        excess = self.entries[high] * (self.values[self.columns[high]] - grade)
+        return np.bincount(self.rows[high], excess, len(self.aims)).astype(float)
+
+    def radii(self) -> list[float]:
+        """Round radii around the usual distance from a target to its nearest sample."""
+        nearest = np.full(len(self.aims), np.inf)
+        np.minimum.at(nearest, self.rows, self.distances)
+        usual = np.median(nearest) if len(nearest) else 0.0
+        return sorted({_rounded(usual * share, 2) for share in _RADII} - {0.0, np.inf})
+
+
+def _best_cuts(lessons: _Lessons, given: float | None) -> Cuts:
+    grades, top = lessons.grades, lessons.values.max()
+    low = float(grades.quantile(0.85))
+    digits = 2 if top > 3 * low > 0 else 4
+    ladder = {
+        _rounded(cap, digits) for cap in (np.geomspace if low > 0 else np.linspace)(low, top, 40)
+    }
+    caps = [
+        np.inf,
+        *sorted((cap for cap in ladder if grades.values.min() < cap < top), reverse=True),
+    ]
+    cap = min(caps, key=lambda cap: lessons.misfit(lessons.cut(cap, 0))) if given is None else given
+    levels = {_rounded(float(grades.quantile(q)), digits) for q in _TIER_QUANTILES}
+    levels = {level for level in levels if grades.values.min() < level < top}
+    tops = (
+        [cap]
+        if given is not None
+        else sorted(
+            {
+                cap,
+                np.inf,
+                *(level for level in levels if level > cap),
+                *caps[1 : caps.index(cap) : 4],
+            }
+        )
+    )
+    radii = lessons.radii()
+    cuts = {(g, r): lessons.cut(g, r) for g in {*levels, *tops} for r in (0, *radii)}
+
+    def cost(tiers: Tiers) -> float:
+        # Between one tier's grade and the next, the first tier's radius holds.
+        above = [cuts[grade, radius] for (_, radius), (grade, _) in itertools.pairwise(tiers)]
+        cut = sum(cuts[tier] for tier in tiers) - sum(above)
+        return lessons.misfit(cut) + _TIER_MUST_SAVE * lessons.scale * (len(tiers) - 1)
+
+    best = min(_recipes(sorted(levels), radii, tops), key=cost)
+    return Cuts(float(cap) if np.isfinite(cap) else None, tuple(t for t in best if t[0] < np.inf))
+
+
+def _recipes(levels: list[float], radii: list[float], caps: list[float]) -> Iterator[Tiers]:
+    """Up to two tiers, whose radii fall as their grades rise, and then a cap."""
+    for count, cap in itertools.product(range(3), caps):
+        for grades in itertools.combinations([level for level in levels if level < cap], count):
+            for reaches in itertools.combinations(radii[::-1], count):
+                yield (*zip(grades, reaches, strict=True), (float(cap), 0.0))
+
+
+def _rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")

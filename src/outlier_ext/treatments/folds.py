@@ -1,0 +1,68 @@
+"""Estimates of hidden samples, by treatments that are fitted again without them."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from outlier_ext.core import checks
+from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.core.errors import DataWarning, InputError
+from outlier_ext.core.parallel import in_jobs
+from outlier_ext.kriging.leaving_out import group_numbers, unit_left_out
+from outlier_ext.treatments.base import Treatment, estimates
+from outlier_ext.treatments.context import Context
+
+
+@dataclass(frozen=True, eq=False)
+class Folds:
+    """Each sample's estimates from the other folds."""
+
+    words: str
+    groups: Ints  # the samples that were left out together
+    predictions: Floats  # (samples, treatments)
+    failures: dict[int, InputError]  # by position, the treatments that some fold does not allow
+
+
+def in_folds(
+    context: Context, treatments: Sequence[Treatment], folds: int, seed: int, n_jobs: int | None
+) -> Folds:
+    """Deal the holes, or else the locations, into folds, and estimate each from the rest."""
+    samples, leave_out = context.samples, unit_left_out(context.samples)
+    groups = group_numbers(samples, leave_out)
+    if not groups.any():
+        raise InputError("Cross-validation needs samples at two or more locations.")
+    count = min(checks.whole(folds, "folds", 2), groups.max() + 1)
+    fold = (checks.generator(seed, 2).permutation(groups.max() + 1) % count)[groups]
+    splits = [
+        (context.fold(fold != k), treatments, samples.coords[fold == k]) for k in range(count)
+    ]
+    predictions = np.empty((len(samples), len(treatments)))
+    failures: dict[int, InputError] = {}
+    for k, (part, failed) in enumerate(in_jobs(_hidden, splits, n_jobs, "Cross-validating")):
+        predictions[fold == k] = part
+        failures |= failed
+    unit = "whole holes" if leave_out == "hole" else "samples"
+    return Folds(f"cross-validation in {count} folds of {unit}", groups, predictions, failures)
+
+
+def _hidden(
+    split: tuple[Context, Sequence[Treatment], Floats],
+) -> tuple[Floats, dict[int, InputError]]:
+    training, treatments, points = split
+    predictions, failures = np.full((len(points), len(treatments)), np.nan), {}
+    # Whatever there is to warn of has been said once, for all the samples.
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        for position, treatment in enumerate(treatments):
+            try:
+                training.prepared(treatment)
+            except InputError as error:
+                failures[position] = error
+        usable = [position for position in range(len(treatments)) if position not in failures]
+        results = estimates(training, [treatments[position] for position in usable], points)
+    for position, result in zip(usable, results, strict=True):
+        predictions[:, position] = result.values
+    return predictions, failures

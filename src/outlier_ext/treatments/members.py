@@ -1,0 +1,107 @@
+"""The stack's own members: three ways to smooth, each of the grades under five caps."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from outlier_ext.core.checks import Floats
+from outlier_ext.core.distribution import Distribution
+from outlier_ext.core.losses import has_deviance
+from outlier_ext.core.targets import point_count, sizes_of
+from outlier_ext.covariance.models import Model
+from outlier_ext.kriging.weights import KrigingWeights, entry_rows, row_sums
+from outlier_ext.treatments.base import Estimator
+from outlier_ext.treatments.context import Chunk, Context
+from outlier_ext.treatments.multi_gaussian import (
+    conditional_means,
+    grades_given,
+    multi_gaussian_means,
+)
+from outlier_ext.treatments.trials import Trials
+
+# Before any trial, a member's share is in proportion to its two numbers here.
+_METHODS = {"kriging": 3, "inverse distance": 2, "multi-Gaussian": 4}
+_CAPS = {0.75: 2, 0.9: 3, 0.975: 4, 0.995: 5, 1.0: 6}
+
+
+class Members:
+    """Every member keeps the metal that its cap cuts, and takes the kriging's own neighbours."""
+
+    def __init__(self, context: Context, model: Model | None) -> None:
+        self.context, self.model = context, model
+        grades = context.distribution
+        levels = {q: float(grades.quantile(q)) for q in _CAPS} | {1.0: grades.values.max()}
+        # Of equal caps the mildest name stays, and a cap must leave some spread of grades.
+        least = grades.values[grades.weights > 0].min()
+        kept = {cap: q for q, cap in levels.items() if cap > least or q == 1}
+        self.caps = np.array(list(kept))
+        self.factors, self.shifts = np.transpose([_restoring(grades, cap) for cap in self.caps])
+        self.values = self._restored(np.minimum(grades.values[:, None], self.caps))
+        words = [f"P{100 * q:g} cap" if q < 1 else "no cap" for q in kept.values()]
+        self.names = [f"{method}, {cap}" for method in _METHODS for cap in words]
+        self.prior = np.outer(list(_METHODS.values()), [_CAPS[q] for q in kept.values()]).ravel()
+
+    def _restored(self, capped: Floats) -> Floats:
+        return capped * self.factors + self.shifts
+
+    def _capped(self, grades: Floats) -> Floats:
+        return self._restored(np.minimum(grades[..., None], self.caps))
+
+    def tried(self, trials: Trials) -> Floats:
+        """Each member's estimate of each trial."""
+        context = self.context
+        scores = context.score_kriging(self.model)
+        given = trials.weights_by(scores)
+        tables = (
+            factor * conditional_means(context.normal_scores, partial(np.minimum, cap)) + shift
+            for cap, factor, shift in zip(self.caps, self.factors, self.shifts, strict=True)
+        )
+        near = inverse_distance(trials.weights, context.samples.coords, trials.coords, 0.0)
+        return np.column_stack(
+            [
+                trials.weights.apply(self.values),
+                near.apply(self.values),
+                *(grades_given(table, given, scores.samples.values) for table in tables),
+            ]
+        )
+
+    def mixed(self, shares: Floats) -> Estimator:
+        """The members' weighted mean. Each method is linear in the grades, so it runs once."""
+        context, (kriged, near, gaussian) = self.context, shares.reshape(len(_METHODS), -1)
+        of_scores = multi_gaussian_means(context, self.model, lambda z: self._capped(z) @ gaussian)
+
+        def estimate(chunk: Chunk) -> Floats:
+            spread = 0.0  # A block's mean squared distance from its centre.
+            if point_count(chunk.targets) > 1:
+                spread = np.sum(sizes_of(chunk.targets) ** 2, axis=1) / 12  # type: ignore[arg-type]
+            weights = inverse_distance(chunk.weights, context.samples.coords, chunk.centers, spread)
+            linear = chunk.weights.apply(self.values) @ kriged + weights.apply(self.values) @ near
+            return linear + chunk.block_mean(of_scores)
+
+        return estimate
+
+
+def _restoring(grades: Distribution, cap: float) -> tuple[float, float]:
+    """The factor, or for a signed variable the shift, that gives capped grades the mean back."""
+    capped = float(grades.weights @ np.minimum(grades.values, cap))
+    if has_deviance(grades.values, grades.weights):
+        return grades.mean / capped, 0.0
+    return 1.0, grades.mean - capped
+
+
+def inverse_distance(
+    kriged: KrigingWeights, coords: Floats, centers: Floats, spread: Floats | float
+) -> KrigingWeights:
+    """Weights of 1 / (distance^2 + spread) on the samples that a kriging uses."""
+    pattern, rows = kriged.matrix, entry_rows(kriged.matrix)
+    squared = np.broadcast_to(spread, len(centers))[rows] + 1e-100
+    for axis in range(coords.shape[1]):
+        squared += (coords[pattern.indices, axis] - centers[rows, axis]) ** 2
+    matrix = sparse.csr_matrix((1 / squared, pattern.indices, pattern.indptr), pattern.shape)
+    totals = row_sums(matrix)
+    matrix.data /= totals[rows]
+    # Simple kriging may use no sample at all, and then gives its mean.
+    return KrigingWeights(matrix, kriged.variance, np.where(totals > 0, 0.0, kriged.offset))

@@ -1,0 +1,51 @@
+"""The shares in which estimates are best mixed."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import optimize, special
+
+from outlier_ext.core.checks import Floats
+from outlier_ext.core.losses import FLOOR, deviance, has_deviance
+
+# The prior counts for about so many independent trials, and never for less than this share.
+_PRIOR_TRIALS, _LEAST_PULL = 1.5, 0.004
+
+
+def best_shares(
+    estimates: Floats, values: Floats, weights: Floats, prior: Floats, independent: float
+) -> Floats:
+    """Minimize the mixture's loss, plus a pull times its Kullback-Leibler distance from the prior.
+
+    The loss is the mean of the deviance and the squared error, each over the least that a member
+    or the prior has. Under a heavy tail only the deviance moves. A signed variable has none.
+    """
+    prior, used = prior / prior.sum(), (weights > 0) & ~np.isnan(estimates).any(axis=1)
+    if not used.any():
+        return prior
+    estimates, values, weights = estimates[used], values[used], weights[used] / weights[used].sum()
+    mean, grades = float(weights @ values), has_deviance(values, weights)
+    if grades:
+        estimates = np.maximum(estimates, FLOOR * mean)
+    rivals = np.column_stack([estimates, estimates @ prior])
+    least_squared = (weights @ (rivals - values[:, None]) ** 2).min()
+    least_deviance = (weights @ deviance(values[:, None], rivals, mean)).min() if grades else 1.0
+    if not min(least_squared, least_deviance) > 0:
+        return prior
+    pull, start = max(_PRIOR_TRIALS / independent, _LEAST_PULL), np.log(prior)
+
+    def objective(logits: Floats) -> tuple[float, Floats]:
+        logs = special.log_softmax(logits)
+        shares = np.exp(logs)
+        mixed = estimates @ shares
+        loss, slope = (mixed - values) ** 2 / least_squared, 2 * (mixed - values) / least_squared
+        if grades:
+            loss = (loss + deviance(values, mixed, mean) / least_deviance) / 2
+            slope = slope / 2 + (1 - values / mixed) / least_deviance
+        by_share = (weights * slope) @ estimates + pull * (logs - start)
+        total = weights @ loss + pull * shares @ (logs - start)
+        return total, shares * (by_share - shares @ by_share)
+
+    options = {"ftol": 1e-14, "gtol": 1e-9, "maxiter": 500}
+    found = optimize.minimize(objective, start, jac=True, method="L-BFGS-B", options=options)
+    return special.softmax(found.x)
