@@ -33,6 +33,7 @@ from .detection.volumes import Volumes as Volumes
 from .detection.volumes import volumes_of_influence as volumes_of_influence
 from .drillholes.frames import composite as composite
 from .drillholes.frames import desurvey as desurvey
+from .hosts.hook import estimator as estimator
 from .hosts.hook import register as register
 from .hosts.hook import unregister as unregister
 from .hosts.kriging import as_kriging as as_kriging

@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import dataclass
 
 import gstools as gs
 import numpy as np
@@ -6,11 +7,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
+from sklearn.metrics import mean_poisson_deviance
 from support import GRID, MODEL, SCORE_MODEL, gaussian_values, skewed
 
 import outlier_ext as ox
-from outlier_ext.study import recommendation
-from outlier_ext.validation.folds import Reference
 
 CHEAP = {"treatments": [ox.Cap()]}
 SAMPLES = skewed(150, outliers=(300, 80))
@@ -30,7 +30,7 @@ def test_the_recommendation_can_be_repeated_and_keeps_the_metal(result):
     assert_allclose(result.estimate.untreated, plain)
     assert result.estimate.values.mean() == pytest.approx(found.samples.mean, rel=0.1)
     assert result.estimate.values.max() < plain.max() / 2
-    assert len(found.table) == 14 and found.table["rmse"].notna().all()
+    assert len(found.table) == 16 and found.table["rmse"].notna().all()
 
 
 def test_the_planted_outliers_are_listed_and_cut(result):
@@ -43,14 +43,39 @@ def test_the_planted_outliers_are_listed_and_cut(result):
     )
 
 
-def test_the_cap_is_the_nearest_to_the_recommended_model(result):
-    found = result.domains["all"]
-    weights, cap = ox.kriging_weights(found.krige, GRID), found.recommendation.cap
+def test_the_cap_and_the_recipe_come_near_the_model_and_can_be_repeated(result):
+    found, blocks = result.domains["all"], result.block_table()
+    advice, weights = found.recommendation, ox.kriging_weights(found.krige, GRID)
     misfit = [
-        np.sum((weights.apply(np.minimum(SAMPLES.values, c)) - result.estimate.values) ** 2)
-        for c in (cap, cap / 1.3, cap * 1.3)
+        mean_poisson_deviance(blocks["estimate"], weights.apply(np.minimum(SAMPLES.values, cap)))
+        for cap in (advice.cap, advice.cap / 2, advice.cap * 2)
     ]
     assert np.argmin(misfit) == 0
+    assert_allclose(blocks["capped"], ox.Cap(advice.cap).estimate(found.krige, GRID).values)
+    assert_allclose(blocks["recipe"], advice.recipe.estimate(found.krige, GRID).values)
+    assert mean_poisson_deviance(blocks["estimate"], blocks["recipe"]) <= 1.02 * misfit[0]
+
+
+@dataclass(frozen=True)
+class Restricted(ox.Treatment):
+    def prepare(self, context):
+        return context.prepared(ox.HighYield(3.0, radius=6))
+
+
+def test_the_recipe_finds_a_restriction():
+    advice = ox.study(SAMPLES, GRID, treatment=Restricted(), **CHEAP).domains["all"].recommendation
+    grade, radius = advice.recipe.tiers[0]
+    assert 1.5 < grade < 6 and 4 < radius < 9
+    assert f"at most {grade:g} beyond {radius:g}" in " ".join(advice.reasons)
+
+
+def test_the_reasons_give_the_lift_of_poor_ground_and_the_ore(result):
+    blocks, reasons = result.block_table(), " ".join(result.domains["all"].recommendation.reasons)
+    poor = blocks[blocks["untreated"] <= blocks["untreated"].median()].sum(numeric_only=True)
+    assert f"the model is {poor['estimate'] / poor['untreated'] - 1:.0%} higher" in reasons
+    cutoff = float(result.domains["all"].settings["Cutoffs"].split(", ")[-1])
+    before, after = (blocks[["untreated", "estimate"]] >= cutoff).mean()
+    assert f"ore goes from {before:.1%} to {after:.1%}" in reasons
 
 
 def test_it_pickles_and_displays(result):
@@ -108,22 +133,11 @@ def test_errors_lose_their_metal(errors):
     assert result.sample_table()["edited"][:2].max() < 5
 
 
-def test_only_a_clear_gain_that_keeps_the_metal_displaces_the_blend():
-    rng = np.random.default_rng(0)
-    truth, noise = rng.normal(size=(2, 200))
-    lucky = noise * (np.abs(noise) < np.abs(noise).max())
-
-    def winner(errors, metal):
-        predictions = pd.DataFrame({"Blend": truth + noise, "other": truth + errors})
-        results = {
-            name: ox.Estimate(np.array([m]), None, np.ones(1), None)
-            for name, m in (("Blend", 1), ("other", metal))
-        }
-        return recommendation.challenger(
-            Reference("", truth, np.ones(200), predictions, np.arange(200)), results
-        )[0]
-
-    assert [winner(noise / 2, 1), winner(noise / 2, 0.9), winner(lucky, 1)] == ["other", None, None]
+def test_only_the_treatment_that_fails_on_a_fold_is_left_out():
+    samples = ox.Samples(SAMPLES.coords[:25], np.r_[np.zeros(20), 1, 2, 4, 8, 30])
+    found = ox.study(samples, GRID).domains["all"]
+    assert "Lognormal tail" not in found.table.index and len(found.table) == 15
+    assert any("Lognormal tail is left out" in note for note in found.notes)
 
 
 def test_domains_get_their_own_blocks_and_a_small_one_gets_a_note():

@@ -37,6 +37,7 @@ EVERY = [build(quantile=0.93) for build in THRESHOLDED] + [
     ox.BayesianUpdate(1.5),
     ox.RSPP(),
     ox.MultiGaussian(),
+    ox.Stack(),
     ox.Blend([ox.MultiGaussian(), ox.Cap()]),
 ]
 every = pytest.mark.parametrize("treatment", EVERY, ids=lambda treatment: treatment.name)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from sklearn.metrics import mean_poisson_deviance
 from support import GRID, MODEL, dense_weights, everything, skewed
 
 import outlier_ext as ox
@@ -32,6 +33,7 @@ def test_against_a_truth():
         error.sum() / truth.sum(),
         line.rvalue,
         line.slope,
+        mean_poisson_deviance(truth, estimate.clip(0.01 * truth.mean())),
     ]
     assert_allclose(result.table.loc["cap"], expected)
     wrong = (estimate >= 2) != (truth >= 2)
@@ -39,6 +41,14 @@ def test_against_a_truth():
         result.misclassified.loc["cap", 2],
         [wrong[truth >= 2].mean(), wrong[truth < 2].mean(), wrong.mean()],
     )
+    lost = np.abs(truth - 2) * wrong
+    assert_allclose(
+        result.value_lost.loc["cap", 2],
+        [np.mean(lost * (truth >= 2)), np.mean(lost * (truth < 2)), lost.mean()],
+    )
+    scores = result.intervals.loc["cap"]["value"]
+    assert_allclose(scores[["rmse", "slope", "deviance"]], np.take(expected, [1, 5, 6]))
+    assert scores["value lost at 2"] == pytest.approx(lost.mean())
     ore = blocks[blocks >= 2]
     assert_allclose(
         result.grade_tonnage.loc["cap", 2], [len(ore) / 100, ore.mean(), ore.sum() / 100]
@@ -74,3 +84,19 @@ def test_treatments_share_one_solve(monkeypatch):
     listed = [ox.Untreated(), ox.Cap(), ox.Cap(), ox.LognormalTail(), ox.RSPP(), ox.HighYield()]
     assert len(ox.compare(ox.Kriging(SAMPLES, MODEL), GRID, listed, truth=np.ones(100)).table) == 6
     assert len(solves) == 1
+
+
+def test_an_interval_is_paired_and_over_holes():
+    samples = skewed(300, outliers=())
+    # Each sample stands three times in its hole, which must not narrow the interval.
+    coords = np.tile(samples.coords, (3, 1)) + np.repeat([0, 1e-3, 2e-3], 300)[:, None]
+    tripled = ox.Samples(coords, np.tile(samples.values, 3), holes=np.tile(np.arange(300), 3))
+    result = ox.compare(everything(SAMPLES), POINTS, TREATMENTS, truth=tripled)
+    z, e = samples.values, result.predictions[:300].to_numpy().T.clip(0.01 * samples.mean)
+    changes = np.diff(2 * (z * np.log(z / e) - z + e), axis=0)[0]
+    expected = stats.bootstrap([changes], np.mean, confidence_level=0.9, method="percentile", rng=0)
+    found = result.intervals.loc["cap", "deviance"]
+    assert_allclose(
+        found[["low", "high"]], expected.confidence_interval, atol=0.3 * expected.standard_error
+    )
+    assert not result.intervals.loc["plain"][["change", "low", "high"]].any(axis=None)

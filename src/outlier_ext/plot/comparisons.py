@@ -21,6 +21,8 @@ from outlier_ext.validation.comparison import Comparison
 def treatments(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     """Draw each treatment's error, over the first one's, beside the metal that it changes.
 
+    The error is the deviance, or for a signed variable the RMSE. A line is its 90% interval.
+
     Parameters
     ----------
     comparison : Comparison
@@ -28,9 +30,15 @@ def treatments(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     """
     table = comparison.table
     ax, rows = style.axes(ax, "Change", ""), np.arange(len(table))
-    error = table["rmse"] / table["rmse"].iloc[0] - 1
-    against = style.literal(f"RMSE, against {table.index[0]}")
-    ax.barh(rows - 0.2, error, 0.4, color=style.BLUE, label=against)
+    score = "deviance" if table["deviance"].notna().all() else "rmse"
+    first = table[score].iloc[0] or np.nan
+    against = style.literal(
+        f"{score.replace('rmse', 'RMSE').replace('d', 'D')}, against {table.index[0]}"
+    )
+    ax.barh(rows - 0.2, table[score] / first - 1, 0.4, color=style.BLUE, label=against)
+    if comparison.intervals is not None:
+        ends = comparison.intervals.xs(score, level="score") / first
+        ax.hlines(rows - 0.2, ends["low"], ends["high"], color="black", lw=0.8)
     ax.barh(rows + 0.2, table["metal_change"], 0.4, color=style.ORANGE, label="Metal")
     ax.axvline(0, color="black", lw=0.8)
     ax.set_yticks(rows, [style.literal(name) for name in table.index], fontsize="small")

@@ -56,9 +56,8 @@ class Likelihood:
         pairs = size * (size + 1) // 2
 
         def evaluate(part: slice) -> tuple[float, Floats, Floats]:
-            held = Scratch(
-                *map(np.zeros, [(3, size), (3, size), (count, pairs), (count, pairs), pairs])
-            )
+            shapes = (3, size), (3, size), (count, pairs), (count, pairs), (pairs,)
+            held = Scratch._make(np.zeros(shape) for shape in shapes)
             slopes = np.zeros(count), np.zeros((count, 3, 3))
             groups = self.points[part], self.scores[part], self.sizes[part]
             return _deviance(model, *groups, held, *slopes), *slopes

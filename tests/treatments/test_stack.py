@@ -1,0 +1,135 @@
+import dataclasses
+
+import gstools as gs
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import optimize, stats
+from scipy.spatial.distance import cdist
+from support import GRID, MODEL, SCORE_MODEL, dense_left_out, dense_weights, everything, skewed
+
+import outlier_ext as ox
+from outlier_ext.treatments import trials
+
+pytestmark = pytest.mark.filterwarnings("ignore::outlier_ext.DataWarning")
+
+SAMPLES, POINTS, STACK = skewed(60), GRID.centers, ox.Stack(model=SCORE_MODEL)
+Z, COORDS = SAMPLES.values, SAMPLES.coords
+CAPS = np.quantile(Z, [0.75, 0.9, 0.975, 0.995, 1], method="hazen")[[0, 1, 2, 4]]
+FACTORS = Z.mean() / np.minimum(Z[:, None], CAPS).mean(axis=0)
+
+
+def dense_members(ordinary, inverse, simple, variance):
+    values = np.minimum(Z[:, None], CAPS) * FACTORS
+    scores = stats.norm.ppf((stats.rankdata(Z) - 0.5) / len(Z))
+    draws = stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000)[:, None]
+    grades = np.interp(simple @ scores + variance**0.5 * draws, np.sort(scores), np.sort(Z))
+    gaussian = np.minimum(grades[..., None], CAPS).mean(axis=0) * FACTORS
+    return np.hstack([ordinary @ values, inverse @ values / inverse.sum(1)[:, None], gaussian])
+
+
+def test_it_is_the_mean_of_its_members():
+    simple = dense_weights(SCORE_MODEL, COORDS, POINTS, ordinary=False)
+    variance = 1 - np.sum(simple * SCORE_MODEL.covariance(cdist(POINTS, COORDS)), axis=1)
+    members = dense_members(
+        dense_weights(MODEL, COORDS, POINTS), cdist(POINTS, COORDS) ** -2, simple, variance
+    )
+    shares = STACK.shares(everything(SAMPLES))
+    assert shares.index[[0, 7, 11]].tolist() == [
+        "kriging, P75 cap",
+        "inverse distance, no cap",
+        "multi-Gaussian, no cap",
+    ]
+    assert_allclose(STACK.estimate(everything(SAMPLES), POINTS).values, members @ shares, rtol=2e-3)
+
+
+def test_the_shares_minimize_the_loss_on_hidden_holes():
+    other_hole = SAMPLES.holes[:, None] != SAMPLES.holes
+    members = dense_members(
+        dense_left_out(MODEL, COORDS, SAMPLES.holes)[0],
+        other_hole / (cdist(COORDS, COORDS) ** 2 + np.eye(60)),
+        *dense_left_out(SCORE_MODEL, COORDS, SAMPLES.holes, ordinary=False),
+    ).clip(0.01 * Z.mean())
+    prior = np.outer([3, 2, 4], [2, 3, 4, 6]).ravel() / (9 * 15)
+
+    def losses(e):
+        return np.array([np.mean((e - Z) ** 2), 2 * np.mean(Z * np.log(Z / e) - Z + e)])
+
+    least = np.min([losses(e) for e in (*members.T, members @ prior)], axis=0)
+
+    def objective(x):
+        shares = np.exp(x) / np.exp(x).sum()
+        return np.mean(losses(members @ shares) / least) + stats.entropy(shares, prior) * 1.5 / 60
+
+    best = np.exp(optimize.minimize(objective, np.log(prior), tol=1e-8).x)
+    assert_allclose(STACK.shares(everything(SAMPLES)), best / best.sum(), atol=2e-3)
+
+
+def test_a_search_is_respected():
+    krige = ox.Kriging(SAMPLES, MODEL, ox.Search(14, max_samples=4, min_samples=2))
+    result = STACK.estimate(krige, POINTS)
+    assert_array_equal(np.isnan(result.values), np.sum(cdist(POINTS, COORDS) <= 14, axis=1) < 2)
+
+
+@dataclasses.dataclass(frozen=True)
+class Constant(ox.Treatment):
+    level: float
+
+    def prepare(self, context):
+        return lambda chunk: np.full(len(chunk.targets), self.level)
+
+
+def test_given_members_are_mixed_to_the_best_level():
+    # Both losses are least for the mean.
+    samples = skewed(400, outliers=())
+    stack, krige = ox.Stack([Constant(0.2), Constant(8.0)]), ox.Kriging(samples, MODEL)
+    assert stack.shares(krige).index.tolist() == ["Constant(level=0.2)", "Constant(level=8)"]
+    assert_allclose(stack.estimate(krige, POINTS).values, samples.mean, rtol=0.02)
+
+
+def test_its_own_score_is_nested():
+    # A hidden hole's grades reach neither the members nor the shares.
+    changed = SAMPLES.with_values(np.where(SAMPLES.holes == 0, 500, Z))
+    first, second = (
+        ox.compare(everything(each), POINTS[:2], {"stack": STACK}, folds=4).predictions["stack"]
+        for each in (SAMPLES, changed)
+    )
+    assert_array_equal(first[SAMPLES.holes == 0], second[SAMPLES.holes == 0])
+    assert (first != second).mean() > 0.7
+
+
+def test_a_signed_variable_keeps_its_mean():
+    result = STACK.estimate(everything(SAMPLES.with_values(Z - 50)), GRID)
+    assert result.values.mean() == pytest.approx(Z.mean() - 50, abs=0.15)
+
+
+def test_a_draw_of_the_samples_stands_for_all(monkeypatch):
+    samples = skewed(900, outliers=(90, 60, 40))
+    krige = ox.Kriging(samples, MODEL)
+    whole = STACK.estimate(krige, POINTS).values
+    monkeypatch.setattr(trials, "_MOST_TRIALS", 450)
+    drawn = STACK.estimate(krige, POINTS).values
+    assert 0 < np.std(drawn - whole) < 0.1 * np.std(whole)
+
+
+def test_tiers_equal_a_dense_sum():
+    tiers, distances = [(2.0, 30), (10.0, 12), (30.0, 0)], cdist(POINTS, COORDS)
+    most = np.select([distances > 30, distances > 12], [2, 10], 30)
+    expected = np.sum(dense_weights(MODEL, COORDS, POINTS) * np.minimum(Z, most), axis=1)
+    host = gs.krige.Ordinary(MODEL, COORDS.T, Z)
+    for order in (tiers, tiers[::-1]):
+        assert_allclose(ox.HighYield(tiers=order).estimate(host, POINTS).values, expected)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"tiers": [3, 4]}, "pairs"),
+        ({"tiers": [(3, -1)]}, "above 0"),
+        ({"tiers": [(3, None)]}, "needs a radius"),
+        ({"tiers": [(3, 1)], "threshold": 2}, "no threshold"),
+    ],
+)
+def test_bad_tiers(settings, message):
+    with pytest.raises(ox.InputError, match=message):
+        ox.HighYield(**settings)
