@@ -86,7 +86,7 @@ def test_it_pickles_and_displays(result):
 
 def test_it_beats_plain_kriging_and_a_cap_on_a_known_truth():
     nodes, errors = ox.Grid((0, 0), 2.5, (40, 40)).centers, []
-    for seed in range(4):
+    for seed in range(6):
         rng = np.random.default_rng(seed)
         field, picked = (
             np.exp(1.4 * gaussian_values(SCORE_MODEL, nodes, seed)),
@@ -100,7 +100,7 @@ def test_it_beats_plain_kriging_and_a_cap_on_a_known_truth():
         errors.append(
             [np.mean((each.values - truth) ** 2) for each in found.comparison.estimates.values()]
         )
-    plain, cap, recommended = np.mean(errors, axis=0)[[0, 1, -1]]
+    plain, cap, recommended = np.log(errors).mean(axis=0)[[0, 1, -1]]
     assert recommended < min(plain, cap)
 
 

@@ -59,7 +59,7 @@ def test_the_shares_minimize_the_loss_on_hidden_holes():
 
     def objective(x):
         shares = np.exp(x) / np.exp(x).sum()
-        return np.mean(losses(members @ shares) / least) + stats.entropy(shares, prior) * 1.5 / 60
+        return np.mean(losses(members @ shares) / least) + stats.entropy(shares, prior) * 3 / 60
 
     best = np.exp(optimize.minimize(objective, np.log(prior), tol=1e-8).x)
     assert_allclose(STACK.shares(everything(SAMPLES)), best / best.sum(), atol=2e-3)

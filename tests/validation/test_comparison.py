@@ -93,8 +93,14 @@ def test_an_interval_is_paired_and_over_holes():
     tripled = ox.Samples(coords, np.tile(samples.values, 3), holes=np.tile(np.arange(300), 3))
     result = ox.compare(everything(SAMPLES), POINTS, TREATMENTS, truth=tripled)
     z, e = samples.values, result.predictions[:300].to_numpy().T.clip(0.01 * samples.mean)
-    changes = np.diff(2 * (z * np.log(z / e) - z + e), axis=0)[0]
-    expected = stats.bootstrap([changes], np.mean, confidence_level=0.9, method="percentile", rng=0)
+    expected = stats.bootstrap(
+        list(2 * (z * np.log(z / e) - z + e)),
+        lambda plain, cap, axis: cap.mean(axis) / plain.mean(axis) - 1,
+        paired=True,
+        confidence_level=0.9,
+        method="percentile",
+        rng=0,
+    )
     found = result.intervals.loc["cap", "deviance"]
     assert_allclose(
         found[["low", "high"]], expected.confidence_interval, atol=0.3 * expected.standard_error

@@ -69,15 +69,10 @@ def test_fixed_parameters_stay_fixed():
 def test_a_pure_nugget_is_announced():
     with pytest.warns(ox.DataWarning, match="pure nugget"):
         assert curve_of(np.ones(25)).fit().sill == pytest.approx(1)
-    checkerboard = np.indices((10, 10)).reshape(2, -1).T
+    lattice = np.indices((10, 10)).reshape(2, -1).T
     with pytest.warns(ox.DataWarning, match="pure nugget"):
-        ox.fit_model(
-            ox.Samples(
-                checkerboard,
-                checkerboard.sum(axis=1) % 2
-                + np.linspace(0, 1e-3, 100)[np.random.default_rng(0).permutation(100)],
-            )
-        )
+        model = ox.fit_model(ox.Samples(lattice, np.random.default_rng(0).normal(size=100)))
+    assert model[0].nugget > 0.95 * sum(part.sill for part in model)
 
 
 @pytest.mark.parametrize(
@@ -94,7 +89,7 @@ def test_a_fit_says_what_is_missing(samples, bins, message):
 
 
 def test_the_automatic_fit_says_what_is_missing():
-    with pytest.raises(ox.InputError, match="2 places and 2 distinct"):
+    with pytest.raises(ox.InputError, match="2 locations and 2 distinct"):
         ox.fit_model(ox.Samples([0, 1], [1, 2]))
 
 

@@ -308,7 +308,7 @@ def _add_study(parser: _Parser) -> None:
         help="what the structures describe (default: grades)",
     )
 
-    add = parser.section("search (default: the nearest 32, or along holes 64 with 8 from a hole)")
+    add = parser.section("search (default: the nearest 48, or along holes 64 with 8 from a hole)")
     add(
         "--radius",
         type=float,

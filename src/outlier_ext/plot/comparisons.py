@@ -31,13 +31,12 @@ def treatments(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     table = comparison.table
     ax, rows = style.axes(ax, "Change", ""), np.arange(len(table))
     score = "deviance" if table["deviance"].notna().all() else "rmse"
-    first = table[score].iloc[0] or np.nan
-    against = style.literal(
-        f"{score.replace('rmse', 'RMSE').replace('d', 'D')}, against {table.index[0]}"
-    )
-    ax.barh(rows - 0.2, table[score] / first - 1, 0.4, color=style.BLUE, label=against)
+    words = "Deviance" if score == "deviance" else "RMSE"
+    against = style.literal(f"{words}, against {table.index[0]}")
+    error = table[score] / (table[score].iloc[0] or np.nan) - 1
+    ax.barh(rows - 0.2, error, 0.4, color=style.BLUE, label=against)
     if comparison.intervals is not None:
-        ends = comparison.intervals.xs(score, level="score") / first
+        ends = comparison.intervals.xs(score, level="score")
         ax.hlines(rows - 0.2, ends["low"], ends["high"], color="black", lw=0.8)
     ax.barh(rows + 0.2, table["metal_change"], 0.4, color=style.ORANGE, label="Metal")
     ax.axvline(0, color="black", lw=0.8)

@@ -99,5 +99,5 @@ def _default_search(samples: Samples, fitted: bool) -> Search:
     """
     holes = len(samples) if samples.holes is None else len(set(samples.holes))
     if samples.dim < 3 or not 4 <= holes < len(samples) / _PER_HOLE:
-        return Search(max_samples=32)
+        return Search(max_samples=48)
     return Search(np.inf if fitted else None, 8 * _PER_HOLE, max_per_hole=_PER_HOLE)

@@ -23,6 +23,8 @@ class Gain(NamedTuple):
     most: float
 
     def __str__(self) -> str:
+        if not np.isfinite(self).all():
+            return "too rare to compare"
         least, most = sorted(np.sign(self.share or 1) * np.array([self.least, self.most]))
         more = "less" if self.share >= 0 else "more"
         return f"{abs(self.share):.1%} {more} ({COVERAGE:.0%} interval {least:.1%} to {most:.1%})"
@@ -37,8 +39,7 @@ def gain(evidence: Evidence, name: str, score: str) -> Gain:
     """A treatment's gain in one score."""
     intervals = evidence.comparison.intervals
     assert intervals is not None
-    row, plain = intervals.loc[name, score], intervals.loc[UNTREATED, score]["value"] or np.inf
-    return Gain(*(0.0 - row[["change", "high", "low"]].to_numpy() / plain))
+    return Gain(*(0.0 - intervals.loc[name, score][["change", "high", "low"]].to_numpy()))
 
 
 def on_accuracy(evidence: Evidence, name: str, called: str) -> str:
@@ -55,8 +56,8 @@ def on_shares(shares: pd.Series) -> tuple[str, str]:
     methods, caps = (
         shares.groupby(shares.index.str.split(", ").str[part], sort=False).sum() for part in (0, 1)
     )
-    mix = " + ".join(f"{x:.0%} {name}" for name, x in methods.sort_values(ascending=False).items())
-    listed = ", ".join(f"{x:.0%} {name}" for name, x in caps.items())
+    mix = " + ".join(f"{x:.0%} {name}" for name, x in methods.nlargest(3).items() if x > 0.005)
+    listed = ", ".join(f"{x:.0%} {name}" for name, x in caps.items() if x > 0.005)
     return f"Stack of {mix}", f"The caps' shares are {listed}. The metal that they cut is kept."
 
 

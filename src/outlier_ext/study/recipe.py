@@ -32,7 +32,10 @@ _RADII = (0.7, 1, 1.5, 2.2, 3.5)
 # A tier is more to type and to defend, so it must save this share of untreated kriging's loss.
 _TIER_MUST_SAVE = 0.002
 
-_ON_BLOCKS, _TRUST = 0.5, 0.0
+# Where cuts nearly tie, keep the metal: removing a share of it counts as this much of that loss.
+_METAL_COSTS = 0.05
+
+_TRUST = 0.0
 
 
 @dataclass(frozen=True)
@@ -98,14 +101,15 @@ class _Lessons:
         aims = trials.values if tried is None else tried + _TRUST * (trials.values - tried)
         aims = np.r_[aims, context.prepared(model)(chunk)[0]]
         importance = np.r_[
-            trials.importance * (tried is not None) * (1 - _ON_BLOCKS),
-            _ON_BLOCKS * tonnes / (tonnes.sum() or 1),
+            trials.importance * (tried is not None),
+            tonnes / (tonnes.sum() or 1),
         ]
         untreated = np.r_[plain, chunk.untreated]
         used = (importance > 0) & ~np.isnan(aims + untreated)
         self.untreated, self.importance = untreated[used], importance[used] / importance[used].sum()
         self.aims = aims[used].clip(0) if self.are_grades else aims[used]
         self.scale = float(np.nansum(trials.importance * self._loss(trials.values, plain)))
+        self.price = self.scale / samples.mean if self.are_grades else 0.0
         matrix = sparse.vstack([trials.weights.matrix, weights.matrix], "csr")[used]
         self.rows, self.columns, self.entries = entry_rows(matrix), matrix.indices, matrix.data
         centers = np.r_[trials.coords, chunk.centers][used]
@@ -118,7 +122,8 @@ class _Lessons:
 
     def misfit(self, cut: Floats | float) -> float:
         """The loss when so much is taken off each untreated estimate."""
-        return float(self.importance @ self._loss(self.aims, self.untreated - cut))
+        loss = self.importance @ self._loss(self.aims, self.untreated - cut)
+        return float(loss + _METAL_COSTS * self.price * np.sum(self.importance * cut))
 
     def cut(self, grade: float, radius: float) -> Floats:
         """What a tier alone takes off each estimate."""

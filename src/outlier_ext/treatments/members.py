@@ -26,6 +26,9 @@ from outlier_ext.treatments.trials import Trials
 _METHODS = {"kriging": 3, "inverse distance": 2, "multi-Gaussian": 4}
 _CAPS = {0.75: 2, 0.9: 3, 0.975: 4, 0.995: 5, 1.0: 6}
 
+# Tables of this many scores are good to a thousandth, which is enough to set the shares.
+_ROUGH_STEPS = 1024
+
 
 class Members:
     """Every member keeps the metal that its cap cuts, and takes the kriging's own neighbours."""
@@ -56,7 +59,9 @@ class Members:
         scores = context.score_kriging(self.model)
         given = trials.weights_by(scores)
         tables = (
-            factor * conditional_means(context.normal_scores, partial(np.minimum, cap)) + shift
+            factor
+            * conditional_means(context.normal_scores, partial(np.minimum, cap), _ROUGH_STEPS)
+            + shift
             for cap, factor, shift in zip(self.caps, self.factors, self.shifts, strict=True)
         )
         near = inverse_distance(trials.weights, context.samples.coords, trials.coords, 0.0)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from outlier_ext.treatments.base import Estimator, Treatment
 from outlier_ext.treatments.context import Chunk, Context
 from outlier_ext.treatments.residuals import residuals_of
 
-_SCORE_LIMIT, _SCORE_STEPS, _DEVIATION_STEPS = 8.0, 4096, 128
+_SCORE_LIMIT, _SCORE_STEPS, _STEPS_PER_DEVIATION = 8.0, 4096, 32
 
 
 @dataclass(frozen=True)
@@ -112,8 +113,8 @@ def multi_gaussian_means(
 def grades_given(table: Floats, weights: KrigingWeights, scores: Floats) -> Floats:
     """Look up `conditional_means` at the kriged scores."""
     mean, deviation = _conditional(weights, scores)
-    column = (mean + _SCORE_LIMIT) * (_SCORE_STEPS / (2 * _SCORE_LIMIT))
-    at = [deviation * _DEVIATION_STEPS, column]
+    rows, columns = np.subtract(table.shape, 1)
+    at = [deviation * rows, (mean + _SCORE_LIMIT) * (columns / (2 * _SCORE_LIMIT))]
     return ndimage.map_coordinates(table, at, order=1, mode="nearest")
 
 
@@ -122,16 +123,21 @@ def _conditional(weights: KrigingWeights, scores: Floats) -> tuple[Floats, Float
     return np.nan_to_num(weights.apply(scores)), np.sqrt(np.nan_to_num(weights.variance, nan=1.0))
 
 
-def conditional_means(transform: NormalScores, function: Callable[[Floats], Floats]) -> Floats:
+def conditional_means(
+    transform: NormalScores, function: Callable[[Floats], Floats], steps: int = _SCORE_STEPS
+) -> Floats:
     """E[f(back(m + s U))] for U standard normal, as (deviations s, means m): a blur for each s."""
-    step = 2 * _SCORE_LIMIT / _SCORE_STEPS
-    scores = (np.arange(2 * _SCORE_STEPS) - _SCORE_STEPS) * step
+    step = 2 * _SCORE_LIMIT / steps
+    scores = (np.arange(2 * steps) - steps) * step
     # Averaging within each step keeps the area under a steep tail.
-    grades = function(transform.back(scores[:, None] + step * np.linspace(-0.4, 0.4, 5))).mean(
-        axis=1
-    )
-    frequencies = 2 * np.pi * np.fft.rfftfreq(len(scores), step)
-    deviations = np.linspace(0, 1, _DEVIATION_STEPS + 1)[:, None]
-    blurred = np.fft.irfft(np.fft.rfft(grades) * np.exp(-((deviations * frequencies) ** 2) / 2))
-    middle = blurred[:, _SCORE_STEPS // 2 : 3 * _SCORE_STEPS // 2 + 1]
+    within = step * np.linspace(-0.4, 0.4, 5)
+    grades = function(transform.back(scores[:, None] + within)).mean(axis=1)
+    middle = np.fft.irfft(np.fft.rfft(grades) * _blurs(steps))[:, steps // 2 : 3 * steps // 2 + 1]
     return np.clip(middle, grades[0], grades[-1])
+
+
+@cache
+def _blurs(steps: int) -> Floats:
+    frequencies = 2 * np.pi * np.fft.rfftfreq(2 * steps, 2 * _SCORE_LIMIT / steps)
+    deviations = np.linspace(0, 1, steps // _STEPS_PER_DEVIATION + 1)[:, None]
+    return np.exp(-((deviations * frequencies) ** 2) / 2)

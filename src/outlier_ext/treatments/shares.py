@@ -9,7 +9,7 @@ from outlier_ext.core.checks import Floats
 from outlier_ext.core.losses import FLOOR, deviance, has_deviance
 
 # The prior counts for about so many independent trials, and never for less than this share.
-_PRIOR_TRIALS, _LEAST_PULL = 1.5, 0.004
+_PRIOR_TRIALS, _LEAST_PULL = 3.0, 0.004
 
 
 def best_shares(
@@ -35,7 +35,7 @@ def best_shares(
     pull, start = max(_PRIOR_TRIALS / independent, _LEAST_PULL), np.log(prior)
 
     def objective(logits: Floats) -> tuple[float, Floats]:
-        logs = special.log_softmax(logits)
+        logs = logits - np.logaddexp.reduce(logits)
         shares = np.exp(logs)
         mixed = estimates @ shares
         loss, slope = (mixed - values) ** 2 / least_squared, 2 * (mixed - values) / least_squared
@@ -46,6 +46,6 @@ def best_shares(
         total = weights @ loss + pull * shares @ (logs - start)
         return total, shares * (by_share - shares @ by_share)
 
-    options = {"ftol": 1e-14, "gtol": 1e-9, "maxiter": 500}
+    options = {"ftol": 1e-11, "gtol": 1e-8, "maxiter": 500}
     found = optimize.minimize(objective, start, jac=True, method="L-BFGS-B", options=options)
     return special.softmax(found.x)

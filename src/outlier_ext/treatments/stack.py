@@ -24,7 +24,7 @@ from outlier_ext.treatments.trials import trials_of
 _FOLDS = 10
 
 # However long it is, a hole says about as much as so many separate samples.
-_TRIALS_IN_A_HOLE = 8
+_TRIALS_IN_A_HOLE = 16
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,8 @@ class Comparison:
     intervals : pandas.DataFrame
         By treatment and score: its ``value``, its ``change`` from the first treatment's, and the
         ``low`` and ``high`` ends of that change's 90% interval, from drawing the holes again.
-        Against a truth the targets are drawn, as if they were independent.
+        A loss changes by a share, and the slope by a difference. Against a truth the targets are
+        drawn, as if they were independent.
     """
 
     table: pd.DataFrame

@@ -26,7 +26,8 @@ def paired_intervals(
 ) -> pd.DataFrame:
     """Each score, its change from the first treatment's, and that change's interval.
 
-    The groups are drawn again with replacement, the same ones for every treatment.
+    A loss changes by a share, and the slope by a difference. The groups are drawn again with
+    replacement, the same ones for every treatment.
     """
     numbers = np.unique(groups, return_inverse=True)[1] % _MOST_GROUPS
     count = numbers.max() + 1
@@ -44,10 +45,19 @@ def paired_intervals(
             scores[name] = np.array([np.sqrt(squared), *others, (xy - x * y) / (xx - x * x)])
     first, tables = next(iter(scores.values())), {}
     for name, each in scores.items():
-        changes = pd.DataFrame((each - first)[:, 1:].T).replace([np.inf, -np.inf], np.nan)
-        low, high = changes.quantile([(1 - COVERAGE) / 2, (1 + COVERAGE) / 2]).to_numpy()
-        columns = {"value": each[:, 0], "change": (each - first)[:, 0], "low": low, "high": high}
+        with np.errstate(all="ignore"):
+            changes = np.where(each == first, 0, each / first - 1)
+        changes[-1] = (each - first)[-1]
+        low, high = _ends(changes[:, 1:])
+        columns = {"value": each[:, 0], "change": changes[:, 0], "low": low, "high": high}
         tables[name] = pd.DataFrame(
             columns, pd.Index([*score_names(cutoffs), "slope"], name="score")
         )
     return pd.concat(tables, names=["treatment"])
+
+
+def _ends(changes: Floats) -> Floats:
+    """The interval of each row, without its NaN."""
+    known = np.sum(~np.isnan(changes), axis=1, keepdims=True)
+    ranks = np.round((known - 1).clip(0) * [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2]).astype(int)
+    return np.take_along_axis(np.sort(changes), ranks, axis=1).T

@@ -29,8 +29,9 @@ _MOST_SITES = 30_000
 # is expected near so many sample spacings, give or take so many natural logarithms.
 _SPACINGS, _LEEWAY = np.array([1.5, 8, 0.15]), np.array([0.7, 0.7, 1.4])
 
-# Prior weights, in units of deviance: against a structure's sill vanishing, and against anisotropy.
-_KEEP_SILLS, _KEEP_ROUND = 2.0, 4.0
+# Prior weights, in units of deviance: against the nugget or either of the first two sills
+# vanishing, and against anisotropy.
+_KEEP_SILLS, _KEEP_ROUND = np.array([1.0, 2.0, 2.0]), 4.0
 
 # What a short structure must gain in deviance, for its two more parameters.
 _SHORT_MUST_GAIN = 6.0
@@ -116,8 +117,8 @@ class _Candidate:
         """Minus twice the log of the prior, which settles what the data say little about."""
         count = len(self.log_ranges)
         off = (self.log_ranges - np.log(_SPACINGS[:count])) / _LEEWAY[:count]
-        vanishing = -np.log(self.sills[1:3]).sum()
-        return float(off @ off + _KEEP_SILLS * vanishing + _KEEP_ROUND * np.sum(self.log_metric**2))
+        vanishing = -np.log(self.sills[:3]) @ _KEEP_SILLS
+        return float(off @ off + vanishing + _KEEP_ROUND * np.sum(self.log_metric**2))
 
     def with_vector(self, vector: Floats) -> _Candidate:
         count = len(self.log_ranges)
@@ -160,6 +161,7 @@ def fit_scores(samples: Samples, scores: Floats, anisotropy: bool = True) -> lis
     independent = np.sum(likelihood.scores[:, -1] ** 2)
     if best.deviance - best.penalty > independent - 1 or best.splits[0] > 0.98:
         warn("The fit is pure nugget: the samples show no spatial correlation, so the map is flat.")
+        best = replace(best, splits=np.r_[0.99, best.splits[1:]])
     return _structures(best, spacing)
 
 
