@@ -63,7 +63,9 @@ def test_the_same_kriging_gives_the_same_answer(treatment, targets):
         gs.krige.Ordinary(MODEL, SAMPLES.coords.T, SAMPLES.values, exact=True),
         pykrige.OrdinaryKriging(*SAMPLES.coords.T, SAMPLES.values, MODEL),
     ):
-        estimate = treatment.estimate(host, targets)
+        # The stack leaves out holes, for which a host has no place.
+        wrapped = ox.as_kriging(host, holes=SAMPLES.holes)
+        estimate = treatment.estimate(wrapped if treatment == ox.Stack() else host, targets)
         assert_allclose(
             [estimate.values, estimate.variance], [expected.values, expected.variance], atol=1e-7
         )
