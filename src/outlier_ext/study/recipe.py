@@ -35,7 +35,6 @@ _TIER_MUST_SAVE = 0.002
 # Where cuts nearly tie, keep the metal: removing a share of it counts as this much of that loss.
 _METAL_COSTS = 0.05
 
-_TRUST = 0.0
 
 
 @dataclass(frozen=True)
@@ -84,8 +83,8 @@ class Imitation(Treatment):
 class _Lessons:
     """Hidden samples and blocks, with the plain weights on them and the grades to aim at.
 
-    The aim is the model's estimate. It has learnt from the same hidden samples, and is far steadier
-    than they are. The blocks show the short distances that no hidden hole has.
+    At a hidden sample the aim is halfway from its grade to the model's estimate, which is far
+    steadier. At a block it is the model's. The blocks show short distances that no hidden hole has.
     """
 
     def __init__(self, pupil: Imitation, context: Context) -> None:
@@ -98,7 +97,7 @@ class _Lessons:
         weights, tonnes = context.krige.weights(blocks), tonnes_of(blocks)
         chunk = Chunk(blocks, weights, weights.apply(self.values))
         plain = trials.weights.apply(self.values)
-        aims = trials.values if tried is None else tried + _TRUST * (trials.values - tried)
+        aims = trials.values if tried is None else (tried + trials.values) / 2
         aims = np.r_[aims, context.prepared(model)(chunk)[0]]
         importance = np.r_[
             trials.importance * (tried is not None),

@@ -2,36 +2,62 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import gstools as gs
 import numpy as np
 
 from outlier_ext.core import checks
-from outlier_ext.core.samples import Samples
-from outlier_ext.covariance.models import main_axes, practical_range
+from outlier_ext.core.checks import Floats
+from outlier_ext.core.normal_scores import NormalScores
+from outlier_ext.core.samples import Samples, require_samples
+from outlier_ext.core.spacing import coarse_spacing
+from outlier_ext.covariance.models import Model, as_structures, isometry, main_axes, practical_range
 from outlier_ext.variography.experimental import ExperimentalVariogram, variogram
 
-_MOST_SITES = 30_000
+_MOST_SAMPLES, _CLASSES, _FEWEST_PAIRS = 8_000, 12, 30
 
 
-def score_variograms(
-    samples: Samples, model: list[gs.CovModel]
-) -> dict[str, ExperimentalVariogram]:
-    """The normal-score variograms by which to judge a model: one along each of its axes."""
-    longest = max(model, key=practical_range)
-    reach = min(1.5 * practical_range(longest), np.linalg.norm(np.ptp(samples.coords, axis=0)) / 2)
-    reach = max(reach, np.linalg.norm(np.ptp(samples.coords, axis=0)) / 6 * (len(samples) < 2_000))
-    samples = samples.select(checks.generator(0).permutation(len(samples))[:_MOST_SITES])
+def axis_variograms(samples: Samples, model: Model) -> dict[str, ExperimentalVariogram]:
+    """Compute the normal-score variograms by which to judge a model of the scores.
+
+    Pairs are taken in the space where the model is isotropic. There a wide cone mixes in nothing
+    that the model would not, so a minor axis has as many pairs as the major one.
+
+    Parameters
+    ----------
+    samples : Samples
+        Beyond 8,000, a fixed random part of them is used.
+    model : gstools.CovModel or list of them
+        Its longest structure gives the axes.
+
+    Returns
+    -------
+    dict of ExperimentalVariogram
+        One for each axis, or one for all directions. Classes of under 30 pairs are left empty.
+    """
+    longest = max(as_structures(model, require_samples(samples).dim), key=practical_range)
+    rows = checks.generator(0).permutation(len(samples))[:_MOST_SAMPLES]
+    scores = NormalScores(samples).scores[rows]
+    stretched = Samples((samples.coords[rows] - samples.coords[0]) @ isometry(longest).T, scores)
+    extent = np.linalg.norm(np.ptp(samples.coords, axis=0))
+    reach = min(max(practical_range(longest) / 2, 5 * coarse_spacing(samples.coords)), extent / 2)
+    # Narrower classes at short lags, where a fit matters most.
+    bins = reach * np.linspace(0, 1, _CLASSES + 1) ** 1.6
     if longest.is_isotropic:
-        return {"All directions": variogram(samples, np.linspace(0, reach, 16), "normal_score")}
-    names = (
-        ["Major axis", "Semi-major axis", "Minor axis"]
-        if samples.dim == 3
-        else ["Major axis", "Minor axis"]
-    )
-    ratios = np.r_[1, longest.anis].clip(0.3, 1)
-    return {
-        name: variogram(
-            samples, np.linspace(0, reach * ratio, 13), "normal_score", direction=axis, tolerance=15
-        )
-        for name, axis, ratio in zip(names, main_axes(longest), ratios, strict=True)
-    }
+        return {"All directions": _without_thin_classes(variogram(stretched, bins))}
+    names = ["Major axis", *["Semi-major axis"] * (samples.dim == 3), "Minor axis"]
+    return {name: _along(stretched, bins, longest, axis) for axis, name in enumerate(names)}
+
+
+def _along(stretched: Samples, bins: Floats, model: gs.CovModel, axis: int) -> ExperimentalVariogram:
+    curve = variogram(stretched, bins, direction=np.eye(stretched.dim)[axis], tolerance=40)
+    ratio = np.r_[1, model.anis][axis]
+    lengths = {"lags": ratio * curve.lags, "bins": ratio * bins}
+    return _without_thin_classes(replace(curve, direction=main_axes(model)[axis], **lengths))
+
+
+def _without_thin_classes(curve: ExperimentalVariogram) -> ExperimentalVariogram:
+    full = curve.counts >= _FEWEST_PAIRS
+    lags, gamma = (np.where(full, each, np.nan) for each in (curve.lags, curve.gamma))
+    return replace(curve, lags=lags, gamma=gamma, counts=curve.counts * full, estimator="normal_score")
