@@ -23,7 +23,7 @@ from outlier_ext.treatments.untreated import Untreated
 
 Tiers = tuple[tuple[float, float], ...]
 
-_MOST_BLOCKS = 2_000
+_MOST_BLOCKS = 1_000
 _TIER_QUANTILES = (0.8, 0.9, 0.95, 0.975, 0.99, 0.997)
 
 # A tier's radius, in medians of the distance from a target to its nearest sample.
@@ -34,7 +34,6 @@ _TIER_MUST_SAVE = 0.002
 
 # Where cuts nearly tie, keep the metal: removing a share of it counts as this much of that loss.
 _METAL_COSTS = 0.05
-
 
 
 @dataclass(frozen=True)

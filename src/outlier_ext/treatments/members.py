@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,15 +12,14 @@ from scipy import sparse
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.distribution import Distribution
 from outlier_ext.core.losses import has_deviance
-from outlier_ext.core.targets import point_count, sizes_of
-from outlier_ext.covariance.models import Model
+from outlier_ext.core.targets import Targets, block_offsets, by_shape, point_count, sizes_of, take
+from outlier_ext.covariance.models import Model, covariance
 from outlier_ext.kriging.weights import KrigingWeights, entry_rows, row_sums
 from outlier_ext.treatments.base import Estimator
 from outlier_ext.treatments.context import Chunk, Context
 from outlier_ext.treatments.multi_gaussian import (
     conditional_means,
     grades_given,
-    multi_gaussian_means,
 )
 from outlier_ext.treatments.trials import Trials
 
@@ -76,7 +77,7 @@ class Members:
     def mixed(self, shares: Floats) -> Estimator:
         """The members' weighted mean. Each method is linear in the grades, so it runs once."""
         context, (kriged, near, gaussian) = self.context, shares.reshape(len(_METHODS), -1)
-        of_scores = multi_gaussian_means(context, self.model, lambda z: self._capped(z) @ gaussian)
+        of_scores = self._multi_gaussian(lambda z: self._capped(z) @ gaussian)
 
         def estimate(chunk: Chunk) -> Floats:
             spread = 0.0  # A block's mean squared distance from its centre.
@@ -84,9 +85,28 @@ class Members:
                 spread = np.sum(sizes_of(chunk.targets) ** 2, axis=1) / 12  # type: ignore[arg-type]
             weights = inverse_distance(chunk.weights, context.samples.coords, chunk.centers, spread)
             linear = chunk.weights.apply(self.values) @ kriged + weights.apply(self.values) @ near
-            return linear + chunk.block_mean(of_scores)
+            return linear + of_scores(chunk.targets)
 
         return estimate
+
+    def _multi_gaussian(self, function: Callable[[Floats], Floats]) -> Callable[[Targets], Floats]:
+        """The conditional mean of a function of the grade at a random point of each target.
+
+        That point's score has the block's kriged mean, and its variance plus that within a block.
+        So a block costs one solve, and not one for each of its points.
+        """
+        krige, model = self.context.score_kriging(self.model), self.context.score_model(self.model)
+        table = conditional_means(self.context.normal_scores, function)
+
+        def at_targets(targets: Targets) -> Floats:
+            weights, within = krige.weights(targets), np.zeros(len(targets))
+            for rows in by_shape(targets) if point_count(targets) > 1 else ():
+                offsets = block_offsets(take(targets, rows))
+                within[rows] = 1 - covariance(model, offsets[:, None] - offsets).mean()
+            at_points = replace(weights, variance=weights.variance + within)
+            return grades_given(table, at_points, krige.samples.values)
+
+        return at_targets
 
 
 def _restoring(grades: Distribution, cap: float) -> tuple[float, float]:

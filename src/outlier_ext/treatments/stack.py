@@ -44,7 +44,7 @@ class Stack(Treatment):
     model : gstools.CovModel or list of them, optional
         The model of the normal scores. By default it is fitted.
     seed : int
-        Deals the folds, and picks the samples to try where there are over 6,000.
+        Deals the folds, and picks the samples to try where there are over 3,000.
 
     Examples
     --------

@@ -16,7 +16,7 @@ from outlier_ext.kriging.weights import KrigingWeights
 from outlier_ext.treatments.context import Context
 
 # More trials than this hardly move a choice. Their weights are kept, and take at most 100 MB.
-_MOST_TRIALS, _MOST_ENTRIES = 6_000, 8_000_000
+_MOST_TRIALS, _MOST_ENTRIES = 3_000, 8_000_000
 
 
 @dataclass(frozen=True, eq=False)
