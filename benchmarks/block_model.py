@@ -3,7 +3,7 @@
 python benchmarks/block_model.py [estimate] [study]
 
 The model is a Datamine export whose sub-blocks follow a surface, so have thousands of heights.
-Each job runs in a process of its own.
+Each job runs in a process of its own. `study` compares every treatment, and is slow.
 """
 
 import resource
@@ -88,7 +88,7 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         print("{:,} blocks of {:,} heights\n".format(*alone(write_inputs, Path(name))))
         print(row("Job", "Time", "Peak memory"), row(*["---"] * 3), sep="\n")
-        for job in sys.argv[1:] or jobs:
+        for job in sys.argv[1:] or ["estimate"]:
             took, peak = alone(measured, jobs[job], Path(name))
             print(row(job, f"{took:.0f} s", f"{peak:,.0f} MB"))
 
