@@ -60,9 +60,15 @@ def _capped(
     """One metal's caps, and each domain's table as text."""
     flags, values, domains = settings.of(), support.column("value"), support.column("domain")
     cells = cell_sizes(settings, inputs.supports, support) if decluster and support.points else None
+    lengths = support.column("length")
     parts, rules, texts = [], [], []
     for name, rows in domain_rows(domains, len(values)).items():
-        weights, how = _weights(support, rows, cells and [cells[name]], decluster)
+        if cells is None:
+            weights, how = _plain_weights(support, rows, decluster)
+        else:
+            sizes = None if lengths is None else lengths[rows]
+            part, how = weighted(support.samples.select(rows), cells[name], sizes)
+            weights = part.weights
         grades, cap = Distribution(values[rows], weights), settings.of(support.name, name).cap
         table = topcut_table(grades, period=flags.period, seed=flags.seed)
         if cap is not None:
@@ -77,25 +83,16 @@ def _capped(
             pd.DataFrame(columns | {"edited": np.fmin(grades.values, columns["cap"])}, rows)
         )
     samples = pd.concat(parts).sort_index()
-    found = Findings(
-        support,
-        samples,
-        _by_support(support, samples, picked(flags, "period", "seed")),
-        pd.concat(rules),
-    )
-    return found, texts
+    by_support = _by_support(support, samples, picked(flags, "period", "seed"))
+    return Findings(support, samples, by_support, pd.concat(rules)), texts
 
 
-def _weights(support: Support, rows: Ints, cell: Any, decluster: bool) -> tuple[Floats, str]:
-    """One domain's weights, and in words what they are. `cell` holds the cell's size, if any."""
-    lengths, given = support.column("length"), support.column("weight")
-    sizes = None if lengths is None else lengths[rows]
-    if cell:
-        part, how = weighted(support.samples.select(rows), cell[0], sizes)
-        return part.weights, how
-    weights = (np.ones(len(rows)) if given is None else given[rows]) * (
-        1 if sizes is None else sizes
-    )
+def _plain_weights(support: Support, rows: Ints, decluster: bool) -> tuple[Floats, str]:
+    """One domain's weights where there are no cells, and in words what they are."""
+    sizes, given = support.column("length"), support.column("weight")
+    weights = np.ones(len(rows))
+    for factor in (sizes, given):
+        weights *= 1 if factor is None else factor[rows]
     if given is not None:
         return weights, "as given" + ", by sample length" * (sizes is not None)
     cause = support.unlocated.split(" The columns are")[0]

@@ -159,16 +159,7 @@ def _write_samples(folder: Path, found: Findings) -> None:
     if support.pieces is None:
         ours = ours.set_axis(support.assays.kept.nonzero()[0])
     else:
-        table = support.table.drop(columns="domain", errors="ignore")
-        own = table.rename(
-            columns={
-                "value": distinct_names([*table.drop(columns="value"), "composite", support.name])[
-                    -1
-                ]
-            }
-        )
-        own = _with_degrees(own, support).reset_index(names="composite")
-        write_csv(folder / "composites.csv", pd.concat([own, _prefixed(ours)], axis=1))
+        _write_composites(folder, found)
         ours = support.by_row(ours)
         assert found.by_support is not None
         matching = found.by_support[found.by_support["rule"] == SAME_METAL]
@@ -178,6 +169,15 @@ def _write_samples(folder: Path, found: Findings) -> None:
     # An earlier run's columns are kept, under numbered names.
     given.columns = pd.Index(distinct_names([*ours, *given])[ours.shape[1] :])
     write_csv(folder / "samples.csv", pd.concat([given, ours], axis=1))
+
+
+def _write_composites(folder: Path, found: Findings) -> None:
+    table = found.support.table.drop(columns="domain", errors="ignore").reset_index(
+        names="composite"
+    )
+    grade = distinct_names([*table.drop(columns="value"), found.support.name])[-1]
+    table = _with_degrees(table.rename(columns={"value": grade}), found.support)
+    write_csv(folder / "composites.csv", pd.concat([table, _prefixed(found.samples)], axis=1))
 
 
 def _prefixed(table: pd.DataFrame) -> pd.DataFrame:

@@ -50,7 +50,9 @@ def axis_variograms(samples: Samples, model: Model) -> dict[str, ExperimentalVar
     return {name: _along(stretched, bins, longest, axis) for axis, name in enumerate(names)}
 
 
-def _along(stretched: Samples, bins: Floats, model: gs.CovModel, axis: int) -> ExperimentalVariogram:
+def _along(
+    stretched: Samples, bins: Floats, model: gs.CovModel, axis: int
+) -> ExperimentalVariogram:
     curve = variogram(stretched, bins, direction=np.eye(stretched.dim)[axis], tolerance=40)
     ratio = np.r_[1, model.anis][axis]
     lengths = {"lags": ratio * curve.lags, "bins": ratio * bins}
@@ -60,4 +62,6 @@ def _along(stretched: Samples, bins: Floats, model: gs.CovModel, axis: int) -> E
 def _without_thin_classes(curve: ExperimentalVariogram) -> ExperimentalVariogram:
     full = curve.counts >= _FEWEST_PAIRS
     lags, gamma = (np.where(full, each, np.nan) for each in (curve.lags, curve.gamma))
-    return replace(curve, lags=lags, gamma=gamma, counts=curve.counts * full, estimator="normal_score")
+    return replace(
+        curve, lags=lags, gamma=gamma, counts=curve.counts * full, estimator="normal_score"
+    )
