@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support import REFERENCE_MODEL, reference
+from support import REFERENCE_MODEL, reference, skewed
 
 from outlier_ext.cli import main
 from outlier_ext.cli.models import model_table, models_of
@@ -56,6 +56,19 @@ def test_a_domain_s_own_table_reaches_the_study(first, tmp_path, capsys):
     assert list(rows["ox_cap"].fillna(0)) == [2] * 120 + [0] * 10
     written = tomllib.loads((tmp_path / "there/settings.toml").read_text("utf-8"))
     assert written["metals"]["grade"]["domains"][LODE]["search-angles"] == [45]
+
+
+def test_a_study_with_errors_is_repeated_too(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    samples = skewed(60)
+    pd.DataFrame(samples.coords, columns=["x", "y"]).assign(Au=samples.values).to_csv("a")
+    assert (
+        main(["study", "a", "--value", "Au", "--errors", "--block-size", "25", "--out", "one"]) == 0
+    )
+    assert "taken as errors" in capsys.readouterr().out
+    assert main(["study", "--settings", "one/settings.toml", "--out", "two"]) == 0
+    assert (tmp_path / "one/blocks.csv").read_text() == (tmp_path / "two/blocks.csv").read_text()
+    assert "# structures = [" in (tmp_path / "one/settings.toml").read_text()
 
 
 def settings(tmp_path, text, *words):

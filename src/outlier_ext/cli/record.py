@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -30,28 +31,40 @@ _PREAMBLE = """\
 # Any flag can stand here, without its dashes. Delete a model to have it fitted again.
 # Ranges are practical ranges, and angles are GSLIB's. `exact` holds the same in full, as GSTools
 # has them, and is ignored once you edit either."""
+_REFITTED = "These were fitted after the errors were lowered, and would judge them anew.\n"
+    "Fitted after the errors were lowered. Given from the start, it would judge them anew.\n"
+)
 
 
 def settings_text(settings: Settings, results: Mapping[str, StudyResult]) -> str:
     """What the user gave, and each domain's models and search as they were used."""
     shared = {"version": VERSION, "seed": settings.of().seed} | settings.chosen()
     left_out = (*BY_DOMAIN, *BY_METAL, "out", "period", "no_decluster")
-    tables: dict[tuple[str, ...], dict[str, Any]] = {
-        (): {key: value for key, value in shared.items() if key not in left_out}
-    }
+    top = {key: value for key, value in shared.items() if key not in left_out}
+    texts = [_PREAMBLE, _table((), top)]
     for (_, domain), layer in settings.layers.items():
         if domain is not None and "density" in layer and "density" not in settings.given:
-            tables["domains", domain] = {"density": layer["density"]}
+            texts.append(_table(("domains", domain), {"density": layer["density"]}))
     for metal, result in results.items():
         own = settings.chosen(metal)
-        tables["metals", metal] = {key: own[key] for key in BY_METAL if key in own}
+        texts.append(_table(("metals", metal), {key: own[key] for key in BY_METAL if key in own}))
         for domain, found in result.domains.items():
-            place = "metals", metal, "domains", str(domain)
             given = settings.chosen(metal, str(domain))
-            used = _as_used({key: given[key] for key in BY_DOMAIN if key in given}, found)
-            tables[place] = {key: value for key, value in used.items() if key not in MODELS}
-            tables |= {(*place, key.replace("_", "-")): used[key] for key in MODELS if key in used}
-    return "\n\n".join([_PREAMBLE, *(_table(*each) for each in tables.items() if each[1])]) + "\n"
+            given = {key: given[key] for key in BY_DOMAIN if key in given}
+            place, used = ("metals", metal, "domains", str(domain)), _as_used(given, found)
+            if own.get("errors") and len(found.suspects):
+                # A first model found the errors, and this one was fitted without them.
+                aside = "\n".join(_domain_tables(place, used))
+                texts += [*_domain_tables(place, given), textwrap.indent(_REFITTED + aside, "# ")]
+            else:
+                texts += _domain_tables(place, used)
+    return "\n\n".join(filter(None, texts)) + "\n"
+
+
+def _domain_tables(place: tuple[str, ...], table: Mapping[str, Any]) -> list[str]:
+    plain = {key: value for key, value in table.items() if key not in MODELS}
+    models = [_table((*place, key.replace("_", "-")), table[key]) for key in MODELS if key in table]
+    return [_table(place, plain), *models]
 
 
 def _as_used(given: dict[str, Any], found: DomainStudy) -> dict[str, Any]:
@@ -74,7 +87,7 @@ def _table(place: tuple[str, ...], table: Mapping[str, Any]) -> str:
     title = ".".join(
         part if re.fullmatch(r"[\w-]+", part, re.ASCII) else _value(part) for part in place
     )
-    return "\n".join([f"[{title}]"] * bool(place) + lines)
+    return "\n".join([f"[{title}]"] * bool(place and lines) + lines)
 
 
 def _value(value: Any) -> str:
