@@ -1,6 +1,8 @@
 # The public names. `__init__.py` reads this file, and imports each name when it is first used.
 from . import plot as plot
 from .blocks.reading import read_blocks as read_blocks
+from .blocks.sections import section as section
+from .blocks.swaths import swath_table as swath_table
 from .core.block_model import BlockModel as BlockModel
 from .core.distribution import Distribution as Distribution
 from .core.errors import DataWarning as DataWarning
@@ -18,6 +20,7 @@ from .declustering.polygons import polygon_weights as polygon_weights
 from .declustering.secondary import debias_by_secondary as debias_by_secondary
 from .declustering.trend import Trend as Trend
 from .declustering.trend import debias_by_trend as debias_by_trend
+from .detection.contacts import contact_table as contact_table
 from .detection.cutting import cumulative_cv as cumulative_cv
 from .detection.cutting import cutting_table as cutting_table
 from .detection.deciles import decile_table as decile_table
@@ -46,7 +49,7 @@ from .io.writing import write_blocks as write_blocks
 from .kriging.local import Kriging as Kriging
 from .kriging.search import Search as Search
 from .kriging.weights import KrigingWeights as KrigingWeights
-from .report.page import write_report as write_report
+from .report.study_page import write_report as write_report
 from .simulation.bootstrap import spatial_bootstrap as spatial_bootstrap
 from .simulation.gaussian import SimulationSummary as SimulationSummary
 from .simulation.gaussian import simulate as simulate
@@ -74,12 +77,17 @@ from .treatments.simulation_cap import SimulationCap as SimulationCap
 from .treatments.stack import Stack as Stack
 from .treatments.top_cut_model import TopCutModel as TopCutModel
 from .treatments.untreated import Untreated as Untreated
+from .validation.block_checks import check_blocks as check_blocks
 from .validation.comparison import Comparison as Comparison
 from .validation.comparison import compare as compare
+from .validation.ladder import cap_ladder as cap_ladder
+from .validation.support import change_of_support as change_of_support
 from .variography.automatic import fit_model as fit_model
+from .variography.axes import axis_variograms as axis_variograms
 from .variography.bootstrap import BootstrapVariogram as BootstrapVariogram
 from .variography.bootstrap import bootstrap_variogram as bootstrap_variogram
 from .variography.experimental import ExperimentalVariogram as ExperimentalVariogram
 from .variography.experimental import variogram as variogram
+from .variography.thresholds import continuity_table as continuity_table
 
 __version__: str

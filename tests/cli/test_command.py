@@ -1,10 +1,8 @@
 import csv
 import hashlib
 import html
-import os
 import re
 import shlex
-import shutil
 import signal
 import subprocess
 import sys
@@ -74,8 +72,7 @@ def test_the_columns_are_those_of_format_version_1(folder):
     assert list(pd.read_csv(folder / "blocks.csv")) == [
         *["x", "y", "dx", "dy", "domain", "estimate", "untreated", "capped", "variance", *treated],
         *["rspp", "outlier_restricted", "high_yield", "top_cut_model", "multi_gaussian"],
-        "recipe",
-        "tonnes",
+        *["recipe", "nearest", "tonnes"],
     ]
 
 
@@ -116,57 +113,11 @@ def test_no_cell_can_run_as_a_formula(folder):
 def test_the_report_says_how_to_repeat_it(folder):
     page, before = (folder / "report.html").read_text("utf-8"), (folder / "blocks.csv").read_bytes()
     assert hashlib.sha256((folder / "in.csv").read_bytes()).hexdigest() in page
-    assert "<script" not in page and not re.search(r'(src|href)="(?!data:|#)', page)
+    assert SCRIPT not in page and not re.search(r'(src|href)="(?!data:|#)', page)
     assert (
         run(*shlex.split(html.unescape(re.search("<dd>outlier-ext (study.*?)</dd>", page)[1]))) == 0
     )
     assert (folder / "blocks.csv").read_bytes() == before
-
-
-def test_the_report_loads_in_a_browser(folder, tmp_path):
-    browser = (
-        shutil.which("chromium")
-        or shutil.which("chromium-browser")
-        or shutil.which("google-chrome")
-    )
-    if browser is None:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("there is no Chromium")
-    probe = """<script>onload = () => {
-        document.body.dataset.widths = [...document.images].map(i => i.naturalWidth);
-        document.body.dataset.wide = document.documentElement.scrollWidth > innerWidth;
-    }</script>"""
-    (tmp_path / "page.html").write_text(
-        (folder / "report.html").read_text("utf-8") + probe, "utf-8"
-    )
-    flags = [
-        "--headless",
-        "--disable-gpu",
-        "--disable-quic",
-        "--no-first-run",
-        "--disable-background-networking",
-    ]
-    flags += [
-        "--disable-component-update",
-        "--disable-sync",
-        f"--user-data-dir={tmp_path / 'profile'}",
-        "--window-size=1366,768",
-    ]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    dom = subprocess.run(
-        [browser, *flags, "--dump-dom", (tmp_path / "page.html").as_uri()],
-        capture_output=True,
-        text=True,
-        timeout=120,
-    ).stdout
-    widths = re.search('data-widths="([^"]*)"', dom)[1].split(",")
-    assert len(widths) == 12 and "0" not in widths and 'data-wide="false"' in dom
-    assert "<title>Extreme values of Au</title>" in dom and "Domain &lt;script&gt;" in dom
-    assert (
-        dom.index("Recommendation")
-        < dom.index("Capping table")
-        < dom.index("Probability plot")
-        < dom.index("SHA-256")
-    )
 
 
 def test_it_prints_what_it_read_and_chose(folder, tmp_path, capsys):

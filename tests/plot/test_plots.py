@@ -24,6 +24,15 @@ def fields():
 ARGUMENTS = {
     "blocks": lambda: (GRID, np.arange(100)),
     "bootstrap": lambda: (ox.bootstrap_variogram(SAMPLES, 6, resamples=50),),
+    "cap_ladder": lambda: (ox.cap_ladder(KRIGE, GRID),),
+    "change_of_support": lambda: (ox.change_of_support(SAMPLES, MODEL, GRID, np.arange(9)),),
+    "contact": lambda: (
+        ox.contact_table(ox.Samples(range(60), Z, holes=[1] * 60, domains=Z > 1), True),
+    ),
+    "continuity": lambda: (ox.continuity_table(skewed(300)),),
+    "cross_validation": lambda: (ox.cross_validate(KRIGE),),
+    "lengths": lambda: (np.resize([1, 2, 0.3], 60), Z),
+    "section": lambda: (ox.section(GRID, np.arange(100)),),
     "cell_scan": lambda: (ox.cell_scan(SAMPLES), 12),
     "cumulative_cv": lambda: (SAMPLES,),
     "cutting_curve": lambda: (SAMPLES, {"cap": 5}),

@@ -23,9 +23,13 @@ def dense_members(ordinary, inverse, simple, variance):
     values = np.minimum(Z[:, None], CAPS) * FACTORS
     scores = stats.norm.ppf((stats.rankdata(Z) - 0.5) / len(Z))
     draws = stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000)[:, None]
-    grades = np.interp(simple @ scores + variance**0.5 * draws, np.sort(scores), np.sort(Z))
-    gaussian = np.minimum(grades[..., None], CAPS).mean(axis=0) * FACTORS
-    return np.hstack([ordinary @ values, inverse @ values / inverse.sum(1)[:, None], gaussian])
+    positive = ordinary.clip(0) / ordinary.clip(0).sum(axis=1, keepdims=True)
+    spread = (positive @ scores**2 - (positive @ scores) ** 2).clip(0, 1)
+    members = [ordinary @ values, inverse @ values / inverse.sum(axis=1, keepdims=True)]
+    for mean, var in ((simple @ scores, variance), (positive @ scores, spread)):
+        grades = np.interp(mean + var**0.5 * draws, np.sort(scores), np.sort(Z))
+        members.append(np.minimum(grades[..., None], CAPS).mean(axis=0) * FACTORS)
+    return np.hstack(members)
 
 
 def test_it_is_the_mean_of_its_members():
@@ -50,7 +54,9 @@ def test_the_shares_minimize_the_loss_on_hidden_holes():
         other_hole / (cdist(COORDS, COORDS) ** 2 + np.eye(60)),
         *dense_left_out(SCORE_MODEL, COORDS, SAMPLES.holes, ordinary=False),
     ).clip(0.01 * Z.mean())
-    prior = np.outer([3, 2, 4], [2, 3, 4, 6]).ravel() / (9 * 15)
+    trust = np.exp(-2 * 60 * (CAPS * FACTORS / Z.sum()) ** 2)
+    prior = np.outer([3, 2, 3, 2], trust * [2, 3, 4, 6]).ravel()
+    prior, pull = prior / prior.sum(), max(3 / 60, 0.5 * np.sum((Z / Z.sum()) ** 2))
 
     def losses(e):
         return np.array([np.mean((e - Z) ** 2), 2 * np.mean(Z * np.log(Z / e) - Z + e)])
@@ -59,7 +65,7 @@ def test_the_shares_minimize_the_loss_on_hidden_holes():
 
     def objective(x):
         shares = np.exp(x) / np.exp(x).sum()
-        return np.mean(losses(members @ shares) / least) + stats.entropy(shares, prior) * 3 / 60
+        return np.mean(losses(members @ shares) / least) + stats.entropy(shares, prior) * pull
 
     best = np.exp(optimize.minimize(objective, np.log(prior), tol=1e-8).x)
     assert_allclose(STACK.shares(everything(SAMPLES)), best / best.sum(), atol=2e-3)

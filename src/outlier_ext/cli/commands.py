@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shlex
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,10 +37,12 @@ def topcut(settings: Settings, words: list[str]) -> None:
     )
     output = flags.out and Output(flags.out, flags.value, inputs.paths)
     if output:
-        output.reserve(["samples.csv", "topcuts.csv", *["composites.csv"] * bool(flags.composite)])
+        composites = ["composites.csv"] * bool(flags.composite)
+        output.reserve(["report.html", "samples.csv", "topcuts.csv", *composites], ["report.html"])
     capped = [_capped(settings, inputs, support, decluster) for support in inputs.supports]
     if output:
-        output.write_topcuts([found for found, _ in capped])
+        facts = [_provenance(inputs, inputs.summary(each), words) for each in inputs.supports]
+        output.write([replace(each[0], facts=own) for each, own in zip(capped, facts, strict=True)])
     say("\n".join(inputs.summary(*inputs.supports)))
     for found, tables in capped:
         _print_metal(inputs, found)
@@ -141,7 +144,7 @@ def study(settings: Settings, words: list[str]) -> None:
         facts = _provenance(inputs, [*inputs.summary(support), *notes], words)
         by_support = _by_support(support, samples, None)
         findings.append(Findings(support, samples, by_support, result=result, facts=facts))
-    output.write_study(findings, settings_text(settings, results))
+    output.write(findings, settings_text(settings, results))
     for found, result in zip(findings, results.values(), strict=True):
         _print_metal(inputs, found)
         print_study(result)

@@ -45,6 +45,12 @@ def print_study(result: StudyResult) -> None:
             say(f"{advice.summary}. Metal change {metal}; confidence {advice.confidence}.", "  > ")
             for reason in [*advice.reasons, f"Samples to re-assay: {len(advice.reassay):,}."]:
                 say(reason, "  - ")
+        for check, row in () if found.checks is None else found.checks.iterrows():
+            if row["result"] != "passed":
+                say(
+                    f"{check} (limit {row['limit']:.0%}). {row['found']}.",
+                    f"  Check {row['result']}: ",
+                )
         for note in found.notes:
             say(note, "  Note: ")
     say(f"\nTop-cuts\n{as_text(result.capping)}")

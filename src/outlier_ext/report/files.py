@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -24,10 +24,6 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 BY_SUPPORT = "Caps before and after compositing"
-_BY_SUPPORT_ASIDE = (
-    "Compositing hides a short rich assay, so the same cap removes more metal from the assays. "
-    "The study works on the composites."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +70,14 @@ class Output:
         if settings is not None and _same(self.folder / self.settings, settings):
             self.settings = "settings-used.toml"
         composites = ["composites.csv"] * (support.pieces is not None)
-        each = ["report.html", "samples.csv", *composites, "blocks.csv", *self.block_files]
+        each = [
+            "report.html",
+            "samples.csv",
+            *composites,
+            "blocks.csv",
+            "resources.csv",
+            *self.block_files,
+        ]
         self.reserve(each, ["report.html", self.settings])
 
     @contextmanager
@@ -84,35 +87,48 @@ class Output:
             folders = dict.fromkeys([self.folder, *self.folders])
             yield {folder: stack.enter_context(staged(folder)) for folder in folders}
 
-    def write_topcuts(self, findings: Sequence[Findings]) -> None:
-        """The capped grades, and the table of the rules."""
-        with self._staged() as scratch:
-            for folder, found in zip(self.folders, findings, strict=True):
-                _write_samples(scratch[folder], found)
-                write_csv(scratch[folder] / "topcuts.csv", found.topcuts)
-
-    def write_study(self, findings: Sequence[Findings], settings: str) -> None:
-        """Each metal's files, the settings, and the page that sums several metals up."""
-        from outlier_ext.report.page import render
-        from outlier_ext.report.summary import render_summary
+    def write(self, findings: Sequence[Findings], settings: str | None = None) -> None:
+        """Each metal's files, a study's settings, and the page that sums several metals up."""
+        from outlier_ext.report.page import render, render_summary
 
         with self._staged() as scratch:
-            results = {}
+            pages = {}
             for folder, found in zip(self.folders, findings, strict=True):
-                assert found.result is not None
-                results[folder.name] = found.support.name, found.result
                 _write_samples(scratch[folder], found)
-                _write_blocks(scratch[folder], found.result, found.support, self.block_files)
-                facts = {**found.facts, "CSV format": f"version {FORMAT_VERSION}"}
-                extra = [(BY_SUPPORT, _BY_SUPPORT_ASIDE, found.by_support)] * (
-                    found.by_support is not None
-                )
-                page = render(found.result, found.support.name, facts, extra)
-                _write_text(scratch[folder] / "report.html", page)
-            _write_text(scratch[self.folder] / self.settings, settings)
+                if found.result is None:
+                    write_csv(scratch[folder] / "topcuts.csv", found.topcuts)
+                else:
+                    _write_blocks(scratch[folder], found.result, found.support, self.block_files)
+                    write_csv(scratch[folder] / "resources.csv", found.result.resources())
+                pages[folder.name] = page = _page(found, len(findings) > 1)
+                _write_text(scratch[folder] / "report.html", render(page))
+            if settings is not None:
+                _write_text(scratch[self.folder] / self.settings, settings)
             if len(findings) > 1:
-                page = render_summary(results, findings[0].facts["Command"], self.settings)
-                _write_text(scratch[self.folder] / "report.html", page)
+                text = render_summary(
+                    pages, findings[0].facts["Command"], settings and self.settings
+                )
+                _write_text(scratch[self.folder] / "report.html", text)
+
+
+def _page(found: Findings, several: bool) -> Any:
+    support, facts = found.support, {**found.facts, "CSV format": f"version {FORMAT_VERSION}"}
+    assays, metal = None, support.name * several
+    if support.pieces is not None:
+        assays = support.parts(found.samples["weight"].to_numpy())
+        assays["length"] = support.pieces.groupby("part")["length"].sum()
+    elif (lengths := support.column("length")) is not None:
+        assays = found.samples.assign(length=lengths)
+    if found.result is None:
+        from outlier_ext.report.page import topcut_page
+
+        named = support.column("domain") is not None
+        page = topcut_page(found.samples, found.topcuts, named, support.name, facts, assays, metal)
+    else:
+        from outlier_ext.report.study_page import study_page
+
+        page = study_page(found.result, support.name, facts, assays, metal)
+    return replace(page, by_support=found.by_support)
 
 
 def _write_text(path: Path, text: str) -> None:

@@ -1,80 +1,137 @@
-"""The report: one HTML file that needs nothing else."""
+"""A report as one HTML file that needs nothing else."""
 
 from __future__ import annotations
 
+import base64
+import gzip
+import json
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
 from importlib import metadata, resources
-from pathlib import Path
 from typing import Any
 
 import jinja2
-import numpy as np
 import pandas as pd
 
-from outlier_ext.core.errors import InputError
-from outlier_ext.core.progress import tracked
-from outlier_ext.io.writing import staged
+from outlier_ext.core.checks import Floats
+from outlier_ext.core.distribution import Distribution
+from outlier_ext.detection.capping import capping_table
 from outlier_ext.report import tables
-from outlier_ext.report.figures import pictures
-from outlier_ext.study.findings import DomainStudy
-from outlier_ext.study.result import StudyResult
+from outlier_ext.report.charts import Spec
+from outlier_ext.report.grades import Part, grades_part
 
-_MOST_ROWS = 25
 _PACKAGES = ("outlier-ext", "gstools", "numpy", "scipy", "numba", "pandas")
 
 
-def write_report(
-    result: StudyResult,
-    path: str | Path,
-    *,
-    value: str = "grade",
-    provenance: Mapping[str, str] | None = None,
-) -> None:
-    """Write a study as one self-contained HTML page, which also prints well.
+@dataclass(frozen=True, eq=False)
+class Page:
+    """One metal's report. That of `topcut` has no study, resources or sections."""
 
-    Parameters
-    ----------
-    result : StudyResult
-    path : str or pathlib.Path
-    value : str
-        The name of the grade.
-    provenance : dict of str, optional
-        Facts to list at the end, such as the input's name and checksum.
-    """
-    if not isinstance(result, StudyResult):
-        raise InputError(f"write_report takes the result of ox.study; got {type(result).__name__}.")
-    page = render(result, value, provenance or {})
-    with staged(Path(path).parent) as scratch:
-        (scratch / Path(path).name).write_text(page, encoding="utf-8")
+    value: str
+    parts: list[Part]
+    capping: pd.DataFrame
+    named: bool  # whether the samples have domains
+    facts: Mapping[str, str]
+    result: Any = None
+    resources: Mapping[float, pd.DataFrame] = field(default_factory=dict)
+    viewer: Spec | None = None
+    by_support: pd.DataFrame | None = None
+
+    @property
+    def failed_checks(self) -> dict[str, list[Any]]:
+        """The domains that fail each check."""
+        failed: dict[str, list[Any]] = {}
+        for name, found in self.result.domains.items():
+            for check in (
+                () if found.checks is None else found.checks.query("result == 'failed'").index
+            ):
+                failed.setdefault(check, []).append(name)
+        return failed
 
 
-def render(
-    result: StudyResult,
+def cap_key(metal: str, domain: Any, named: bool) -> str:
+    """What stands before ``=`` in the flag that caps one domain of one metal."""
+    return ":".join([metal] * bool(metal) + [str(domain)] * named)
+
+
+def assays_of(assays: pd.DataFrame | None, domain: Any) -> tuple[Floats, Floats] | None:
+    """One domain's lengths and grades."""
+    if assays is None or not len(own := assays[assays["domain"] == domain]):
+        return None
+    return own["length"].to_numpy(), own["value"].to_numpy()
+
+
+def topcut_page(
+    samples: pd.DataFrame,
+    rules: pd.DataFrame,
+    named: bool,
     value: str,
-    provenance: Mapping[str, str],
-    extra: Sequence[tuple[str, str, pd.DataFrame]] = (),
-) -> str:
-    """The page as text. Each `extra` table has a heading and a sentence."""
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
-    )
-    environment.filters |= {"shown": tables.shown, "number": tables.number, "change": tables.change}
-    environment.tests["text"] = tables.is_text
-    source = (resources.files(__package__) / "report.html").read_text(encoding="utf-8")
+    facts: Mapping[str, str],
+    assays: pd.DataFrame | None,
+    metal: str,
+) -> Page:
+    """The part of a report that needs no kriging, from the tables of samples and of rules."""
+    parts, capped = [], {}
+    for name, own in samples.groupby("domain"):
+        grades, cap = Distribution(own["value"], own["weight"]), own["cap"].iloc[0]
+        capped[name] = grades, own["edited"].to_numpy(), cap
+        about = None if pd.isna(cap) else cap, cap_key(metal, name, named), assays_of(assays, name)
+        parts.append(grades_part(name, grades, rules[rules["domain"] == name], *about))
+    return Page(value, parts, capping_table(capped), named, facts)
+
+
+def render(page: Page) -> str:
+    """The page as text."""
     versions = [f"{name} {_version(name)}" for name in _PACKAGES]
-    domains = tracked(result.domains.values(), len(result.domains), "Report")
-    return environment.from_string(source).render(
-        result=result,
-        value=value,
-        extra=extra,
-        sections=[_section(each) for each in domains],
-        facts={
-            **provenance,
-            "Versions": ", ".join([*versions, f"Python {platform.python_version()}"]),
-        },
-        most_rows=_MOST_ROWS,
+    facts = {
+        **page.facts,
+        "Versions": ", ".join([*versions, f"Python {platform.python_version()}"]),
+    }
+    specs: list[Spec] = []
+
+    def stored(spec: Spec) -> int:
+        specs.append(spec)
+        return len(specs) - 1
+
+    # The template stores each figure's data as it goes, and packs them all at its end.
+    return _template("report.html").render(
+        page=page,
+        facts=facts,
+        stored=stored,
+        packed=lambda: _packed(json.dumps(specs, separators=(",", ":"), allow_nan=False).encode()),
+        plotly=_plotly(),
     )
+
+
+def render_summary(pages: Mapping[str, Page], command: str, settings: str | None) -> str:
+    """The page that sums up several metals, whose own are given by the names of their folders."""
+    return _template("summary.html").render(pages=pages, command=command, settings=settings)
+
+
+def _template(name: str) -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("outlier_ext.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.filters |= {
+        name: getattr(tables, name) for name in ("shown", "number", "change", "in_units")
+    }
+    environment.tests["text"] = tables.is_text
+    return environment.get_template(name)
+
+
+def _packed(data: bytes) -> str:
+    """Compressed, and in an alphabet in which no one's text can end a script."""
+    return base64.b64encode(gzip.compress(data, 5, mtime=0)).decode()
+
+
+@cache
+def _plotly() -> str:
+    return _packed((resources.files("plotly") / "package_data" / "plotly.min.js").read_bytes())
 
 
 def _version(package: str) -> str:
@@ -82,38 +139,3 @@ def _version(package: str) -> str:
         return metadata.version(package)
     except metadata.PackageNotFoundError:
         return "(not installed)"
-
-
-def _section(found: DomainStudy) -> dict[str, Any]:
-    samples, advice = found.samples, found.recommendation
-    cut = np.flatnonzero(found.edited != samples.values)
-    cut = cut[np.argsort(-samples.values[cut], kind="stable")]
-    edited = _located(found, cut).assign(value=samples.values[cut], edited_grade=found.edited[cut])
-    section = {"study": found, "pictures": list(pictures(found)), "edited": edited}
-    section["topcuts"] = found.topcuts.drop(columns=["samples", "mean_before", "cv_before"])
-    if advice is not None and found.comparison is not None and found.table is not None:
-        reasons = advice.reassay.drop(columns="residual").reset_index(drop=True)
-        section["reassay"] = _located(found, found.suspects).join(reasons)
-        section["table"] = found.table.join(found.comparison.table[["correlation", "slope"]])
-        wrong = found.comparison.misclassified["total"].unstack().loc[found.table.index]
-        section["wrong"] = wrong.map("{:.1%}".format).rename(
-            columns=lambda cutoff: f"cutoff {cutoff:g}"
-        )
-    return section
-
-
-def _located(found: DomainStudy, rows: np.ndarray) -> pd.DataFrame:
-    """Where some samples are: in the input, and in the ground."""
-    samples = found.samples
-    columns = {
-        "line" if samples.index.name == "line" else "row": [
-            str(label) for label in samples.index[rows]
-        ]
-    }
-    if samples.holes is not None:
-        columns["hole"] = [str(hole) for hole in samples.holes[rows]]
-    for axis, coordinates in zip("xyz", samples.coords[rows].T, strict=False):
-        columns[axis] = [
-            f"{x:.1f}" if np.ptp(samples.coords) > 20 else f"{x:.6g}" for x in coordinates
-        ]
-    return pd.DataFrame(columns)

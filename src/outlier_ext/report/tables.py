@@ -15,6 +15,7 @@ _HEADINGS = {
     "rmse": "RMSE",
     "edited": "Edited",
     "metal": "Share of metal",
+    "rmse_change": "RMSE change",
 }
 _SHARES = {"metal"}
 _ASSAYS = {"value", "highest", "edited_grade"}
@@ -25,7 +26,7 @@ def number(value: float) -> str:
     """Three or four digits, with no exponent in any usual range."""
     if not np.isfinite(value):
         return "-"
-    if value == 0 or not 1e-4 <= abs(value) < 1e9:
+    if value == 0 or not 1e-4 <= abs(value) < 1e15:
         return f"{value:.3g}"
     return f"{value:,.{max(2 - int(np.floor(np.log10(abs(value)))), 0)}f}"
 
@@ -35,13 +36,43 @@ def change(share: float) -> str:
     return f"{round(share, 3) + 0.0:+.1%}".replace("+0.0%", "0.0%") if np.isfinite(share) else "-"
 
 
+def with_interval(intervals: pd.DataFrame) -> pd.Series:
+    """Relative changes, each with its interval."""
+    texts = [
+        f"{change(each)} ({low:+.0%} to {high:+.0%})"
+        if np.isfinite([low, high]).all() and each
+        else change(each)
+        for each, low, high in intervals[["change", "low", "high"]].to_numpy()
+    ]
+    return pd.Series(texts, intervals.index)
+
+
+def in_units(resources: pd.DataFrame) -> pd.DataFrame:
+    """Resources as text, with large tonnes and metal in thousands or millions."""
+    columns = []
+    for figure, cells in ((name[1], cells) for name, cells in resources.items()):
+        largest = resources.xs(figure, axis=1, level=1).abs().max(axis=None)
+        power = (
+            0
+            if figure == "Grade" or not largest > 1e4
+            else min(int(np.log10(largest / 10) // 3), 3)
+        )
+        unit = ["", " (k)", " (M)", " (G)"][power]
+        columns.append((cells / 1000**power).map(number).rename(figure + unit))
+    return pd.concat(columns, axis=1)
+
+
 def _cell(column: str, value: Any) -> str:
     if isinstance(value, str):
         return value
     if pd.isna(value):
         return "-"
-    if column == "metal_change":
+    if column.endswith("_change"):
         return change(value)
+    if column == "percentile":
+        return f"{value:.2f}"
+    if column == "cap" and float(f"{value:.2g}") == value:
+        return f"{value:,.4g}" if abs(value) < 1e3 else f"{value:,.0f}"
     if column in _ASSAYS:
         return f"{value:,.6g}"
     if column in _SHARES or column.startswith("metal_removed"):
@@ -66,7 +97,7 @@ def shown(table: pd.DataFrame) -> pd.DataFrame:
 def is_text(cells: pd.Series) -> bool:
     """Whether a column is words, to be set flush left."""
     words = str(cells.name) in ("Domain", "Row", "Line", "Hole")
-    return words or not cells.str.fullmatch(r"[-+\d.,e%]+").all()
+    return words or not cells.str.fullmatch(r"([-+\d.,e% ()]|to)+").all()
 
 
 def as_text(table: pd.DataFrame) -> str:

@@ -12,8 +12,10 @@ from outlier_ext.core.distribution import as_distribution
 from outlier_ext.core.errors import DataWarning, InputError, numbers, warn
 from outlier_ext.core.samples import Samples
 from outlier_ext.core.sites import sites_of
+from outlier_ext.core.targets import tonnes_of
 from outlier_ext.declustering.cells import weighted
 from outlier_ext.detection.topcut import topcut_table
+from outlier_ext.kriging.local import Kriging
 from outlier_ext.study.candidates import candidates
 from outlier_ext.study.estimation import BlockModels, edit_tables, estimated, summary_table
 from outlier_ext.study.evidence import gathered_evidence
@@ -24,6 +26,7 @@ from outlier_ext.study.tail import Tail
 from outlier_ext.study.task import DomainTask
 from outlier_ext.treatments.base import Estimate
 from outlier_ext.treatments.untreated import Untreated
+from outlier_ext.validation.block_checks import check_blocks, nearest_sites
 
 FEWEST_LOCATIONS = 20
 
@@ -52,7 +55,7 @@ def _modelled(found: DomainStudy, task: DomainTask) -> DomainStudy:
     evidence = gathered_evidence(fit.context, candidates(fit.context, task.options), task)
     choice = recommended(evidence, fit, task.options)
     blocks = estimated(choice, fit.context, task)
-    return _with_findings(found, task, assayed.tail, fit, choice, blocks)
+    return _checked(_with_findings(found, assayed.tail, fit, choice, blocks), fit.krige)
 
 
 def _declustered(task: DomainTask) -> DomainStudy:
@@ -61,12 +64,14 @@ def _declustered(task: DomainTask) -> DomainStudy:
     samples, weights = weighted(task.samples, options.cell_size, task.lengths)
     topcuts = topcut_table(as_distribution(samples), seed=options.seed).drop(columns="domain")
     edited = _capped(samples, options.cap)
-    found = DomainStudy(task.name, samples, task.blocks, topcuts, edited, {"Weights": weights})
+    found = DomainStudy(
+        task.name, samples, task.blocks, topcuts, edited, {"Weights": weights}, lengths=task.lengths
+    )
     if not _constant(samples):
         return found
     grade = np.full(len(task.blocks), samples.mean)
     constant = Estimate(grade, np.zeros(len(grade)), grade, Untreated())
-    return replace(found, estimate=constant, capped=constant, recipe=constant)
+    return replace(found, estimate=constant, capped=constant, recipe=constant, nearest=grade)
 
 
 def _obstacle(found: DomainStudy) -> str | None:
@@ -82,7 +87,6 @@ def _obstacle(found: DomainStudy) -> str | None:
 
 def _with_findings(
     found: DomainStudy,
-    task: DomainTask,
     tail: Tail,
     fit: FittedKriging,
     choice: Choice,
@@ -103,6 +107,19 @@ def _with_findings(
         estimate=blocks.recommended,
         capped=blocks.capped,
         recipe=blocks.recipe,
+        cutoffs=cutoffs,
+    )
+
+
+def _checked(found: DomainStudy, krige: Kriging) -> DomainStudy:
+    """Add the nearest-neighbour model, and the checks if any block has an estimate."""
+    assert found.estimate is not None
+    samples, values = krige.samples, found.estimate.values
+    nearest = sites_of(samples).mean(samples.values)[nearest_sites(krige, found.grid)]
+    if not tonnes_of(found.grid)[~np.isnan(values)].any():
+        return replace(found, nearest=nearest)
+    return replace(
+        found, nearest=nearest, checks=check_blocks(krige, found.grid, values, found.cutoffs)
     )
 
 

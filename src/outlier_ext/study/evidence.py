@@ -69,4 +69,6 @@ def gathered_evidence(context: Context, named: dict[str, Treatment], task: Domai
     kept = {name: each for name, each in named.items() if name not in failures}
     results = estimates(context, list(kept.values()), task.blocks, task.n_jobs)
     blocks = dict(zip(kept, results, strict=True))
-    return Evidence(blocks, reference, as_cutoffs(options.cutoffs, context), options.seed)
+    return Evidence(
+        blocks, reference, as_cutoffs(options.cutoffs, context.distribution), options.seed
+    )

@@ -50,6 +50,12 @@ class DomainStudy:
         The positions in `samples` of the rows of ``recommendation.reassay``.
     estimate, capped, recipe : Estimate
         The recommended block model, and those of the recommended cap and recipe.
+    nearest : numpy.ndarray
+        The grade of each block's nearest sample, by the search's distance.
+    checks : pandas.DataFrame
+        Of the recommended model, as from `check_blocks`.
+    cutoffs, lengths : numpy.ndarray
+        Those of the comparison, and those given for the samples.
     """
 
     name: Any
@@ -69,6 +75,10 @@ class DomainStudy:
     estimate: Estimate | None = None
     capped: Estimate | None = None
     recipe: Estimate | None = None
+    nearest: Floats | None = None
+    checks: pd.DataFrame | None = None
+    cutoffs: Floats = field(default_factory=lambda: np.zeros(0))
+    lengths: Floats | None = None
 
     def __repr__(self) -> str:
         head = f"Domain {self.name}: {len(self.samples):,} samples, {len(self.grid):,} blocks"

@@ -56,7 +56,9 @@ def on_shares(shares: pd.Series) -> tuple[str, str]:
     methods, caps = (
         shares.groupby(shares.index.str.split(", ").str[part], sort=False).sum() for part in (0, 1)
     )
-    mix = " + ".join(f"{x:.0%} {name}" for name, x in methods.nlargest(3).items() if x > 0.005)
+    mix = " + ".join(
+        f"{x:.0%} {name}" for name, x in methods.sort_values(ascending=False).items() if x > 0.005
+    )
     listed = ", ".join(f"{x:.0%} {name}" for name, x in caps.items() if x > 0.005)
     return f"Stack of {mix}", f"The caps' shares are {listed}. The metal that they cut is kept."
 

@@ -9,15 +9,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from outlier_ext.core import checks
 from outlier_ext.core.block_model import BlockModel
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.distribution import as_distribution, relative_change
+from outlier_ext.core.distribution import as_distribution
 from outlier_ext.core.samples import Samples, domain_rows
 from outlier_ext.core.targets import Blocks, sizes_of, tonnes_of
+from outlier_ext.detection.capping import capping_table
 from outlier_ext.study.evidence import OWN
 from outlier_ext.study.findings import DomainStudy
+from outlier_ext.study.resources import resource_table
 from outlier_ext.treatments.base import Estimate
 
 
@@ -65,22 +68,29 @@ class StudyResult:
     @property
     def capping(self) -> pd.DataFrame:
         """For each domain, the recommended cap and what it does to the weighted samples."""
-        rows = {}
-        for name, each in self.domains.items():
-            before = as_distribution(each.samples)
-            after = before.with_values(each.edited)
-            rows[name] = {
-                "samples": len(before),
-                "highest": before.values.max(),
-                "cap": _cap(each),
-                "cut": int(np.sum(after.values != before.values)),
-                "mean_before": before.mean,
-                "mean_after": after.mean,
-                "cv_before": before.cv,
-                "cv_after": after.cv,
-                "metal_removed": 0 - relative_change(after.mean, before.mean),
+        return capping_table(
+            {
+                name: (as_distribution(each.samples), each.edited, _cap(each))
+                for name, each in self.domains.items()
             }
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("domain")
+        )
+
+    def resources(self, cutoffs: ArrayLike | None = None) -> pd.DataFrame:
+        """Sum up the blocks at or above each cutoff.
+
+        Parameters
+        ----------
+        cutoffs : array_like, optional
+            By default each domain's own, and three that all share. 0 is always among them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``domain``, ``model`` (a column of `block_table`), ``cutoff``, ``tonnes``, ``grade`` and
+            ``metal``, which is tonnes x grade. There are no rows of totals.
+        """
+        levels = None if cutoffs is None else checks.as_finite(np.atleast_1d(cutoffs), "cutoffs")
+        return resource_table(self.domains, levels)
 
     def sample_table(self) -> pd.DataFrame:
         """One row for each sample.
@@ -115,8 +125,8 @@ class StudyResult:
         pandas.DataFrame
             The centre (``x`` ...), the size (``dx`` ...), ``domain``, the recommended ``estimate``,
             ``untreated``, ``capped`` by the recommended cap, the kriging ``variance``, each
-            treatment's estimate, the ``recipe``'s, and ``tonnes``, the volume x density. A
-            `BlockModel`'s own columns come first;
+            treatment's estimate, the ``recipe``'s, the ``nearest`` sample's grade, and ``tonnes``,
+            the volume x density. A `BlockModel`'s own columns come first;
             one that has the name of ours and other values gains ``_input``.
         """
         axes, best = "xyz"[: self.grid.dim], self.estimate
@@ -135,7 +145,14 @@ class StudyResult:
                 treated.setdefault(key, {})[name] = result.values
         maps = {key: self._on_blocks(parts) for key, parts in treated.items()}
         recipe = {name: each.recipe.values for name, each in self.domains.items() if each.recipe}
-        last = {"recipe": self._on_blocks(recipe), "tonnes": best.tonnes}
+        nearest = {
+            name: each.nearest for name, each in self.domains.items() if each.nearest is not None
+        }
+        last = {
+            "recipe": self._on_blocks(recipe),
+            "nearest": self._on_blocks(nearest),
+            "tonnes": best.tonnes,
+        }
         columns = _with_treatments(columns | last, maps)
         ours = pd.DataFrame({name: columns[name] for name in columns if name not in last} | last)
         own = self.grid.table if isinstance(self.grid, BlockModel) else None

@@ -1,4 +1,4 @@
-"""The stack's own members: three ways to smooth, each of the grades under five caps."""
+"""The stack's own members: four ways to smooth, each of the grades under five caps."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from outlier_ext.core.distribution import Distribution
 from outlier_ext.core.losses import has_deviance
 from outlier_ext.core.targets import Targets, block_offsets, by_shape, point_count, sizes_of, take
 from outlier_ext.covariance.models import Model, covariance
-from outlier_ext.kriging.weights import KrigingWeights, entry_rows, row_sums
+from outlier_ext.kriging.weights import KrigingWeights, entry_rows, row_sums, without_negatives
 from outlier_ext.treatments.base import Estimator
 from outlier_ext.treatments.context import Chunk, Context
 from outlier_ext.treatments.multi_gaussian import (
@@ -24,8 +24,12 @@ from outlier_ext.treatments.multi_gaussian import (
 from outlier_ext.treatments.trials import Trials
 
 # Before any trial, a member's share is in proportion to its two numbers here.
-_METHODS = {"kriging": 3, "inverse distance": 2, "multi-Gaussian": 4}
+_METHODS = {"kriging": 3, "inverse distance": 2, "multi-Gaussian": 3, "local Gaussian": 2}
 _CAPS = {0.75: 2, 0.9: 3, 0.975: 4, 0.995: 5, 1.0: 6}
+
+# A member is distrusted as its highest sample's share of the metal nears 1 / sqrt(n), where that
+# sample alone makes most of the error of a mean (Ionides's bound for importance sampling).
+_DISTRUST = 2.0
 
 # Tables of this many scores are good to a thousandth, which is enough to set the shares.
 _ROUGH_STEPS = 1024
@@ -34,7 +38,7 @@ _ROUGH_STEPS = 1024
 class Members:
     """Every member keeps the metal that its cap cuts, and takes the kriging's own neighbours."""
 
-    def __init__(self, context: Context, model: Model | None) -> None:
+    def __init__(self, context: Context, model: Model | None, independent: int) -> None:
         self.context, self.model = context, model
         grades = context.distribution
         levels = {q: float(grades.quantile(q)) for q in _CAPS} | {1.0: grades.values.max()}
@@ -46,7 +50,12 @@ class Members:
         self.values = self._restored(np.minimum(grades.values[:, None], self.caps))
         words = [f"P{100 * q:g} cap" if q < 1 else "no cap" for q in kept.values()]
         self.names = [f"{method}, {cap}" for method in _METHODS for cap in words]
-        self.prior = np.outer(list(_METHODS.values()), [_CAPS[q] for q in kept.values()]).ravel()
+        metal = grades.weights[:, None] * np.abs(self.values)
+        crowding = independent * (metal.max(axis=0) / metal.sum(axis=0)) ** 2
+        trust = np.exp(-np.minimum(_DISTRUST * (crowding - crowding.min()), 30))
+        self.prior = np.outer(
+            list(_METHODS.values()), trust * [_CAPS[q] for q in kept.values()]
+        ).ravel()
 
     def _restored(self, capped: Floats) -> Floats:
         return capped * self.factors + self.shifts
@@ -58,26 +67,32 @@ class Members:
         """Each member's estimate of each trial."""
         context = self.context
         scores = context.score_kriging(self.model)
-        given = trials.weights_by(scores)
-        tables = (
+        tables = [
             factor
             * conditional_means(context.normal_scores, partial(np.minimum, cap), _ROUGH_STEPS)
             + shift
             for cap, factor, shift in zip(self.caps, self.factors, self.shifts, strict=True)
-        )
+        ]
+        given = trials.weights_by(scores), local_gaussian(trials.weights, scores.samples.values)
         near = inverse_distance(trials.weights, context.samples.coords, trials.coords, 0.0)
         return np.column_stack(
             [
                 trials.weights.apply(self.values),
                 near.apply(self.values),
-                *(grades_given(table, given, scores.samples.values) for table in tables),
+                *(
+                    grades_given(table, each, scores.samples.values)
+                    for each in given
+                    for table in tables
+                ),
             ]
         )
 
     def mixed(self, shares: Floats) -> Estimator:
         """The members' weighted mean. Each method is linear in the grades, so it runs once."""
-        context, (kriged, near, gaussian) = self.context, shares.reshape(len(_METHODS), -1)
+        context, (kriged, near, gaussian, local) = self.context, shares.reshape(len(_METHODS), -1)
         of_scores = self._multi_gaussian(lambda z: self._capped(z) @ gaussian)
+        scores = context.normal_scores.scores
+        table = conditional_means(context.normal_scores, lambda z: self._capped(z) @ local)
 
         def estimate(chunk: Chunk) -> Floats:
             spread = 0.0  # A block's mean squared distance from its centre.
@@ -85,7 +100,8 @@ class Members:
                 spread = np.sum(sizes_of(chunk.targets) ** 2, axis=1) / 12  # type: ignore[arg-type]
             weights = inverse_distance(chunk.weights, context.samples.coords, chunk.centers, spread)
             linear = chunk.weights.apply(self.values) @ kriged + weights.apply(self.values) @ near
-            return linear + of_scores(chunk.targets)
+            nearby = grades_given(table, local_gaussian(chunk.weights, scores), scores)
+            return linear + nearby + of_scores(chunk.targets)
 
         return estimate
 
@@ -130,3 +146,14 @@ def inverse_distance(
     matrix.data /= totals[rows]
     # Simple kriging may use no sample at all, and then gives its mean.
     return KrigingWeights(matrix, kriged.variance, np.where(totals > 0, 0.0, kriged.offset))
+
+
+def local_gaussian(kriged: KrigingWeights, scores: Floats) -> KrigingWeights:
+    """A kriging's weights without the negative ones, and the variance of the scores under them.
+
+    Unlike a kriging variance it is large where the neighbours disagree. What simple kriging leaves
+    to its mean goes to the whole histogram.
+    """
+    matrix = without_negatives(kriged.matrix)
+    spread = matrix @ scores**2 + np.maximum(1 - row_sums(matrix), 0) - (matrix @ scores) ** 2
+    return KrigingWeights(matrix, spread.clip(0, 1), 0 * kriged.offset)

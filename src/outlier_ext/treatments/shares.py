@@ -8,8 +8,9 @@ from scipy import optimize, special
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.losses import FLOOR, deviance, has_deviance
 
-# The prior counts for about so many independent trials, and never for less than this share.
-_PRIOR_TRIALS, _LEAST_PULL = 3.0, 0.004
+# The prior counts for so many independent trials, or for so many of the equal samples that would
+# spread the metal as evenly, since a few high ones can decide the loss; and for at least this share.
+_PRIOR_TRIALS, _PRIOR_METAL, _LEAST_PULL = 3.0, 0.5, 0.004
 
 
 def best_shares(
@@ -32,7 +33,10 @@ def best_shares(
     least_deviance = (weights @ deviance(values[:, None], rivals, mean)).min() if grades else 1.0
     if not min(least_squared, least_deviance) > 0:
         return prior
-    pull, start = max(_PRIOR_TRIALS / independent, _LEAST_PULL), np.log(prior)
+    metal = weights * np.abs(values)
+    crowding = np.sum((metal / metal.sum()) ** 2)
+    pull = max(_PRIOR_TRIALS / independent, _PRIOR_METAL * crowding, _LEAST_PULL)
+    start = np.log(prior)
 
     def objective(logits: Floats) -> tuple[float, Floats]:
         logs = logits - np.logaddexp.reduce(logits)

@@ -31,10 +31,11 @@ _TRIALS_IN_A_HOLE = 16
 class Stack(Treatment):
     """Mix several estimates, in the shares that best predict each hole from the others.
 
-    The members are the given kriging, inverse distance squared and multi-Gaussian kriging, each of
-    the grades capped at the 75th, 90th, 97.5th and 99.5th percentiles and not at all, with the cut
-    metal kept. All take the kriging's own neighbours. With few samples the shares stay near a
-    prior that favours mild caps. Under a host's drift or trend the members work on the residuals.
+    The members are the given kriging, inverse distance squared, and multi-Gaussian kriging with the
+    model's variance and with the neighbours' own. Each works on the grades capped at the 75th,
+    90th, 97.5th and 99.5th percentiles and not at all, and keeps the cut metal. All take the
+    kriging's own neighbours. With few samples the shares stay near a prior, which favours mild
+    caps unless one sample holds much metal. Under a host's drift or trend they work on residuals.
 
     Parameters
     ----------
@@ -52,7 +53,7 @@ class Stack(Treatment):
     >>> samples = ox.Samples(*skg.data.meuse()["sample"])
     >>> shares = ox.Stack().shares(ox.Kriging(samples, ox.fit_model(samples)))
     >>> len(shares), round(float(shares.sum()), 9)
-    (15, 1.0)
+    (20, 1.0)
     """
 
     members: Sequence[Treatment] | None = None
@@ -98,7 +99,8 @@ def _of_our_members(stack: Stack, given: Context) -> Mixture:
     if np.ptp(given.samples.values) == 0:
         return Mixture(_named([1.0], ["kriging, no cap"]), lambda chunk: chunk.untreated)
     context, surface = residuals_of(given, stack.model, "Stack")
-    members, trials = Members(context, stack.model), trials_of(context, stack.seed)
+    trials = trials_of(context, stack.seed)
+    members = Members(context, stack.model, _independent(trials.groups))
     tried = members.tried(trials)
     shares = best_shares(
         tried, trials.values, trials.importance, members.prior, _independent(trials.groups)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
+from outlier_ext.core.distribution import Distribution
 from outlier_ext.core.errors import InputError, warn
 from outlier_ext.core.samples import Samples
 from outlier_ext.core.targets import Blocks, tonnes_of
@@ -110,7 +111,7 @@ def compare(
     Comparison
     """
     context, named = Context(krige, targets, ext_drift=ext_drift), by_name(treatments)
-    listed, levels, known = list(named.values()), as_cutoffs(cutoffs, context), None
+    listed, levels, known = list(named.values()), as_cutoffs(cutoffs, context.distribution), None
     if truth is not None and not isinstance(truth, Samples):
         known = checks.as_column(truth, "truth", len(context.targets))
         checks.refuse_rows(np.isinf(known), "truth is infinite", "Make it NaN where it is unknown.")
@@ -133,10 +134,10 @@ def compare(
     return tabulated(results, reference, levels, seed, known)
 
 
-def as_cutoffs(cutoffs: Any, context: Context) -> Floats:
+def as_cutoffs(cutoffs: Any, grades: Distribution) -> Floats:
     """The given cutoffs, or three percentiles of the samples to two digits."""
     if cutoffs is None:
-        cutoffs = [float(f"{q:.2g}") for q in context.distribution.quantile([0.5, 0.75, 0.9])]
+        cutoffs = [float(f"{q:.2g}") for q in grades.quantile([0.5, 0.75, 0.9])]
     return np.unique(checks.as_finite(np.atleast_1d(cutoffs), "cutoffs"))
 
 

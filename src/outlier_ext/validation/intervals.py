@@ -16,6 +16,14 @@ _RESAMPLES = 400
 _MOST_GROUPS = 2_000
 
 
+def resampled_counts(groups: Ints, seed: int) -> tuple[Ints, Floats]:
+    """Each value's group from 0, and how often each resample has each. The first has all once."""
+    numbers = np.unique(groups, return_inverse=True)[1] % _MOST_GROUPS
+    count = numbers.max() + 1
+    draws = checks.generator(seed, 3).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
+    return numbers, np.vstack([np.ones(count), draws])
+
+
 def paired_intervals(
     estimates: dict[str, Floats],
     reference: Floats,
@@ -29,10 +37,7 @@ def paired_intervals(
     A loss changes by a share, and the slope by a difference. The groups are drawn again with
     replacement, the same ones for every treatment.
     """
-    numbers = np.unique(groups, return_inverse=True)[1] % _MOST_GROUPS
-    count = numbers.max() + 1
-    draws = checks.generator(seed, 3).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
-    draws = np.vstack([np.ones(count), draws])
+    numbers, draws = resampled_counts(groups, seed)
     centred = reference - weights @ reference
     scores = {}
     for name, estimate in estimates.items():

@@ -1,0 +1,61 @@
+"""How far high grades connect, as the threshold rises."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from outlier_ext.core import checks
+from outlier_ext.core.distribution import as_distribution
+from outlier_ext.core.errors import DataWarning, InputError
+from outlier_ext.core.samples import Samples, require_samples
+from outlier_ext.core.spacing import coarse_spacing
+from outlier_ext.variography.experimental import variogram
+
+_MOST_SAMPLES, _FEWEST_ABOVE = 6_000, 8
+
+# Past this share of the sill, what range is fitted to the rest is chance.
+_PURE_NUGGET = 0.9
+
+
+def continuity_table(
+    samples: Samples, quantiles: Sequence[float] = (0.5, 0.7, 0.8, 0.9, 0.95, 0.975, 0.99)
+) -> pd.DataFrame:
+    """Fit the indicator variogram at rising thresholds.
+
+    Where the range collapses, high grades no longer connect. That suggests the threshold and the
+    radius of a high-yield restriction.
+
+    Parameters
+    ----------
+    samples : Samples
+        Beyond 6,000, a fixed random part of them is used.
+    quantiles : sequence of float
+
+    Returns
+    -------
+    pandas.DataFrame
+        By quantile: the ``threshold``, and an isotropic spherical model's ``nugget`` as a share of
+        its sill, and its ``range``, which is 0 where that share is over 90%. Both are NaN where
+        fewer than eight samples lie on a side, or there are too few pairs.
+    """
+    shares = checks.as_finite(quantiles, "quantiles")
+    levels = as_distribution(require_samples(samples)).quantile(shares)
+    bins = np.r_[0, np.geomspace(0.02, 4, 14)] * coarse_spacing(samples.coords)
+    some = samples.select(checks.generator(0).permutation(len(samples))[:_MOST_SAMPLES])
+    table = pd.DataFrame({"threshold": levels, "nugget": np.nan, "range": np.nan}, shares)
+    for row, level in enumerate(levels):
+        above = some.values > level
+        if min(above.sum(), (~above).sum()) < _FEWEST_ABOVE:
+            continue
+        # A pure nugget is a finding here, and no cause for a warning.
+        with suppress(InputError), warnings.catch_warnings(action="ignore", category=DataWarning):
+            curve = variogram(some.with_values(above), bins)
+            model = curve.fit(sill=above.var(), len_bounds=(bins[1], 2 * bins[-1]))
+            nugget = model.nugget / model.sill
+            table.iloc[row, 1:] = nugget, model.len_scale * (nugget < _PURE_NUGGET)
+    return table.rename_axis("quantile")
