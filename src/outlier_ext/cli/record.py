@@ -32,8 +32,6 @@ _PREAMBLE = """\
 # Ranges are practical ranges, and angles are GSLIB's. `exact` holds the same in full, as GSTools
 # has them, and is ignored once you edit either."""
 _REFITTED = "These were fitted after the errors were lowered, and would judge them anew.\n"
-    "Fitted after the errors were lowered. Given from the start, it would judge them anew.\n"
-)
 
 
 def settings_text(settings: Settings, results: Mapping[str, StudyResult]) -> str:
