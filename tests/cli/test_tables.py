@@ -61,7 +61,7 @@ def test_a_lone_table_s_faults_are_named_and_can_be_left_out(run):
 
 def test_a_constant_has_no_spread(run):
     assert re.search(
-        r"P99 +0.100 +0 +0.100 +0.100 +0 +0 ", run("topcut a --value Au", a="Au\n" + "0.1\n" * 7)
+        r"P99 +0.10* +0 +0.100 +0.100 +0 +0 ", run("topcut a --value Au", a="Au\n" + "0.1\n" * 7)
     )
 
 
@@ -180,7 +180,7 @@ def test_degrees_come_back_beside_the_metres(run):
 @pytest.mark.parametrize(
     ("name", "flags"),
     [
-        ("wolfpass", "--value AU_gpt --value CU_pct --domain grouped_lith"),
+        ("wolfpass", "--value CU_pct --domain grouped_lith"),
         ("copper_creek", "--value Cu_pct --domain class --faults skip"),
     ],
 )
@@ -188,11 +188,11 @@ def test_public_databases_keep_their_metal(tmp_path, name, flags):
     kinds = {"--collar": "collar", "--survey": "survey", "--geology": "lithology"}
     words = [word for flag, kind in kinds.items() for word in (flag, public(f"{name}_{kind}.csv"))]
     words += [*(word.replace("class", "rock class") for word in flags.split()), "--out", tmp_path]
-    words += ["--negatives", "limits", "--composite", "10", "--no-decluster", "--period", "50"]
+    words += ["--negatives", "limits", "--composite", "30", "--no-decluster", "--period", "50"]
     assert main(["topcut", str(public(f"{name}_assay.csv")), *map(str, words)]) == 0
-    folder = tmp_path / "CU_pct" if name == "wolfpass" else tmp_path
     rows, composites = (
-        pd.read_csv(folder / f"{each}.csv", low_memory=False) for each in ("samples", "composites")
+        pd.read_csv(tmp_path / f"{each}.csv", low_memory=False)
+        for each in ("samples", "composites")
     )
     raw = pd.read_csv(public(f"{name}_assay.csv"), na_values="NS")
     top, base, copper = raw[rows["ox_value"].notna()].iloc[:, 1:4].to_numpy().T

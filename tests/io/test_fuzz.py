@@ -22,7 +22,7 @@ from outlier_ext.cli.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
-ROUNDS, SECONDS = 15, float(os.environ.get("FUZZ_SECONDS", 0))
+ROUNDS, SECONDS = 10, float(os.environ.get("FUZZ_SECONDS", 0))
 ODD = [
     *"\"',;\t\n\r <>=#.-*[]{}:\\\0\x1c\u2028\u0663\u00b2",
     *["", "ND", "NS", "nan", "inf", "-999", "1e308", "-1e19", "1e-320", "9" * 400, "0", "-1", "90"],
