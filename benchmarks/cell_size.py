@@ -12,6 +12,7 @@ import outlier_ext as ox
 
 COARSE = np.indices((5, 5)).reshape(2, -1).T * 10 + 5
 AROUND = np.indices((3, 3)).reshape(2, -1).T * 2 - 2
+SQUARE = np.array([(0, 0), (50, 0), (50, 50), (0, 50)]) - 0.5
 
 rows = []
 for seed in range(101):
@@ -26,6 +27,7 @@ for seed in range(101):
             "size 9": ox.decluster(samples, 9).mean,
             "size 10": ox.decluster(samples, 10).mean,
             "default": ox.decluster(samples).mean,
+            "polygons": samples.with_weights(ox.polygon_weights(cells, boundary=SQUARE)).mean,
             "least or greatest mean": ox.decluster(
                 samples, "minimum" if percentile >= 50 else "maximum"
             ).mean,
@@ -35,4 +37,4 @@ for seed in range(101):
             | {k: (m - field.mean()) ** 2 for k, m in means.items()}
         )
 print("RMSE of the mean over 101 fields of variance 1")
-print((pd.DataFrame(rows).groupby("infill at percentile").mean() ** 0.5).round(3))
+print((pd.DataFrame(rows).groupby("infill at percentile").mean() ** 0.5).round(3).to_string())

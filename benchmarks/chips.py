@@ -19,6 +19,7 @@ treatments = {
     "Plain": ox.Untreated(),
     "Capped": ox.Cap(value=level),
     "Restricted": ox.OutlierRestricted(level),
+    "Restricted to 1%": ox.OutlierRestricted(level, proportion=0.01),
     "RSPP": ox.RSPP(),
     "RSPP, paper's bins": ox.RSPP([0, 1, 10, 40, 80, 180, 240, 270], [1, 4, 36, 37, 36, 5, 1]),
 }
@@ -29,12 +30,12 @@ for nugget, reach in ((0, 2), (0.3, 2), (0.3, 5), (0.6, 3)):
     label = f"nugget {nugget}, range {reach}"
     means[label], errors[label] = result.predictions.mean(), result.table["rmse"]
 means["paper"] = pd.Series(
-    {"Plain": 90.27, "Capped": 89.28, "Restricted": 80.81, "RSPP, paper's bins": 77.13}
+    {"Plain": 90.27, "Capped": 89.28, "Restricted to 1%": 80.81, "RSPP, paper's bins": 77.13}
 )
 print(f"Mean estimate; the chips' mean is {chips['grade'].mean():.2f}")
 print(
-    pd.DataFrame(means).T[list(treatments)].round(2),
+    pd.DataFrame(means).T[list(treatments)].round(2).to_string(),
     "\n\nRMSE",
-    pd.DataFrame(errors).T.round(1),
+    pd.DataFrame(errors).T.round(1).to_string(),
     sep="\n",
 )

@@ -12,11 +12,11 @@ rules = {
     "Cap 12.14": (12.14, 8.7),
     "Cap 3.56": (3.56, 8.9),
     "Cap 2.10": (2.10, 12.0),
-    "Probability-plot fit": (lambda values: ox.fit_probability_plot(values).edited, 7.1),
+    "Probability-plot fit": (ox.LognormalTail(), 7.1),
     "Untreated": (None, np.nan),
 }
 rows = {
     name: {**100 * ox.score_rule(law, rule, size=100), "thesis": printed}
     for name, (rule, printed) in rules.items()
 }
-print(pd.DataFrame(rows).T.sort_values("score").round(1))
+print(pd.DataFrame(rows).T.sort_values("score").round(1).to_string())

@@ -29,7 +29,6 @@ from .detection.probability_fit import ProbabilityFit as ProbabilityFit
 from .detection.probability_fit import fit_probability_plot as fit_probability_plot
 from .detection.risk import MetalAtRisk as MetalAtRisk
 from .detection.risk import metal_at_risk as metal_at_risk
-from .detection.scoring import score_rule as score_rule
 from .detection.topcut import topcut_table as topcut_table
 from .detection.variation import central_variation_error as central_variation_error
 from .detection.volumes import Volumes as Volumes
@@ -66,11 +65,15 @@ from .treatments.blend import Blend as Blend
 from .treatments.cap import Cap as Cap
 from .treatments.context import Chunk as Chunk
 from .treatments.context import Context as Context
+from .treatments.disjunctive_kriging import DisjunctiveKriging as DisjunctiveKriging
 from .treatments.high_yield import HighYield as HighYield
 from .treatments.higher_dimension import HigherDimension as HigherDimension
+from .treatments.indicator_kriging import IndicatorKriging as IndicatorKriging
+from .treatments.lognormal_kriging import LognormalKriging as LognormalKriging
 from .treatments.lognormal_tail import LognormalTail as LognormalTail
 from .treatments.multi_gaussian import MultiGaussian as MultiGaussian
 from .treatments.outlier_restricted import OutlierRestricted as OutlierRestricted
+from .treatments.parker_indicator import ParkerIndicator as ParkerIndicator
 from .treatments.robust_kriging import RobustKriging as RobustKriging
 from .treatments.rspp import RSPP as RSPP
 from .treatments.simulation_cap import SimulationCap as SimulationCap
@@ -78,9 +81,11 @@ from .treatments.stack import Stack as Stack
 from .treatments.top_cut_model import TopCutModel as TopCutModel
 from .treatments.untreated import Untreated as Untreated
 from .validation.block_checks import check_blocks as check_blocks
+from .validation.c_scan import c_scan as c_scan
 from .validation.comparison import Comparison as Comparison
 from .validation.comparison import compare as compare
 from .validation.ladder import cap_ladder as cap_ladder
+from .validation.rules import score_rule as score_rule
 from .validation.support import change_of_support as change_of_support
 from .variography.automatic import fit_model as fit_model
 from .variography.axes import axis_variograms as axis_variograms

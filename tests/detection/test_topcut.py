@@ -5,6 +5,7 @@ from scipy import stats
 from support import SCORE_MODEL, skewed
 
 import outlier_ext as ox
+from outlier_ext.detection.cutting import cv_break
 
 RNG = np.random.default_rng(0)
 VALUES, WEIGHTS = RNG.lognormal(0, 1.4, 200), RNG.uniform(0.5, 2, 200)
@@ -118,3 +119,23 @@ def test_odd_domains_still_get_a_table(values):
 def test_a_domain_with_no_weight_is_named():
     with pytest.raises(ox.InputError, match="weights in the domain 'b' are zero"):
         ox.topcut_table(ox.Distribution([1, 2, 3], [1, 1, 0]), ["a", "a", "b"])
+
+
+def rule(values, name):
+    return ox.topcut_table(values).set_index("rule").loc[name]
+
+
+@pytest.mark.parametrize("cv", [0.3, 0.5, 1])
+def test_the_cumulative_cv_breaks_only_where_the_tail_is_not_lognormal(cv):
+    draws = np.random.default_rng(0).lognormal(0, np.log1p(cv**2) ** 0.5, (20, 2000))
+    assert sum(np.isnan(cv_break(ox.Distribution(draw))) for draw in draws) >= 18
+    draws[:, :10] = np.quantile(draws, 0.999) * np.linspace(2, 4, 10)
+    assert all(10 <= rule(draw, "cumulative CV")["cut"] <= 25 for draw in draws[:3])
+
+
+@pytest.mark.parametrize("copies", [1, 10])
+def test_the_decile_rule_cuts_every_percentile_that_holds_over_a_tenth(copies):
+    body = np.linspace(0.1, 0.5, 97)
+    row = rule(np.repeat([*body * 31 / body.sum(), 14, 19, 36], copies), "deciles")
+    assert (row["cut"], row["note"]) == (3 * copies, "cut: the top 3% holds 69% of the metal")
+    assert row["cap"] == pytest.approx(0.5 * 31 / body.sum())

@@ -166,8 +166,10 @@ REFUSES |= dict.fromkeys(["RobustKriging", "OutlierRestricted"], ())
 METRICS = ("latitude/longitude", "weighted metric")
 REFUSES |= dict.fromkeys(["HighYield", "TopCutModel"], METRICS)
 REFUSES |= dict.fromkeys(
-    ["MultiGaussian", "BayesianUpdate", "SimulationCap"], (*METRICS, "measurement errors")
+    ["MultiGaussian", "BayesianUpdate", "SimulationCap", "DisjunctiveKriging"],
+    (*METRICS, "measurement errors"),
 )
+REFUSES |= dict.fromkeys(["IndicatorKriging", "ParkerIndicator"], (*METRICS, "drift", "trend"))
 
 every_kind = pytest.mark.parametrize("kind", KINDS)
 

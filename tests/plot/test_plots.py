@@ -33,6 +33,13 @@ ARGUMENTS = {
     "cross_validation": lambda: (ox.cross_validate(KRIGE),),
     "lengths": lambda: (np.resize([1, 2, 0.3], 60), Z),
     "section": lambda: (ox.section(GRID, np.arange(100)),),
+    "c_scan": lambda: (ox.c_scan(ox.RobustKriging(), KRIGE, GRID, [1, 2], truth=np.ones(100)),),
+    "edits": lambda: (ox.Cap(20).edit(KRIGE),),
+    "h_scatter": lambda: (SAMPLES, (5, 25)),
+    "influence": lambda: (ox.influence(KRIGE, GRID, [1, 2, 3], lower_to=2),),
+    "treated_means": lambda: (SAMPLES, 20.0),
+    "variation_error": lambda: (KRIGE,),
+    "volume_trace": lambda: (ox.SimulationCap(20, model=SCORE_MODEL).trace(KRIGE, GRID, 0),),
     "cell_scan": lambda: (ox.cell_scan(SAMPLES), 12),
     "cumulative_cv": lambda: (SAMPLES,),
     "cutting_curve": lambda: (SAMPLES, {"cap": 5}),
@@ -87,3 +94,29 @@ def test_a_model_is_drawn_along_the_curves_direction():
         ox.plot.variograms(ox.variogram(SAMPLES, 6, direction=(0, 1)), MODEL).lines[0].get_data()
     )
     assert_allclose(gamma, MODEL.vario_spatial([0 * lags, lags]))
+
+
+def test_the_h_scatterplot_names_the_samples_behind_the_variogram():
+    apart = np.linalg.norm(SAMPLES.coords[:, None] - SAMPLES.coords, axis=2)
+    paired = (apart >= 5) & (apart < 25)
+    squares, lines = paired * (Z[:, None] - Z) ** 2, draw("h_scatter").lines
+    assert len(lines[0].get_xydata()) == paired.sum()
+    assert lines[0].get_label().endswith(f"variogram {squares.sum() / paired.sum() / 2:.3g}")
+    assert lines[1].get_label() == f"Sample 0: {2 * squares[0].sum() / squares.sum():.0%} of it"
+
+
+def test_the_other_views_draw_their_figures():
+    errors = ox.central_variation_error(KRIGE)
+    ranks = draw("variation_error").collections[0].get_offsets()
+    assert_allclose(ranks[:, 1] - ranks[:, 0], errors)
+    ax = ox.plot.variation_error(KRIGE, "error")
+    assert_allclose(ax.collections[0].get_offsets(), np.c_[Z, errors])
+    assert [text.get_text() for text in ax.texts] == list(map(str, errors.nsmallest(4).index))
+    assert_allclose(draw("edits").lines[1].get_xydata(), [[40, 20], [25, 20]])
+    alone = [ox.influence(KRIGE, GRID, cutoff, lower_to=2) for cutoff in (1, 2, 3)]
+    assert_allclose(draw("influence").lines[0].get_ydata(), [table["metal"][0] for table in alone])
+    assert_allclose(ox.plot.influence(alone[0], "mean").lines[0].get_ydata(), alone[0]["mean"])
+    bars = ox.plot.treated_means(Z, 20.0, "histogram", resamples=70).containers[0]
+    assert sum(bar.get_height() for bar in bars) == 70
+    with pytest.raises(ox.InputError, match="no column original"):
+        ox.plot.edits(alone[0])

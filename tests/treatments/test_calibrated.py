@@ -1,11 +1,13 @@
 import gstools as gs
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from support import MODEL, SCORE_MODEL, covariance, everything, full_covariance, nugget, skewed
 
 import outlier_ext as ox
+from outlier_ext.simulation import thinning
 from outlier_ext.treatments.simulation_cap import value_for_target
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*negative")
@@ -148,3 +150,76 @@ def test_an_outlier_that_no_distance_tames_leaves_the_search():
     assert np.isinf(check["distance"]).all() and (check["treated"] < check["kriged"]).all()
     others = ox.Kriging(ISOLATED.select(ISOLATED.values <= 20), model, search)
     assert_allclose(estimate.values, ox.Untreated().estimate(others, POINTS).values)
+
+
+QUICK = {"model": SCORE_MODEL, "realizations": 30}
+both = pytest.mark.parametrize("kind", [ox.SimulationCap, ox.HigherDimension])
+
+
+@both
+@pytest.mark.filterwarnings("ignore:No distance")
+def test_a_mask_does_what_its_threshold_does_in_every_fold(kind):
+    high = ISOLATED.values > 20
+    masks = [high, pd.Series(high)[::-1], lambda krige: krige.samples.values > 20]
+    listed = [kind(20, **QUICK), *(kind(outliers=mask, **QUICK) for mask in masks)]
+    found = ox.compare(local(ISOLATED), POINTS[::5], listed, folds=2)
+    assert found.table["metal_change"].nunique() == 1 and found.table["metal_change"].max() < 0
+    assert (found.predictions.nunique(axis=1) == 1).all()
+    assert listed[1] == kind(outliers=high.copy(), **QUICK) and " of 100 samples" in listed[1].name
+
+
+def test_a_mask_spares_the_high_values_that_it_leaves_out():
+    lesser = ISOLATED.values == ISOLATED.values[ISOLATED.values > 20].min()
+    edits = ox.SimulationCap(outliers=lesser, **QUICK).edit(local(ISOLATED), POINTS)
+    assert_array_equal(edits["edited"] < edits["original"], lesser)
+    volumes = ox.volumes_of_influence(local(ISOLATED), POINTS, lesser)
+    weights = ox.kriging_weights(local(ISOLATED), POINTS).matrix.toarray()
+    assert_array_equal(volumes.labels == 0, weights[:, lesser].ravel() > 0.05)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"outliers": [True] * 3}, "3 entries for 100"),
+        ({"outliers": [5, 7]}, "neither True nor False"),
+        ({"outliers": pd.Series([True], [3])}, "no entry for the sample"),
+        ({"outliers": [True], "quantile": 0.9}, "not both"),
+    ],
+)
+def test_bad_masks(settings, message):
+    with pytest.raises(ox.InputError, match=message):
+        ox.SimulationCap(**settings).edit(local(ISOLATED), POINTS)
+
+
+@both
+def test_a_trace_crosses_the_simulated_mean_where_the_treatment_stops(kind):
+    treatment = kind(**SETTINGS, target_quantile=0.9)
+    row = treatment.check(local(ISOLATED), POINTS).iloc[0]
+    trace = treatment.trace(local(ISOLATED), POINTS, row.name)
+    crossing = np.interp(trace["chosen"].iloc[0], trace.index, trace["mean"])
+    assert_allclose([crossing, trace["mean"].max()], row[["simulated", "kriged"]].tolist(), 0.01)
+    assert trace.eval("lower < simulated < upper").all()
+    with pytest.raises(ox.InputError, match="not an outlier"):
+        treatment.trace(local(ISOLATED), POINTS, "none")
+
+
+def test_a_higher_dimension_adds_no_metal():
+    # Four samples screen the outlier from all the ground but the little that is between them.
+    ring = 50 + 2 * np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
+    coords = np.vstack([ring, ISOLATED.coords[::9]])
+    samples = ox.Samples(coords, np.r_[300, np.linspace(0.2, 1, len(coords) - 1)])
+    krige = everything(samples, gs.Exponential(dim=2, len_scale=8, nugget=0.01))
+    targets = np.vstack([50 + np.indices((5, 5)).reshape(2, -1).T - 2.2, POINTS + 0.1])
+    treatment = ox.HigherDimension(20, model=gs.Spherical(dim=2, len_scale=1), min_weight=0.2)
+    with pytest.warns(ox.DataWarning, match="would add metal"):
+        assert treatment.estimate(krige, targets).metal_change <= 0
+
+
+def test_a_share_of_a_large_volume_stands_for_its_mean(monkeypatch):
+    krige, points = local(ISOLATED), ox.Grid((0, 0), 1, (100, 100), 1)
+    treatment = ox.HigherDimension(20, **QUICK, target_quantile=0.9)
+    monkeypatch.setattr(thinning, "_MOST_TARGETS", 300)
+    check, estimate = treatment.check(krige, points), treatment.estimate(krige, points)
+    assert check["blocks"].sum() > 600
+    means = ox.volumes_of_influence(krige, points, 20).means(estimate.values)
+    assert_allclose(means, check["treated"], rtol=0.1)  # About 100 blocks stand for each.

@@ -125,12 +125,11 @@ def test_the_calibrated_c_is_the_least_within_five_percent(build):
 
 def test_rspp_check_values():
     rspp = {"edges": [0, 1, 10, 40, 80, 180, 240, 270], "frequencies": [1, 4, 36, 37, 36, 5, 1]}
-    bins = ox.Context(
-        ox.Kriging(ox.Samples(np.arange(7), [0.5, 5, 20, 60, 100, 200, 270]), gs.Spherical(dim=1))
-    )
-    assert_allclose(
-        ox.RSPP(**rspp)._factors(bins), [0.027, 0.108, 0.973, 1, 0.973, 0.135, 0.027], atol=5e-4
-    )
+    table = ox.RSPP(**rspp).table([0.5, 5, 6, 20, 60, 100, 200, 270])
+    assert_allclose(table["factor"], [0.027, 0.108, 0.973, 1, 0.973, 0.135, 0.027], atol=5e-4)
+    assert_allclose(100 * table["frequency"], [0.8, 3.3, 30, 30.8, 30, 4.2, 0.8], atol=0.05)
+    assert table["samples"].tolist() == [1, 2, 1, 1, 1, 1, 1]
+    assert ox.RSPP().table(np.arange(120))["upper"].tolist() == [0, 4, 40, 77, 113, 118, 119]
     # With no correlation, measurement errors of 1 / w give ordinary kriging the weights w.
     weights = np.array([0.18, 0.25, 0.09, 0.31, 0.17])
     host = gs.krige.Ordinary(

@@ -29,12 +29,17 @@ THRESHOLDED = [
     ox.HighYield,
     lambda **level: ox.HighYield(mode="drop", radius=(20, 12), **level),
     ox.TopCutModel,
+    lambda **level: ox.TopCutModel(cokriging=True, **level),
+    ox.ParkerIndicator,
 ]
 EVERY = [build(quantile=0.93) for build in THRESHOLDED] + [
     ox.Untreated(),
     ox.LognormalTail(),
     ox.RobustKriging(tail="upper"),
     ox.BayesianUpdate(1.5),
+    ox.LognormalKriging(shift="auto"),
+    ox.IndicatorKriging(),
+    ox.DisjunctiveKriging(),
     ox.RSPP(),
     ox.MultiGaussian(),
     ox.Stack(),

@@ -1,3 +1,5 @@
+import warnings
+
 import gstools as gs
 import numpy as np
 import pytest
@@ -8,6 +10,8 @@ from support import full_covariance, gaussian_values
 
 import outlier_ext as ox
 from outlier_ext.variography.fitting import fit_many
+
+pytestmark = pytest.mark.filterwarnings("ignore::outlier_ext.DataWarning")
 
 TRUTH, BINS = gs.Exponential(dim=2, var=0.7, nugget=0.3, len_scale=10), np.arange(0, 61, 6)
 COORDS = np.random.default_rng(0).uniform(0, 128, (80, 2))
@@ -85,3 +89,46 @@ def test_the_seed_alone_decides():
     )
     assert_allclose(first, shuffled)
     assert not np.allclose(first, other)
+
+
+@pytest.mark.parametrize("change", [np.square, np.exp, lambda z: np.r_[7, z[1:]]])
+def test_the_sill_s_interval_warns_where_it_does_not_hold(change):
+    samples = SAMPLES.with_values(change(gaussian_values(TRUTH, COORDS, 0)))
+    with pytest.warns(ox.DataWarning, match="interval for the sill"):
+        ox.bootstrap_variogram(samples, BINS, resamples=20)
+
+
+def test_the_sill_s_interval_holds_for_gaussian_data():
+    covered = []
+    for values in gaussian_values(TRUTH, COORDS, 1, 40).T:
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            found = ox.bootstrap_variogram(SAMPLES.with_values(values), BINS, resamples=100)
+        covered += [] if caught else [found.intervals.eval("lower <= 1 <= upper")["sill"]]
+    assert len(covered) > 33 and 0.83 <= np.mean(covered) <= 0.97
+
+
+def test_types_are_ranked_by_their_misfit_to_the_median():
+    kinds, options = [gs.Gaussian, gs.Spherical, gs.Exponential], {"score_model": gs.Spherical}
+    options["len_bounds"] = bounds = (1, 60)
+    found = ox.bootstrap_variogram(SAMPLES, BINS, kinds, 100, rank_by="misfit", **options)
+    misfits = {}
+    for kind in kinds:
+        fit = found.median.fit(kind, weights="equal", len_bounds=bounds)
+        misfits[fit.name] = np.mean((fit.variogram(found.median.lags) - found.median.gamma) ** 2)
+    assert list(found.ranking.index) == sorted(misfits, key=misfits.get)
+    assert_allclose(found.ranking["misfit"], sorted(misfits.values()), rtol=1e-3)
+    assert (found.model.name, found.score_model.name) == (found.ranking.index[0], "Spherical")
+
+
+def test_a_direction_has_its_own_range():
+    coords = np.random.default_rng(0).uniform(0, 100, (300, 2))
+    model = gs.Exponential(dim=2, len_scale=[20, 4], nugget=0.05)
+    samples = ox.Samples(coords, gaussian_values(model, coords, 0))
+    along, across = (
+        ox.bootstrap_variogram(samples, BINS / 2, resamples=100, direction=way, angle_tolerance=10)
+        for way in np.eye(2)
+    )
+    expected = ox.variogram(samples, BINS / 2, direction=(1, 0), tolerance=10)
+    assert_allclose(along.median.counts, expected.counts)
+    assert along.model.len_scale > 2 * across.model.len_scale
+    assert_allclose(along.median.gamma, expected.gamma, atol=0.25)

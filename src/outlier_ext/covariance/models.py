@@ -119,10 +119,14 @@ def practical_range(model: gs.CovModel) -> float:
     return float(distance[min(np.flatnonzero(correlation > floor).max(initial=0) + 1, 3072)])
 
 
-def with_unit_sill(structures: Sequence[gs.CovModel]) -> list[gs.CovModel]:
-    """Copies whose sills sum to 1, as normal scores need."""
-    sill = total_sill(structures)
+def scaled_by(structures: Sequence[gs.CovModel], factor: float) -> list[gs.CovModel]:
+    """Copies with every sill multiplied."""
     scaled = copy.deepcopy(list(structures))
     for part in scaled:
-        part.var, part.nugget = part.var / sill, part.nugget / sill
+        part.var, part.nugget = part.var * factor, part.nugget * factor
     return scaled
+
+
+def with_unit_sill(structures: Sequence[gs.CovModel]) -> list[gs.CovModel]:
+    """Copies whose sills sum to 1, as normal scores need."""
+    return scaled_by(structures, 1 / total_sill(structures))

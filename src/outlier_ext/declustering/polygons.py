@@ -14,10 +14,22 @@ from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, listing, warn
 from outlier_ext.core.grid import Grid
 from outlier_ext.core.parallel import spans, thread_count
+from outlier_ext.core.rotation import to_world
 from outlier_ext.core.samples import Samples
 from outlier_ext.core.sites import Sites
-from outlier_ext.core.targets import as_targets, centers_of, take, targets_for, tonnes_of
+from outlier_ext.core.targets import (
+    Blocks,
+    as_targets,
+    centers_of,
+    sizes_of,
+    take,
+    targets_for,
+    tonnes_of,
+)
 from outlier_ext.declustering import frame
+
+# So many random points to a sample fix the usual weight to 7%. The bounds keep that to seconds.
+_POINTS_PER_SAMPLE, _POINTS = 200, (200_000, 2_000_000)
 
 
 def polygon_weights(
@@ -101,6 +113,25 @@ def polygon_weights(
     if idle := np.sum(weights == 0):
         warn(f"{idle:,} samples are nearest to no part of the domain, and get a weight of 0.")
     return frame.summing_to_count(weights * frame.as_lengths(lengths, len(points)))
+
+
+def weighted_by_polygons(samples: Samples, blocks: Blocks, lengths: Any) -> tuple[Samples, str]:
+    """The samples, each weighted by the tonnes of the blocks that are nearest to it; and how.
+
+    Random points stand for the blocks. A lattice would step over most samples of a drillhole.
+    """
+    count = int(np.clip(_POINTS_PER_SAMPLE * len(samples), *_POINTS))
+    tonnes = np.cumsum(tonnes_of(blocks))
+    owners = np.searchsorted(tonnes, (np.arange(count) + 0.5) / count * tonnes[-1])
+    offsets = (
+        checks.generator(0).uniform(-0.5, 0.5, (count, samples.dim)) * sizes_of(blocks)[owners]
+    )
+    points = blocks.centers[owners] + to_world(offsets, blocks.rotation)
+    widths = lengths if samples.dim < 3 else None
+    return (
+        samples.with_weights(polygon_weights(samples.coords, points, lengths=widths)),
+        "polygons within the domain's blocks" + ", by sample length" * (widths is not None),
+    )
 
 
 def _grid_parts(grid: Any, rock_types: Any, grid_rock_types: Any) -> dict[Any, Any]:

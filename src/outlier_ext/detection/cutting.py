@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
@@ -12,6 +13,10 @@ from outlier_ext.core.distribution import Distribution, as_distribution, relativ
 from outlier_ext.core.samples import Samples
 
 _TAIL = 0.9
+
+# A break must be sharper than this share of so many lognormal tails. The fitted law's own error
+# adds a few false breaks. Beyond so many samples, the sag of a lognormal tail hardly changes.
+_SELDOM, _DRAWS, _MOST_DRAWN = 0.99, 300, 3_000
 
 
 def cutting_table(
@@ -81,14 +86,50 @@ def cumulative_cv(data: Samples | Distribution | ArrayLike) -> pd.DataFrame:
     return pd.DataFrame(columns, grades.index[order])
 
 
-def cv_break(grades: Distribution) -> float:
-    """In the top decile, the value at which the cumulative CV lies farthest below its chord."""
+def cv_bend(grades: Distribution) -> tuple[float, float]:
+    """In the top decile, the value where the cumulative CV is most below its chord, and how far."""
     curve = cumulative_cv(grades).query(f"probability >= {_TAIL} - 1e-9").dropna(subset="cv")
     if len(curve) < 3:
-        return np.nan
-    probability, cv = curve["probability"].to_numpy(), curve["cv"].to_numpy()
-    sag = np.interp(probability, probability[[0, -1]], cv[[0, -1]]) - cv
-    return float(curve["value"].iloc[np.argmax(sag)]) if sag.max() > 0 else np.nan
+        return np.nan, 0.0
+    sag = _sag(curve["probability"].to_numpy(), curve["cv"].to_numpy())
+    return float(curve["value"].iloc[np.argmax(sag)]) if sag.max() > 0 else np.nan, float(sag.max())
+
+
+def cv_break(grades: Distribution) -> float:
+    """The value of `cv_bend`, if a fitted lognormal's tail seldom bends as sharply; else NaN."""
+    value, sag = cv_bend(grades)
+    return value if sag > 0 and sag > _lognormal_sag(grades) else np.nan
+
+
+def _sag(probability: Floats, cv: Floats) -> Floats:
+    """How far each curve, along the last axis, lies below its chord."""
+    along = (probability - probability[0]) / (np.ptp(probability) or 1.0)
+    return cv[..., :1] + along * (cv[..., -1:] - cv[..., :1]) - cv
+
+
+def _lognormal_sag(grades: Distribution) -> float:
+    """The sag that is seldom passed when the top decile is drawn from a lognormal law.
+
+    The law is fitted to the quantiles from the median to the top decile, which no outlier moves.
+    """
+    probabilities = np.linspace(0.5, _TAIL, 9)
+    quantiles = grades.quantile(probabilities)
+    if len(np.unique(quantiles[quantiles > 0])) < 2:
+        return 0.0
+    unit, fitted = quantiles[-1], quantiles > 0
+    slope, level = np.polyfit(ndtri(probabilities[fitted]), np.log(quantiles[fitted] / unit), 1)
+    size = min(1 / np.sum(grades.weights**2), _MOST_DRAWN)
+    count = max(round((1 - _TAIL) * size), 2)
+    ranks = np.sort(checks.generator(0).uniform(_TAIL, 1, (_DRAWS, count)))
+    tail = np.c_[np.zeros(_DRAWS), np.exp(level + slope * ndtri(ranks))]
+    mass, body = np.linspace(_TAIL, 1, count + 1), np.minimum(grades.values / unit, 1)
+    first, second = (
+        (grades.weights @ body**k + (1 - _TAIL) * (np.cumsum(tail**k, axis=1) / count - 1)) / mass
+        for k in (1, 2)
+    )
+    with np.errstate(all="ignore"):
+        cv = np.sqrt(np.maximum(second / first**2 - 1, 0))
+    return float(np.quantile(_sag(mass, cv).max(axis=1), _SELDOM))
 
 
 def tail_break(grades: Distribution, gap: float) -> float:

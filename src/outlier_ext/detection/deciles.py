@@ -44,12 +44,14 @@ def decile_table(data: Samples | Distribution | ArrayLike) -> pd.DataFrame:
 def decile_rule(grades: Distribution) -> tuple[float, str]:
     """The cap that Parrish's rule suggests, or NaN, and its verdict in words."""
     table = decile_table(grades)
-    metal, cap = table["metal"], float(table["highest"]["98-99"])
+    metal, highest = table["metal"], table["highest"].to_numpy()
+    rich = int(np.sum(metal.iloc[10:] > 0.1))
+    first = -min(max(rich, 1), 9)
     # Among few samples, the highest alone fills the top percentile and reaches into the next.
-    lower = grades.values[grades.values < table["highest"]["99-100"]]
+    cap, lower = float(highest[first - 1]), grades.values[grades.values < highest[first]]
     cap = min(cap, float(lower.max())) if lower.any() else cap
-    if metal["99-100"] > 0.1:
-        return cap, f"cut: the top 1% holds {metal['99-100']:.0%} of the metal"
+    if rich:
+        return cap, f"cut: the top {-first}% holds {metal.iloc[first:].sum():.0%} of the metal"
     if metal["90-100"] > min(0.4, 2 * metal["80-90"]):
         return cap, f"consider: the top 10% holds {metal['90-100']:.0%} of the metal"
     return np.nan, "no cut needed"

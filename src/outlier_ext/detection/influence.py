@@ -28,7 +28,7 @@ _Change = Callable[[Targets, Floats, Ints, Floats], Floats]
 def influence(
     krige: Any,
     targets: ArrayLike | Blocks,
-    cutoff: float | None = None,
+    cutoff: ArrayLike | None = None,
     *,
     lower_to: ArrayLike | None = None,
     threshold: float | None = None,
@@ -40,8 +40,8 @@ def influence(
     ----------
     krige : Kriging or a host's kriging object
     targets : Grid, BlockModel or array_like of shape (m, d)
-    cutoff : float, optional
-        Also follow the ore: the targets at or above this grade.
+    cutoff : float or array_like, optional
+        Also follow the ore: the targets at or above this grade, or each of these.
     lower_to : float or array_like, optional
         Lower a sample to this, if it is higher. By default the sample is removed, and the targets
         that used it are kriged again. A target that could then not be estimated keeps its value.
@@ -54,11 +54,15 @@ def influence(
     -------
     pandas.DataFrame
         One row for each sample tried: its ``value``, and the relative change in the ``mean``
-        grade. With a cutoff, also in the ore's ``tonnage``, ``grade`` and ``metal``.
+        grade. With a cutoff, also in the ore's ``tonnage``, ``grade`` and ``metal``. With several,
+        the rows are indexed by ``cutoff`` and sample.
     """
     source, blocks = kriging_at(krige, targets, ext_drift)
     samples = source.samples
-    values, level = samples.values, -np.inf if cutoff is None else checks.number(cutoff, "cutoff")
+    values, levels = samples.values, np.full(1, -np.inf)
+    if cutoff is not None:
+        levels = checks.as_finite(np.atleast_1d(cutoff), "cutoff")
+        checks.whole(len(levels), "The number of cutoffs")
     tried = values > (-np.inf if threshold is None else checks.number(threshold, "threshold"))
     if lower_to is None:
         change = _removal(source)
@@ -67,9 +71,11 @@ def influence(
         change = _lowering(np.maximum(values - checks.as_finite(given, "lower_to", len(values)), 0))
 
     def measures(grades: Floats) -> Floats:
-        return np.array([grades, grades >= level, grades * (grades >= level)])
+        ore = grades >= levels[:, None]
+        return np.vstack([grades, ore, grades * ore])
 
-    totals, changes, estimated = np.zeros(3), np.zeros((3, len(values))), 0
+    totals = np.zeros(1 + 2 * len(levels))
+    changes, estimated = np.zeros((len(totals), len(values))), 0
     for rows in chunks(source, len(blocks)):
         chunk = take(blocks, rows)
         weights = source.weights(chunk)
@@ -86,10 +92,16 @@ def influence(
     if not estimated:
         raise InputError(f"None of the {len(blocks):,} targets has enough neighbours.")
     with np.errstate(all="ignore"):
-        mean, tonnage, metal = np.where(changes == 0, 0, changes / totals[:, None])
-        ore = {"tonnage": tonnage, "grade": (1 + metal) / (1 + tonnage) - 1, "metal": metal}
-    columns = {"value": values, "mean": mean} | ({} if cutoff is None else ore)
-    return pd.DataFrame(columns, samples.index)[tried]
+        mean, *shares = np.where(changes == 0, 0, changes / totals[:, None])
+        ores = [
+            {"tonnage": tonnage, "grade": (1 + metal) / (1 + tonnage) - 1, "metal": metal}
+            for tonnage, metal in zip(shares[: len(levels)], shares[len(levels) :], strict=True)
+        ]
+    tables = [
+        pd.DataFrame({"value": values, "mean": mean} | ore, samples.index)[tried]
+        for ore in ([{}] if cutoff is None else ores)
+    ]
+    return pd.concat(tables, keys=levels, names=["cutoff"]) if np.ndim(cutoff) else tables[0]  # type: ignore[arg-type]
 
 
 def _lowering(drops: Floats) -> _Change:

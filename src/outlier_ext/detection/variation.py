@@ -25,13 +25,23 @@ def central_variation_error(krige: Any, leave_out: str = "sample") -> pd.Series:
     pandas.Series
         One value for each sample, from -1 to 1; NaN where there are too few neighbours.
     """
+    return ranked_estimates(krige, leave_out)["error"].rename("central_variation_error")
+
+
+def ranked_estimates(krige: Any, leave_out: str) -> pd.DataFrame:
+    """Each value and its cross-validation estimate, their ranks, and the difference of those."""
     source = as_kriging(krige)
     samples = source.samples
     estimate = cross_validate(source, leave_out)["estimate"].to_numpy()
-    known, errors = ~np.isnan(estimate), np.full(len(samples), np.nan)
+    known, ranks = ~np.isnan(estimate), np.full((2, len(samples)), np.nan)
     if samples.weights[known].any():
         # Estimates that are equal but for rounding must share a rank.
         scaled = (estimate[known] / (np.abs(samples.values).max() or 1)).round(12)
         weights = samples.weights[known]
-        errors[known] = middle_ranks(scaled, weights) - middle_ranks(samples.values[known], weights)
-    return pd.Series(errors, samples.index, name="central_variation_error")
+        ranks[:, known] = (
+            middle_ranks(samples.values[known], weights),
+            middle_ranks(scaled, weights),
+        )
+    columns = {"value": samples.values, "estimate": estimate, "rank": ranks[0]}
+    columns |= {"estimate_rank": ranks[1], "error": ranks[1] - ranks[0]}
+    return pd.DataFrame(columns, samples.index)

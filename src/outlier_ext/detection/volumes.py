@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from outlier_ext.core import checks, limits
-from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.targets import Blocks, take, tonnes_of
+from outlier_ext.detection.flags import as_flags
 from outlier_ext.hosts.kriging import kriging_at
 from outlier_ext.kriging.source import chunks
 
@@ -33,12 +34,18 @@ class Volumes:
         Each outlier's position among the samples.
     matrix : scipy.sparse.csr_matrix, shape (outliers, samples)
         The mean kriging weights of each volume.
+    reached : numpy.ndarray
+        The targets in which some outlier has a weight, however small.
+    tonnes : numpy.ndarray or None
+        What each target counts for in a volume's mean. None for all alike.
     """
 
     labels: Ints
     table: pd.DataFrame
     rows: Ints
     matrix: sparse.csr_matrix
+    reached: Bools = field(default_factory=lambda: np.zeros(0, bool))
+    tonnes: Floats | None = None
 
     def __repr__(self) -> str:
         return (
@@ -48,15 +55,16 @@ class Volumes:
     def means(self, values: ArrayLike) -> Floats:
         """Average one value for each target over each volume."""
         column, inside = checks.as_column(values, "values", len(self.labels)), self.labels >= 0
-        blocks = self.table["blocks"].to_numpy()
-        sums = np.bincount(self.labels[inside], column[inside], len(blocks))
-        return sums / np.where(blocks > 0, blocks, np.nan)
+        tonnes = (np.ones(len(column)) if self.tonnes is None else self.tonnes)[inside]
+        masses = np.bincount(self.labels[inside], tonnes, len(self.rows))
+        sums = np.bincount(self.labels[inside], tonnes * column[inside], len(self.rows))
+        return sums / np.where(masses > 0, masses, np.nan)
 
 
 def volumes_of_influence(
     krige: Any,
     targets: ArrayLike | Blocks,
-    threshold: float,
+    threshold: ArrayLike,
     min_weight: float = 0.05,
     *,
     ext_drift: Any = None,
@@ -67,8 +75,9 @@ def volumes_of_influence(
     ----------
     krige : Kriging or a host's kriging object
     targets : Grid, BlockModel or array_like of shape (m, d)
-    threshold : float
-        The samples above this are the outliers.
+    threshold : float or array_like of bool
+        The samples above this grade are the outliers, or those of any mask. A Series is matched
+        by its row labels.
     min_weight : float
         A target in which no outlier weighs more than this is in no volume.
     ext_drift : array_like or callable, optional
@@ -81,15 +90,20 @@ def volumes_of_influence(
     source, blocks = kriging_at(krige, targets, ext_drift)
     samples = source.samples
     least = checks.number(min_weight, "min_weight", 0, 1)
-    rows = np.flatnonzero(samples.values > checks.number(threshold, "threshold"))
+    if np.ndim(threshold):
+        rows = np.flatnonzero(as_flags(threshold).on(samples.index))
+    else:
+        rows = np.flatnonzero(samples.values > checks.number(threshold, "threshold"))
     limits.require_memory(
         40 * len(blocks), f"The volumes of {len(blocks):,} targets", "Use larger blocks."
     )
     labels, totals = np.full(len(blocks), -1), np.zeros(len(rows))
     sums, tonnes = sparse.csr_matrix((len(rows), len(samples))), tonnes_of(blocks)
+    reached = np.zeros(len(blocks), bool)
     for part in chunks(source, len(blocks) if len(rows) else 0):
         weights = source.weights(take(blocks, part))
         entries = weights.matrix[:, rows].tocoo()
+        reached[part.start + entries.row] = True
         # Among equal weights, as at a shared place, the greater value takes the block.
         order = np.lexsort(
             (-samples.values[rows][entries.col], -entries.data.round(9), entries.row)
@@ -111,4 +125,6 @@ def volumes_of_influence(
         other = np.where(np.abs(1 - weight) < 1e-9, value, (kriged - weight * value) / (1 - weight))
     columns = {"value": value, "blocks": counts, "weight": weight, "kriged": kriged, "other": other}
     matrix = sparse.csr_matrix(sums.multiply(np.nan_to_num(1 / divisor)[:, None]))
-    return Volumes(labels, pd.DataFrame(columns, samples.index[rows]), rows, matrix)
+    return Volumes(
+        labels, pd.DataFrame(columns, samples.index[rows]), rows, matrix, reached, tonnes
+    )

@@ -11,6 +11,7 @@ from outlier_ext.plot.checks import (
 )
 from outlier_ext.plot.comparisons import grade_tonnage, swath, treatments, volume_means
 from outlier_ext.plot.curves import bootstrap, realization_variograms, variograms
+from outlier_ext.plot.effects import c_scan, edits, treated_means, volume_trace
 from outlier_ext.plot.histograms import (
     cell_scan,
     cumulative_cv,
@@ -21,10 +22,12 @@ from outlier_ext.plot.histograms import (
     realization_histograms,
 )
 from outlier_ext.plot.maps import blocks, outliers, volumes, weights
+from outlier_ext.plot.suspects import h_scatter, influence, variation_error
 
 __all__ = [
     "blocks",
     "bootstrap",
+    "c_scan",
     "cap_ladder",
     "cell_scan",
     "change_of_support",
@@ -34,8 +37,11 @@ __all__ = [
     "cumulative_cv",
     "cutting_curve",
     "deciles",
+    "edits",
     "grade_tonnage",
+    "h_scatter",
     "histogram",
+    "influence",
     "lengths",
     "outliers",
     "probability",
@@ -43,9 +49,12 @@ __all__ = [
     "realization_variograms",
     "section",
     "swath",
+    "treated_means",
     "treatments",
+    "variation_error",
     "variograms",
     "volume_means",
+    "volume_trace",
     "volumes",
     "weights",
 ]

@@ -7,6 +7,9 @@ from typing import Any
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from outlier_ext.core.checks import Floats
+from outlier_ext.core.errors import InputError, listing
+
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 BLUE, ORANGE, GREEN, RED, PINK, SKY = (
     "#0072B2",
@@ -29,6 +32,18 @@ def axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def columns(table: Any, source: str, *names: str) -> list[Floats]:
+    """Some columns of a table that `source` should have returned."""
+    if missing := [name for name in names if name not in getattr(table, "columns", ())]:
+        raise InputError(f"The table has no column {listing(missing)}. Pass one from {source}.")
+    return [table[name].to_numpy(float) for name in names]
+
+
+def diagonal(ax: Axes, through: float) -> None:
+    """The line y = x. The axes widen to show the point that it is drawn through."""
+    ax.axline((through, through), slope=1, color="black", lw=0.8)
 
 
 def literal(text: object) -> str:

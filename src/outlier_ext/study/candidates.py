@@ -10,7 +10,7 @@ from outlier_ext.treatments.base import Treatment
 from outlier_ext.treatments.bayesian_update import BayesianUpdate
 from outlier_ext.treatments.cap import Cap
 from outlier_ext.treatments.context import Context
-from outlier_ext.treatments.high_yield import HighYield
+from outlier_ext.treatments.high_yield import HighYield, warn_if_unseen
 from outlier_ext.treatments.higher_dimension import HigherDimension
 from outlier_ext.treatments.lognormal_tail import LognormalTail
 from outlier_ext.treatments.multi_gaussian import MultiGaussian
@@ -47,7 +47,11 @@ def candidates(context: Context, options: Options) -> dict[str, Treatment]:
     """Plain kriging, the treatments that suit these data, our model, and its imitations."""
     others = options.treatments or usual_treatments(options.seed, context.krige.search)
     model = options.treatment or Stack(model=context.score_model(), seed=options.seed)
-    return workable(context, {UNTREATED: Untreated()} | others) | {
+    usable = workable(context, {UNTREATED: Untreated()} | others)
+    for name, each in usable.items():
+        if isinstance(each, HighYield):
+            warn_if_unseen(name, each, context)
+    return usable | {
         TOP_CUT: Imitation(model, options.cap, options.seed, single=True),
         RECIPE: Imitation(model, options.cap, options.seed, single=False),
         RECOMMENDED: model,

@@ -14,6 +14,7 @@ from outlier_ext.core.samples import Samples
 from outlier_ext.core.sites import sites_of
 from outlier_ext.core.targets import tonnes_of
 from outlier_ext.declustering.cells import weighted
+from outlier_ext.declustering.polygons import weighted_by_polygons
 from outlier_ext.detection.topcut import topcut_table
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.study.candidates import candidates
@@ -61,7 +62,13 @@ def _modelled(found: DomainStudy, task: DomainTask) -> DomainStudy:
 def _declustered(task: DomainTask) -> DomainStudy:
     """What needs no model: weights, the usual caps, and the blocks of a constant grade."""
     options = task.options
-    samples, weights = weighted(task.samples, options.cell_size, task.lengths)
+    polygons = isinstance(options.cell_size, str)
+    if polygons and tonnes_of(task.blocks).any():
+        samples, weights = weighted_by_polygons(task.samples, task.blocks, task.lengths)
+    else:  # A domain with no blocks has no boundary for polygons.
+        samples, weights = weighted(
+            task.samples, None if polygons else options.cell_size, task.lengths
+        )
     topcuts = topcut_table(as_distribution(samples), seed=options.seed).drop(columns="domain")
     edited = _capped(samples, options.cap)
     found = DomainStudy(

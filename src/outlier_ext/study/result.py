@@ -100,7 +100,7 @@ class StudyResult:
         pandas.DataFrame
             ``domain``, ``value``, ``weight`` (with a mean of 1 in each domain), ``cap``, the
             ``edited`` grade, whether to ``reassay`` it, and the grade after each treatment that
-            edits grades.
+            edits grades. A treatment that moves samples instead has their ``distance`` beside it.
         """
         parts, rows = [], domain_rows(self.samples.domains, len(self.samples))
         for name, each in self.domains.items():
@@ -113,7 +113,11 @@ class StudyResult:
                 "edited": each.edited,
                 "reassay": np.isin(np.arange(len(samples)), each.suspects),
             }
-            edits = {key: table["edited"].to_numpy() for key, table in each.edits.items()}
+            edits = {}
+            for key, table in each.edits.items():
+                edits[key] = table["edited"].to_numpy()
+                if "distance" in table:
+                    edits[f"{key} distance"] = table["distance"].fillna(0).to_numpy()
             parts.append(pd.DataFrame(_with_treatments(columns, edits), rows[name]))
         return pd.concat(parts).sort_index().set_axis(self.samples.index)
 

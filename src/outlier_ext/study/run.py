@@ -71,8 +71,9 @@ def study(
     errors : bool or array_like of bool
         True takes the samples listed for re-assay as errors, whose metal is not to be kept. An
         array says which samples are.
-    cell_size : float or array_like, optional
-        Of the declustering cells.
+    cell_size : float, array_like or "polygons", optional
+        Of the declustering cells. ``"polygons"`` weighs each sample instead by the tonnes of its
+        domain's blocks that are nearest to it, which suits a domain whose boundary is known.
     model, score_model : gstools.CovModel or list of them, optional
         Of the grades and of their normal scores. One follows from the other if only one is given.
         A `model` with a sill of 1 is scaled to each domain's variance.
@@ -164,6 +165,8 @@ def _checked(given: dict[str, Any], samples: Samples) -> Options:
     for model in (options.model or gs.Spherical(dim=samples.dim), options.score_model):
         if model is not None:
             Kriging(samples, model, options.search)
+    if isinstance(options.cell_size, str):
+        checks.one_of(options.cell_size, "cell_size, if not a size,", ["polygons"])
     if options.cutoffs is not None:
         checks.as_finite(np.atleast_1d(options.cutoffs), "cutoffs")
     if options.cap is not None:

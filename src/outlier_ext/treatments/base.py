@@ -250,6 +250,8 @@ def report(context: Context, result: Estimate) -> None:
         )
     if result.negative and context.samples.values.min() >= 0:
         cause = "negative weights. ox.Kriging(nonnegative=True) corrects those"
-        if {"drift", "trend"} & set(context.krige.features):
+        if not (result.untreated < 0).any():
+            cause = "the treatment itself, since plain kriging gives none"
+        elif {"drift", "trend"} & set(context.krige.features):
             cause = "the host's drift or trend, or from negative weights"
         warn(f"{result.negative:,} of {total:,} estimates are negative, from {cause}.")

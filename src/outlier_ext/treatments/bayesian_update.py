@@ -27,7 +27,8 @@ class BayesianUpdate(BeyondDeviations, ValueTreatment):
     Parameters
     ----------
     c : float or "auto"
-        ``"auto"`` takes the least c that moves the weighted mean by at most `max_change`.
+        ``"auto"`` takes the least c from 1.5 up that moves the weighted mean by at most
+        `max_change`.
     tail : {"upper", "lower", "both"}
         Which values to edit: those above their neighbours, those below, or both.
     leave_out : {"sample", "hole"}

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,17 +12,27 @@ from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks
 from outlier_ext.core.block_model import BlockModel
-from outlier_ext.core.checks import Floats
-from outlier_ext.core.errors import warn
+from outlier_ext.core.checks import Bools, Floats
+from outlier_ext.core.errors import InputError, listing, warn
 from outlier_ext.core.targets import Blocks, block_points, coarsened, point_count, take, tonnes_of
 from outlier_ext.covariance.models import Model
+from outlier_ext.detection.flags import as_flags
 from outlier_ext.detection.volumes import Volumes, volumes_of_influence
 from outlier_ext.kriging.source import refuse_features
 from outlier_ext.simulation.gaussian import simulate_summary
+from outlier_ext.simulation.thinning import representatives
 from outlier_ext.treatments.base import ValueTreatment
 from outlier_ext.treatments.context import Context
 from outlier_ext.treatments.residuals import residuals_of
 from outlier_ext.treatments.thresholds import AboveThreshold, level_of
+
+
+class Calibration(NamedTuple):
+    """The volumes, their (realizations, volumes) simulated means, and the mean to aim each at."""
+
+    volumes: Volumes
+    simulated: Floats
+    goals: Floats
 
 
 @dataclass(frozen=True)
@@ -41,6 +52,10 @@ class CalibratedBySimulation(AboveThreshold, ValueTreatment):
         checks.number(self.min_weight, "min_weight", 0, 1)
         checks.whole(self.realizations, "realizations")
         checks.whole(self.seed, "seed", 0)
+        if (mask := _mask(self)) is not None:
+            if (self.threshold, self.quantile) != (None, None):
+                raise InputError("Give either outliers=, or threshold= or quantile=; not both.")
+            object.__setattr__(self, "outliers", mask if callable(mask) else as_flags(mask))
 
     def check(
         self, krige: Any, targets: ArrayLike | Blocks, *, ext_drift: Any = None
@@ -52,23 +67,70 @@ class CalibratedBySimulation(AboveThreshold, ValueTreatment):
         table = self.edit(krige, targets, ext_drift=ext_drift)
         return table[table["flagged"]].drop(columns=["flagged", "method"])
 
+    def trace(
+        self, krige: Any, targets: ArrayLike | Blocks, outlier: Any, *, ext_drift: Any = None
+    ) -> pd.DataFrame:
+        """Follow one volume's kriged mean as its outlier alone is treated ever more.
 
-def volumes_and_goals(settings: CalibratedBySimulation, context: Context) -> tuple[Volumes, Floats]:
-    """The volumes, and the mean at which each is aimed. Equal settings share them."""
-    level = level_of(context, settings.threshold, settings.quantile)
+        Parameters
+        ----------
+        krige, targets, ext_drift
+            As in `estimate`.
+        outlier : object
+            Its row label, as in `check`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by the ``cap`` or the ``distance``, with the volume's ``mean``. The other
+            columns are constant: the ``simulated`` mean that is aimed at, the ``lower`` and
+            ``upper`` ends of 90% of the realizations, and the cap or distance ``chosen``.
+        """
+        context = Context(krige, targets, ext_drift=ext_drift)
+        volumes, simulated, goals = calibration(self, context)
+        labels = volumes.table.index
+        if not len(found := np.flatnonzero((labels == outlier) & np.isfinite(goals))):
+            raise InputError(
+                f"{outlier!r} is not an outlier with a volume of influence. Those are: "
+                f"{listing(labels[np.isfinite(goals)]) or 'none'}."
+            )
+        lower, upper = np.quantile(simulated[:, found[0]], [0.05, 0.95])
+        means, chosen = self.response(context, int(found[0]))
+        columns = {"simulated": goals[found[0]], "lower": lower, "upper": upper, "chosen": chosen}
+        return pd.DataFrame({"mean": means} | columns)
+
+    @abstractmethod
+    def response(self, context: Context, position: int) -> tuple[pd.Series, float]:
+        """One volume's mean by the cap or distance of its outlier, and the one that is chosen."""
+
+
+def _mask(settings: CalibratedBySimulation) -> Any:
+    # Each treatment declares this field itself, so that it comes last in the signature.
+    return getattr(settings, "outliers", None)
+
+
+def calibration(settings: CalibratedBySimulation, context: Context) -> Calibration:
+    """Find and simulate the volumes. Equal settings share them."""
+
+    def flagged() -> Bools:
+        if mask is not None:
+            return context.flagged(mask)
+        return context.samples.values > level
+
+    mask, level = _mask(settings), level_of(context, settings.threshold, settings.quantile)
     key = "volumes", level, settings.target_quantile, settings.min_weight, settings.realizations
     return context.once(
-        (*key, settings.seed, settings.model), lambda: _simulated(settings, context, level)
+        (*key, mask, settings.seed, settings.model),
+        lambda: _simulated(settings, context, flagged()),
     )
 
 
-def _simulated(
-    settings: CalibratedBySimulation, context: Context, level: float
-) -> tuple[Volumes, Floats]:
+def _simulated(settings: CalibratedBySimulation, context: Context, outliers: Bools) -> Calibration:
     targets = context.targets
     refuse_features(context.krige, "Simulation", "errors", "metric")
-    volumes = volumes_of_influence(context.krige, targets, level, settings.min_weight)
-    inside, goals = volumes.labels >= 0, np.full(len(volumes.rows), np.nan)
+    volumes = volumes_of_influence(context.krige, targets, outliers, settings.min_weight)
+    inside = representatives(volumes.labels, settings.seed)
+    simulated = np.full((settings.realizations, len(volumes.rows)), np.nan)
     if (idle := volumes.table["blocks"] == 0).any():
         warn(
             f"{idle.sum():,} of {len(idle):,} outliers have no volume of influence (no target "
@@ -89,11 +151,10 @@ def _simulated(
             seed=settings.seed,
             volumes=np.repeat(volumes.labels[inside], point_count(blocks)),
         ).volume_means
-        goals[means.columns] = means.quantile(settings.target_quantile)
         owners, masses = volumes.labels[inside], tonnes_of(blocks)
-        metal = np.bincount(owners, masses * surface.at(blocks))
-        goals[means.columns] += metal[means.columns] / np.bincount(owners, masses)[means.columns]
-    return volumes, goals
+        metal = np.bincount(owners, masses * surface.at(blocks))[means.columns]
+        simulated[:, means.columns] = means + metal / np.bincount(owners, masses)[means.columns]
+    return Calibration(volumes, simulated, np.quantile(simulated, settings.target_quantile, axis=0))
 
 
 def per_sample(context: Context, volumes: Volumes, **columns: Any) -> dict[str, Any]:

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks
-from outlier_ext.core.checks import Floats
+from outlier_ext.core.checks import Bools, Floats
 from outlier_ext.core.distribution import Distribution, as_distribution
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.normal_scores import NormalScores
@@ -22,6 +22,7 @@ from outlier_ext.core.sites import sites_of
 from outlier_ext.core.spacing import coarse_spacing
 from outlier_ext.core.targets import Targets, block_points, centers_of, point_count, take
 from outlier_ext.covariance.models import Model, as_structures, with_unit_sill
+from outlier_ext.detection.flags import as_flags
 from outlier_ext.hosts.base import Host
 from outlier_ext.hosts.kriging import as_kriging, kriging_at
 from outlier_ext.hosts.trend import MeanSurface
@@ -69,6 +70,8 @@ class Context:
         elif ext_drift is not None:
             raise InputError("ext_drift is the drift at the targets, so pass those as well.")
         self.samples: Samples = self.krige.samples
+        # The labels of the user's samples, and which of them a fold has.
+        self._labels, self._rows = self.samples.index, np.arange(len(self.samples))
         self._kept: dict[Hashable, tuple[Any, Any]] = {}
         self._kept_across_folds: dict[Hashable, tuple[Any, Any]] = {}
         if score_model is not None:
@@ -154,6 +157,15 @@ class Context:
         at = sites.at(checks.as_coords(points, "points", self.samples.dim))
         return np.r_[sites.mean(self.samples.values), np.nan][at]
 
+    def flagged(self, mask: Any) -> Bools:
+        """The entries of a user's mask that belong to these samples, which may be a fold's.
+
+        A Series is matched by its row labels. A function is called with the kriging.
+        """
+        if callable(mask):
+            return as_flags(mask(self.krige)).on(self.samples.index)
+        return as_flags(mask).on(self._labels)[self._rows]
+
     def prepared(self, treatment: Any) -> Callable[[Chunk], tuple[Floats, Floats]]:
         """Another treatment's function from a `Chunk` to its estimates and their variances.
 
@@ -202,6 +214,7 @@ class Context:
             krige = krige.fold(np.arange(len(self.samples))[np.asarray(rows)].ravel())
         other = Context(krige.with_samples(samples), self._targets)
         vars(other).update(_kept_across_folds=dict(self._kept_across_folds))
+        vars(other).update(_labels=self._labels, _rows=self._rows[np.asarray(rows)].ravel())
         return other
 
 

@@ -11,7 +11,8 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.treatments.context import Context
 
-_SCANNED = np.r_[np.arange(1, 100) / 10, np.geomspace(10, 1e12, 120)]
+# Below 1.5 the edits oversmooth, and those of two tails cancel in the mean, which cannot see it.
+_SCANNED = np.r_[np.arange(15, 100) / 10, np.geomspace(10, 1e12, 120)]
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def on_tails(tail: str, original: Floats, edited: Floats) -> Floats:
 def calibrated_c(
     settings: BeyondDeviations, context: Context, edit: Callable[[float], Floats]
 ) -> float:
-    """The given c, or the least from 0.1 up that moves the mean by at most `max_change`."""
+    """The given c, or the least from 1.5 up that moves the mean by at most `max_change`."""
     if settings.c != "auto":
         return float(settings.c)
     grades = context.distribution

@@ -11,12 +11,17 @@ import numpy as np
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.errors import InputError
+from outlier_ext.core.errors import InputError, numbers, warn
+from outlier_ext.kriging.leaving_out import group_numbers, unit_left_out
 from outlier_ext.kriging.search import Search, unit_ball
 from outlier_ext.kriging.source import refuse_features
 from outlier_ext.treatments.base import Estimator, Treatment
 from outlier_ext.treatments.context import Chunk, Context
+from outlier_ext.treatments.high_grade_range import high_grade_range
 from outlier_ext.treatments.thresholds import AboveThreshold, level_of
+
+# Cross-validation cannot judge a radius that reaches another hole from fewer of the outliers.
+_FEWEST_SEEN = 0.25
 
 
 @dataclass(frozen=True)
@@ -28,7 +33,8 @@ class HighYield(AboveThreshold, Treatment):
     threshold, quantile : float, optional
         A grade, or a weighted quantile. By default the 99th percentile.
     radius : float or sequence of float, optional
-        A sphere's radius, or one for each axis. By default half the coarse sample spacing.
+        A sphere's radius, or one for each axis. By default the range of the indicator of the high
+        grades, as the model of the normal scores gives it, and at least half the sample spacing.
     mode : {"clamp", "drop"}
         Lower them to the threshold, or leave them out of the search.
     angles : float or sequence of float, optional
@@ -76,7 +82,7 @@ class HighYield(AboveThreshold, Treatment):
         high = np.flatnonzero(values > min((grade for grade, _ in tiers), default=np.inf))
         if not len(high):
             return lambda chunk: chunk.untreated
-        reaches = [(grade, self._reach(context, radius)) for grade, radius in tiers]
+        reaches = [(grade, _reach(self, context, grade, radius)) for grade, radius in tiers]
         turns = [(grade, None if r is None else _to_unit_ball(context, r)) for grade, r in reaches]
 
         def clamp(chunk: Chunk) -> Floats:
@@ -100,8 +106,36 @@ class HighYield(AboveThreshold, Treatment):
 
         return drop
 
-    def _reach(self, context: Context, radius: Any) -> Search | None:
-        return None if radius == 0 else Search(radius or context.spacing / 2, angles=self.angles)
+
+def _reach(settings: HighYield, context: Context, grade: float, radius: Any) -> Search | None:
+    if radius is not None:
+        return None if radius == 0 else Search(radius, angles=settings.angles)
+    key = "high-grade range", settings.threshold, settings.quantile, settings.angles
+    return context.once(
+        key, lambda: high_grade_range(context, grade, settings.angles), across_folds=True
+    )
+
+
+def warn_if_unseen(name: str, settings: HighYield, context: Context) -> None:
+    """Warn if the samples that cross-validation hides seldom lie within an outlier's radius."""
+    from scipy.spatial import KDTree
+
+    level = level_of(context, settings.threshold, settings.quantile)
+    samples, tiers = context.samples, settings.tiers or [(level, settings.radius)]
+    grade, radius = min(tiers, key=lambda tier: tier[0])
+    high = np.flatnonzero(samples.values > grade)
+    if not len(high) or (reach := _reach(settings, context, grade, radius)) is None:
+        return
+    unit = unit_left_out(samples)
+    groups, placed = group_numbers(samples, unit), samples.coords @ _to_unit_ball(context, reach).T
+    tree, tried = KDTree(placed), high[:: len(high) // 200 + 1]
+    seen = [(groups[tree.query_ball_point(placed[row], 1)] != groups[row]).any() for row in tried]
+    if np.mean(seen) < _FEWEST_SEEN:
+        warn(
+            f"Cross-validation cannot judge {name}: {np.mean(seen):.0%} of the outliers have "
+            f"another {unit} within its radius of {numbers(reach.radius)}, so it scores much as a "
+            f"plain cap at {grade:.3g} does."
+        )
 
 
 def _to_unit_ball(context: Context, reach: Search) -> Floats:

@@ -25,19 +25,23 @@ class OutlierRestricted(AboveThreshold, Treatment):
     threshold, quantile : float, optional
         The samples above this grade or weighted quantile are the outliers. By default the 99th
         percentile.
-    proportion : {"global", "local"}
-        The outliers' weighted share of the samples, or their kriged indicator at the target.
+    proportion : {"global", "local"} or float
+        The outliers' weighted share of the samples, their kriged indicator at the target, or a
+        share that is known from elsewhere.
     indicator_model : gstools.CovModel or list of them, optional
         For the local proportion. By default it follows from a model fitted to the normal scores.
     """
 
     _: KW_ONLY
-    proportion: str = "global"
+    proportion: str | float = "global"
     indicator_model: Model | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.one_of(self.proportion, "proportion", ("global", "local"))
+        if isinstance(self.proportion, str):
+            checks.one_of(self.proportion, "proportion", ("global", "local"))
+        else:
+            checks.number(self.proportion, "proportion", 0, 1)
 
     def prepare(self, context: Context) -> Estimator:
         """Sort the samples into the two classes."""
@@ -46,7 +50,7 @@ class OutlierRestricted(AboveThreshold, Treatment):
         if np.ptp(indicator) == 0:
             return lambda chunk: chunk.untreated
         krige, share = context.krige, context.distribution.weights @ indicator
-        local = None
+        share, local = share if isinstance(self.proportion, str) else self.proportion, None
         if self.proportion == "local":
             key = "indicator", self.threshold, self.quantile
             local = context.kriging_of(indicator, self.indicator_model, key=key)

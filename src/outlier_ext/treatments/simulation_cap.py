@@ -6,11 +6,12 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import optimize
 
 from outlier_ext.core.checks import Floats
 from outlier_ext.detection.volumes import Volumes
-from outlier_ext.treatments.calibration import CalibratedBySimulation, per_sample, volumes_and_goals
+from outlier_ext.treatments.calibration import CalibratedBySimulation, calibration, per_sample
 from outlier_ext.treatments.context import Context
 
 _MOST_DENSE = 1_500
@@ -20,7 +21,8 @@ _MOST_DENSE = 1_500
 class SimulationCap(CalibratedBySimulation):
     """Lower each outlier until the kriged mean of its volume of influence is the simulated one.
 
-    No value is raised, or lowered past what the other samples give in its volume.
+    No value is raised, or lowered past what the other samples give in its volume. Where the volumes
+    hold over 20,000 blocks, a random share of each is simulated.
 
     Parameters
     ----------
@@ -38,14 +40,19 @@ class SimulationCap(CalibratedBySimulation):
     joint : bool
         Solve for all the outliers together, by bounded least squares. This suits outliers that
         weigh in one another's volumes.
+    outliers : array_like of bool or callable, optional
+        In place of a threshold, any mask of the samples, such as
+        ``central_variation_error(krige) < -0.5``. A Series is matched by its row labels. Give a
+        function of the kriging, and cross-validation will find each fold's outliers anew.
     """
 
     _: KW_ONLY
     joint: bool = False
+    outliers: Any = None
 
     def new_values(self, context: Context) -> dict[str, Any]:
         """The edited grades, with each volume's figures."""
-        volumes, goals = volumes_and_goals(self, context)
+        volumes, _, goals = calibration(self, context)
         value, weight, other, kriged = (
             volumes.table[name].to_numpy() for name in ("value", "weight", "other", "kriged")
         )
@@ -55,6 +62,15 @@ class SimulationCap(CalibratedBySimulation):
             edited = _together(volumes, goals, edited, least)
         treated = kriged + volumes.matrix[:, volumes.rows] @ (edited - value)
         return per_sample(context, volumes, edited=edited, simulated=goals, treated=treated)
+
+    def response(self, context: Context, position: int) -> tuple[pd.Series, float]:
+        """One volume's mean by the cap on its outlier, and the cap that is chosen."""
+        volumes = calibration(self, context).volumes
+        row = volumes.table.iloc[position]
+        caps = np.linspace(context.samples.values.min(), row["value"], 25)
+        means = row["kriged"] - row["weight"] * (row["value"] - caps)
+        chosen = context.edits(self)["edited"].iloc[volumes.rows[position]]
+        return pd.Series(means, pd.Index(caps, name="cap")), chosen
 
 
 def value_for_target(value: Floats, weight: Floats, other: Floats, target: Floats) -> Floats:

@@ -14,17 +14,21 @@ from scipy import linalg
 
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.errors import InputError
+from outlier_ext.core.errors import InputError, warn
 from outlier_ext.core.normal_scores import NormalScores
 from outlier_ext.core.samples import Samples, require_samples
 from outlier_ext.covariance.models import covariance_matrix, dense_factor
 from outlier_ext.variography import fitting
-from outlier_ext.variography.experimental import ExperimentalVariogram, variogram
-from outlier_ext.variography.pairs import Pairs, PairStream
+from outlier_ext.variography.experimental import ExperimentalVariogram, pair_stream, variogram
+from outlier_ext.variography.pairs import Pairs
 from outlier_ext.variography.terms import add_squares
 
 # Few samples cannot tell a range much beyond the last lag.
 _REACH = 1.5
+
+# The sill's interval holds for Gaussian data. It fails with this skewness or excess kurtosis,
+# which Gaussian data pass by chance unless they are also beyond so many standard errors.
+_SKEWNESS, _KURTOSIS, _ERRORS = 0.5, 1.0, 2.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,7 +54,8 @@ class BootstrapVariogram:
         Of the test that the decorrelated scores are uncorrelated. A small one speaks against
         the model.
     ranking : pandas.DataFrame
-        Each model type tried, best first, with its p-value and parameters.
+        Each model type tried, best first, with its ``p_value``, its parameters, and its
+        ``misfit``: the weighted mean square of its distance from its median variogram.
     iterations : int
         How many were run.
     converged : bool
@@ -87,10 +92,17 @@ def bootstrap_variogram(
     confidence: float = 0.9,
     weights: str | ArrayLike = "equal",
     len_bounds: tuple[float, float] | None = None,
+    score_model: type[gs.CovModel] | None = None,
+    rank_by: str = "p_value",
+    direction: ArrayLike | None = None,
+    angle_tolerance: float = 22.5,
+    bandwidth: float | None = None,
 ) -> BootstrapVariogram:
     """Fit a model to the median variogram of spatial bootstrap resamples.
 
-    It suits small data sets, whose experimental variogram is erratic.
+    It suits small data sets, whose experimental variogram is erratic. The resamples never pass
+    the greatest value, so the sill's interval is unreliable for skewed or long-tailed data, and a
+    warning says so.
 
     Parameters
     ----------
@@ -99,7 +111,7 @@ def bootstrap_variogram(
     bins : array_like or int, optional
         As in `variogram`.
     model : type or list of types
-        A GSTools model class. Several are ranked by p-value, and the best is returned.
+        A GSTools model class. Several are ranked, and the best is returned.
     resamples, iterations : int
         The resamples in each iteration, and the most iterations.
     seed : int
@@ -113,6 +125,14 @@ def bootstrap_variogram(
     len_bounds : (float, float), optional
         Bounds on ``len_scale``. By default the practical range lies between the first lag and
         1.5 times the last.
+    score_model : type, optional
+        The model class of the normal scores. By default that of the grades.
+    rank_by : {"p_value", "misfit"}
+        The p-value judges the scores' model, and the misfit the grades'. Equal p-values, as under
+        one `score_model`, are ranked by misfit.
+    direction, angle_tolerance, bandwidth : optional
+        As `direction`, `tolerance` and `bandwidth` in `variogram`. The models are isotropic, with
+        the range along that direction.
 
     Returns
     -------
@@ -136,41 +156,70 @@ def bootstrap_variogram(
         checks.number(tolerance, "tolerance", 0),
         checks.number(confidence, "confidence", 0, 1, strict=True),
     )
-    bootstrap = _Bootstrap(samples, bins, resamples, seed, weights, len_bounds)
-    results = sorted((bootstrap.run(kind, *settings) for kind in kinds), key=lambda r: -r.p_value)
+    checks.one_of(rank_by, "rank_by", ("p_value", "misfit"))
+    along = {"direction": direction, "tolerance": angle_tolerance, "bandwidth": bandwidth}
+    bootstrap = _Bootstrap(samples, bins, along, resamples, seed, weights, len_bounds)
+    results = [bootstrap.run(kind, score_model or kind, *settings) for kind in kinds]
     ranking = pd.DataFrame(
-        [{"p_value": result.p_value, **result.intervals["estimate"]} for result in results],
-        pd.Index([result.model.name for result in results], name="model"),
+        {"p_value": r.p_value, **r.intervals["estimate"], "misfit": bootstrap.misfit(r)}
+        for r in results
     )
-    return replace(results[0], ranking=ranking)
+    order = np.lexsort((ranking["misfit"], -ranking["p_value"] * (rank_by == "p_value")))
+    ranking.index = pd.Index([result.model.name for result in results], name="model")
+    _warn_unless_gaussian(samples.values)
+    return replace(results[order[0]], ranking=ranking.iloc[order])
+
+
+def _warn_unless_gaussian(values: Floats) -> None:
+    standard = (values - values.mean()) / values.std()
+    skewness, kurtosis = np.mean(standard**3), np.mean(standard**4) - 3
+    error = _ERRORS * np.sqrt(6 / len(values))
+    if abs(skewness) > max(_SKEWNESS, error) or kurtosis > max(_KURTOSIS, 2 * error):
+        warn(
+            f"The values are far from Gaussian (skewness {skewness:.2g}, excess kurtosis "
+            f"{kurtosis:.2g}), so the interval for the sill does not have its stated confidence. "
+            "For skewed data it is too narrow, and too low."
+        )
 
 
 class _Bootstrap:
     def __init__(
-        self, samples: Samples, bins: Any, resamples: int, seed: int, weights: Any, len_bounds: Any
+        self,
+        samples: Samples,
+        bins: Any,
+        along: dict[str, Any],
+        resamples: int,
+        seed: int,
+        weights: Any,
+        len_bounds: Any,
     ) -> None:
         # A Cholesky factor depends on the order of the rows, so the data fix that order.
         samples = samples.select(np.lexsort((samples.values, *samples.coords.T)))
         self.coords, self.transform = samples.coords, NormalScores(samples)
-        curves = variogram(samples, bins, ["matheron", "normal_score"])
+        curves = variogram(samples, bins, ["matheron", "normal_score"], **along)
         self.data, self.scores = curves["matheron"], curves["normal_score"]
+        # Along one direction the scores may level off below 1, and scaling that up would shorten
+        # the range.
+        self.score_sill = None if self.data.direction is None else 1.0
         self.weights, self.len_bounds = weights, len_bounds
         self.used, self.scale = fitting.class_weights(self.data, weights, 3)
-        self.stream = PairStream(samples.coords, self.data.bins)
+        self.stream = pair_stream(samples, self.data.bins, **along)[0]
         # Every iteration takes the same draws, so that noise cannot keep the model from settling.
         self.draws = checks.generator(seed).integers(len(samples), size=(len(samples), resamples))
 
     def run(
-        self, kind: Any, iterations: int, tolerance: float, confidence: float
+        self, kind: Any, score_kind: Any, iterations: int, tolerance: float, confidence: float
     ) -> BootstrapVariogram:
         model = conventional = self._fit(kind, self.data.gamma)
-        score_model = self._fit(kind, self.scores.gamma)
+        score_model = self._fit(score_kind, self.scores.gamma, self.score_sill)
         lags, done, converged = np.linspace(0, self.data.bins[-1], 200), 0, False
         while done < iterations and not converged:
             factor, white = self._decorrelated(score_model)
             scores = factor @ white[self.draws]
             curves = self._variograms(self.transform.back(scores))
-            score_model = self._fit(kind, np.median(self._variograms(scores), axis=1))
+            score_model = self._fit(
+                score_kind, np.median(self._variograms(scores), axis=1), self.score_sill
+            )
             previous, model = model, self._fit(kind, np.median(curves, axis=1))
             change = np.sqrt(np.mean((model.variogram(lags) - previous.variogram(lags)) ** 2))
             done += 1
@@ -191,13 +240,18 @@ class _Bootstrap:
             confidence,
         )
 
+    def misfit(self, result: BootstrapVariogram) -> float:
+        median = result.median
+        gaps = result.model.variogram(median.lags[self.used]) - median.gamma[self.used]
+        return float(self.scale @ gaps**2)
+
     def _bounds(self, model: gs.CovModel) -> tuple[float, float]:
         return fitting.length_bounds(model, self.data.lags[self.used], self.len_bounds, _REACH)
 
-    def _fit(self, kind: Any, gamma: Floats) -> gs.CovModel:
+    def _fit(self, kind: Any, gamma: Floats, sill: float | None = None) -> gs.CovModel:
         curve = replace(self.data, gamma=gamma)
         fit = fitting.fit_curve(
-            curve, [kind], weights=self.weights, len_bounds=self.len_bounds, reach=_REACH
+            curve, [kind], sill=sill, weights=self.weights, len_bounds=self.len_bounds, reach=_REACH
         )
         return fit[0]
 

@@ -184,6 +184,32 @@ def variogram(
         for name in (estimator if several else [estimator])
     ]
     edges = as_edges(bins, samples)
+    stream, unit = pair_stream(samples, edges, direction, tolerance, bandwidth, along_hole)
+    data = Variable(samples, unit, threshold, cv, variance)
+    reduced = reduce_pairs(stream, data, names, checks.whole(max_pairs, "max_pairs", 100), seed)
+    results = {
+        name: ExperimentalVariogram(
+            lags, gamma, counts.astype(np.int64), edges, name, samples.dim, unit, subsampled
+        )
+        for name, (lags, gamma, counts, subsampled) in reduced.items()
+    }
+    if thinned := [name for name, result in results.items() if result.subsampled]:
+        warn(
+            f"{' and '.join(thinned)}: classes of more than {max_pairs:,} pairs were subsampled "
+            f"with seed {seed}. Raise max_pairs to use them all."
+        )
+    return results if several else results[names[0]]
+
+
+def pair_stream(
+    samples: Samples,
+    edges: Floats,
+    direction: ArrayLike | None,
+    tolerance: float,
+    bandwidth: float | None,
+    along_hole: bool = False,
+) -> tuple[PairStream, Floats | None]:
+    """The pairs that these arguments of `variogram` select, and the direction as a unit vector."""
     unit = None
     if direction is not None:
         unit = checks.as_finite(np.atleast_1d(direction), "direction", samples.dim)
@@ -200,20 +226,7 @@ def variogram(
         bandwidth=np.inf if bandwidth is None else checks.number(bandwidth, "bandwidth", 0),
         holes=hole_numbers(samples, "along_hole") if along_hole else None,
     )
-    data = Variable(samples, unit, threshold, cv, variance)
-    reduced = reduce_pairs(stream, data, names, checks.whole(max_pairs, "max_pairs", 100), seed)
-    results = {
-        name: ExperimentalVariogram(
-            lags, gamma, counts.astype(np.int64), edges, name, samples.dim, unit, subsampled
-        )
-        for name, (lags, gamma, counts, subsampled) in reduced.items()
-    }
-    if thinned := [name for name, result in results.items() if result.subsampled]:
-        warn(
-            f"{' and '.join(thinned)}: classes of more than {max_pairs:,} pairs were subsampled "
-            f"with seed {seed}. Raise max_pairs to use them all."
-        )
-    return results if several else results[names[0]]
+    return stream, unit
 
 
 def as_edges(bins: Any, samples: Samples) -> Floats:

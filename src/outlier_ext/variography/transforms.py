@@ -1,6 +1,8 @@
 """Between the variograms of normal scores, of relative differences and of the data."""
 
+from collections.abc import Iterator
 from functools import cache
+from itertools import count
 
 import numpy as np
 from scipy.special import ndtri
@@ -63,23 +65,32 @@ def relative_sill(data: Distribution) -> float:
     return float((total + 2 * with_zero) / pairs) if pairs > 0 else np.nan
 
 
-def hermite_shares(data: Distribution) -> Floats:
-    """The share of the variance in each Hermite term of the data's anamorphosis, from order 0.
+def hermite_polynomials(scores: Floats) -> Iterator[Floats]:
+    """H_0, H_1 and so on at the scores, each of variance 1 and with a positive leading term."""
+    previous, current = np.zeros(len(scores)), np.ones(len(scores))
+    for order in count(1):
+        yield current
+        previous, current = current, (scores * current - (order - 1) ** 0.5 * previous) / order**0.5
 
-    One more entry at the end holds what the terms computed leave over.
-    """
+
+def hermite_coefficients(data: Distribution, terms: int) -> Floats:
+    """The data's anamorphosis, a step function, in `hermite_polynomials` up to this order."""
     levels, group = np.unique(data.values, return_inverse=True)
     below = np.cumsum(np.bincount(group, data.weights))[:-1]
     inside = (below > 1e-15) & (below < 1 - 1e-15)
     scores = ndtri(below[inside])
     steps = np.diff(levels)[inside] * np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi)
-    shares = np.zeros(_HERMITE_TERMS + 2)
-    previous, current = np.zeros(len(scores)), np.ones(len(scores))
-    for order in range(1, _HERMITE_TERMS + 1):
-        shares[order] = np.sum(steps * current) ** 2 / order / (data.variance or 1.0)
-        previous, current = current, (scores * current - (order - 1) ** 0.5 * previous) / order**0.5
-    shares[-1] = max(1 - shares.sum(), 0)
-    return shares
+    orders = zip(range(1, terms + 1), hermite_polynomials(scores), strict=False)
+    return np.array([data.mean, *(np.sum(steps * lower) / k**0.5 for k, lower in orders)])
+
+
+def hermite_shares(data: Distribution) -> Floats:
+    """The share of the variance in each Hermite term of the data's anamorphosis, from order 0.
+
+    One more entry at the end holds what the terms computed leave over.
+    """
+    shares = hermite_coefficients(data, _HERMITE_TERMS)[1:] ** 2 / (data.variance or 1.0)
+    return np.r_[0, shares, max(1 - shares.sum(), 0)]
 
 
 def variogram_of_scores(correlation: Floats, shares: Floats) -> Floats:

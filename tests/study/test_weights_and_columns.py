@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+import shapely
+from numpy.testing import assert_allclose
+from support import GRID, MODEL, skewed
+
+import outlier_ext as ox
+
+pytestmark = pytest.mark.filterwarnings("ignore::outlier_ext.DataWarning")
+
+SAMPLES, QUICK = skewed(), {"model": MODEL, "treatment": ox.Cap()}
+
+
+def test_polygons_stop_at_the_domain_s_boundary():
+    domains = np.where(SAMPLES.coords[:, 0] < 40, "west", "east")
+    samples = ox.Samples(SAMPLES.coords, SAMPLES.values, domains=domains)
+    blocks = np.where(GRID.centers[:, 0] < 40, "west", "east")
+    found = ox.study(
+        samples, GRID, block_domains=blocks, cell_size="polygons", treatments=[ox.Cap()], **QUICK
+    )
+    for name, box in {"west": (0, 0, 40, 100), "east": (40, 0, 100, 100)}.items():
+        exact = ox.polygon_weights(samples.coords[domains == name], boundary=shapely.box(*box))
+        assert_allclose(found.domains[name].samples.weights, exact, rtol=0.05)
+        assert found.domains[name].settings["Weights"].startswith("polygons")
+    with pytest.raises(ox.InputError, match="polygons"):
+        ox.study(samples, GRID, cell_size="voronoi")
+
+
+def test_the_distance_of_a_moved_sample_stands_beside_its_grade():
+    moved = {"Higher dimension": ox.HigherDimension(20, target_quantile=0.9)}
+    found = ox.study(SAMPLES, GRID, treatments=moved, **QUICK)
+    table, edits = found.sample_table(), found.domains["all"].edits["Higher dimension"]
+    assert_allclose(table["higher_dimension"], SAMPLES.values)
+    assert_allclose(table["higher_dimension_distance"][:2], edits["distance"][:2])
+    assert np.flatnonzero(table["higher_dimension_distance"]).tolist() == [0, 1]
