@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from outlier_ext.core import checks
-from outlier_ext.core.checks import Floats, Ints, rows_named
+from outlier_ext.core.checks import Bools, Floats, Ints, rows_named
 from outlier_ext.core.errors import warn
 from outlier_ext.core.targets import take, tonnes_of
 from outlier_ext.covariance.models import practical_range
@@ -67,7 +67,9 @@ class HigherDimension(CalibratedBySimulation):
         moves, alone = _Moves(context, volumes, self.seed), np.arange(len(volumes.rows)) == position
         last = 2 * chosen if 0 < chosen < np.inf else _out_of_range(context) / 3
         distances = pd.Index(np.linspace(0, last, 25), name="distance")
-        return pd.Series([moves.means(d * alone)[position] for d in distances], distances), chosen
+        return pd.Series(
+            [moves.means(d * alone, alone)[position] for d in distances], distances
+        ), chosen
 
     def prepare(self, context: Context) -> Estimator:
         """Krige again with the outliers moved."""
@@ -114,9 +116,11 @@ class _Moves:
             targets = take(self.context.targets, rows[part])
             yield rows[part], krige.restricted_weights(targets, distances=lifts)
 
-    def means(self, distances: Floats) -> Floats:
-        grades = np.zeros(len(self.volumes.labels))
-        for rows, weights in self._solved(np.flatnonzero(self.thinned.labels >= 0), distances):
+    def means(self, distances: Floats, wanted: Bools | None = None) -> Floats:
+        """Each volume's mean. Those that are not `wanted` are not kriged, and mean nothing."""
+        labels, grades = self.thinned.labels, np.zeros(len(self.thinned.labels))
+        used = (labels >= 0) & (wanted is None or np.isin(labels, np.flatnonzero(wanted)))
+        for rows, weights in self._solved(np.flatnonzero(used), distances):
             grades[rows] = weights.apply(self.context.samples.values)
         return self.scales * self.thinned.means(grades) + self.offsets
 
@@ -124,12 +128,12 @@ class _Moves:
         """The distances that bring the volumes to their goals, or as near as can be."""
         at_low = self.volumes.table["kriged"].to_numpy()
         high = np.where(at_low > goals, farthest, 0.0)
-        at_high = self.means(high)
+        at_high = self.means(high, high > 0)
         # In ordinary kriging even an uncorrelated sample weighs in the local mean. Under a large
         # nugget it can weigh more than it did, so there the choice includes staying and leaving.
         beyond = (high > 0) & (at_high > goals)
         if beyond.any():
-            outcomes = [at_low, at_high, self.means(np.where(beyond, np.inf, high))]
+            outcomes = [at_low, at_high, self.means(np.where(beyond, np.inf, high), beyond)]
             nearest = np.nan_to_num(np.abs(outcomes - goals), nan=np.inf).argmin(axis=0)
             high = np.where(beyond, np.array([0, farthest, np.inf])[nearest], high)
             warn(
@@ -141,7 +145,7 @@ class _Moves:
         low = np.where(beyond, high, 0.0)
         for _ in range(_HALVINGS if (low < high).any() else 0):
             middle = (low + high) / 2
-            means = self.means(middle)
+            means = self.means(middle, low < high)
             low, at_low = np.where(means > goals, [middle, means], [low, at_low])
             high, at_high = np.where(means > goals, [high, at_high], [middle, means])
         with np.errstate(all="ignore"):
