@@ -9,7 +9,7 @@ from outlier_ext.core.checks import Floats
 from outlier_ext.core.losses import FLOOR, deviance, has_deviance
 
 # The prior counts for so many independent trials, or for so many of the equal samples that would
-# spread the metal as evenly, since a few high ones can decide the loss; and for at least this share.
+# spread the metal as evenly, since a few high ones can decide the loss; and at least for this.
 _PRIOR_TRIALS, _PRIOR_METAL, _LEAST_PULL = 3.0, 0.5, 0.004
 
 

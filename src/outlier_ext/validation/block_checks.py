@@ -98,8 +98,8 @@ def _bias(grades: Floats, nearest: Floats, tonnes: Floats, sites: Ints) -> tuple
     bias = (mean - yardstick) / scale if scale else float(mean != 0)
     error = np.linalg.norm(np.bincount(sites, tonnes * (nearest - yardstick))) / tonnes.sum()
     words = (
-        f"The mean is {numbers(mean)}, {bias:+.1%} against nearest neighbour's {numbers(yardstick)}, "
-        f"which is itself uncertain by at least {error / (scale or 1):.0%}"
+        f"The mean is {numbers(mean)}, {bias:+.1%} against nearest neighbour's "
+        f"{numbers(yardstick)}, which is itself uncertain by at least {error / (scale or 1):.0%}"
     )
     return bias, *_BIAS, words
 
