@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import weakref
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +12,8 @@ from scipy import sparse
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.parallel import thread_count
 from outlier_ext.core.samples import Samples
+
+T = TypeVar("T")
 
 
 class Sites:
@@ -75,13 +79,23 @@ def rounding_of(coords: Floats) -> float:
     return 8 * float(np.spacing(max(coords.max(initial=0), -coords.min(initial=0))))
 
 
-_KNOWN: dict[int, Sites] = {}
+_KNOWN: dict[int, dict[Any, Any]] = {}
+
+
+def once_for(coords: Floats, compute: Callable[[Floats], T]) -> T:
+    """A function of coordinates, kept for as long as they live if they are read-only."""
+    if coords.flags.writeable:
+        return compute(coords)
+    if id(coords) not in _KNOWN:
+        _KNOWN[id(coords)] = {}
+        weakref.finalize(coords, _KNOWN.pop, id(coords), None)
+    known = _KNOWN[id(coords)]
+    if compute not in known:
+        known[compute] = compute(coords)
+    return known[compute]
 
 
 def sites_of(samples: Samples) -> Sites:
-    """The samples' sites, found once for as long as their read-only coordinates live."""
-    key = id(samples.coords)
-    if key not in _KNOWN:
-        _KNOWN[key] = Sites(samples.coords)
-        weakref.finalize(samples.coords, _KNOWN.pop, key, None)
-    return _KNOWN[key]
+    """The samples' sites, found once."""
+    samples.coords.flags.writeable = False  # Pickling for a worker loses this.
+    return once_for(samples.coords, Sites)

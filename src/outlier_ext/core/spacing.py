@@ -6,7 +6,7 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.distribution import Distribution
 from outlier_ext.core.occupancy import cell_shares
-from outlier_ext.core.sites import Sites
+from outlier_ext.core.sites import Sites, once_for
 
 _WALKS = 1_500
 
@@ -21,9 +21,13 @@ def coarse_spacing(coords: Floats) -> float:
     the middle of the first gap. Unlike the distance to a nearest neighbour, this sees the gap
     between holes and not the step along one.
     """
+    return once_for(coords, _spacing)
+
+
+def _spacing(coords: Floats) -> float:
     from scipy.spatial import KDTree
 
-    sites = Sites(coords).coords
+    sites = once_for(coords, Sites).coords
     if len(sites) < 2:
         return 1.0
     extent = float(np.linalg.norm(np.ptp(sites, axis=0)))

@@ -39,16 +39,45 @@ def factorize(packed: Floats, size: int, first: int) -> bool:
             packed[lower + column] = total * packed[upper + column]
             if not _finish_diagonal(packed, lower, column + _ONE):
                 return False
-        for i in range(max(j + 2, first), size):
-            row = row_start(i)
+        i = max(j + 2, first)
+        while i + 4 <= size:
+            _four_rows(packed, i, upper, lower, column)
+            i += 4
+        for rest in range(i, size):
+            row = row_start(rest)
             left, right = packed[row + column], packed[row + column + _ONE]
             for k in range(column):
                 left -= packed[row + k] * packed[upper + k]
                 right -= packed[row + k] * packed[lower + k]
-            packed[row + column] = left = left * packed[upper + column]
-            right -= left * packed[lower + column]
-            packed[row + column + _ONE] = right * packed[lower + column + _ONE]
+            _finish_pair(packed, row + column, upper + column, lower + column, left, right)
     return True
+
+
+@kernel
+def _four_rows(packed: Floats, first: int, upper: int, lower: int, column: int) -> None:
+    """Eight sums side by side, so that none waits for its own last addition."""
+    a, b, c, d = row_start(first), row_start(first + 1), row_start(first + 2), row_start(first + 3)
+    a0, b0, c0, d0 = packed[a + column], packed[b + column], packed[c + column], packed[d + column]
+    after = column + _ONE
+    a1, b1, c1, d1 = packed[a + after], packed[b + after], packed[c + after], packed[d + after]
+    for k in range(column):
+        up, low = packed[upper + k], packed[lower + k]
+        a0, a1 = a0 - packed[a + k] * up, a1 - packed[a + k] * low
+        b0, b1 = b0 - packed[b + k] * up, b1 - packed[b + k] * low
+        c0, c1 = c0 - packed[c + k] * up, c1 - packed[c + k] * low
+        d0, d1 = d0 - packed[d + k] * up, d1 - packed[d + k] * low
+    _finish_pair(packed, a + column, upper + column, lower + column, a0, a1)
+    _finish_pair(packed, b + column, upper + column, lower + column, b0, b1)
+    _finish_pair(packed, c + column, upper + column, lower + column, c0, c1)
+    _finish_pair(packed, d + column, upper + column, lower + column, d0, d1)
+
+
+@kernel
+def _finish_pair(
+    packed: Floats, at: int, pivot: int, below: int, left: float, right: float
+) -> None:
+    packed[at] = left = left * packed[pivot]
+    packed[at + _ONE] = (right - left * packed[below]) * packed[below + _ONE]
 
 
 @kernel

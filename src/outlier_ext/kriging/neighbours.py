@@ -46,11 +46,13 @@ class Workspace(NamedTuple):
     stack: Ints
     gaps: Floats
     taken: Ints  # from each octant, then from each hole
+    limits: Floats  # the squared distance of the last point from each hole that is full
 
 
 def workspace(rules: Rules) -> Workspace:
     """Allocate what `choose` needs."""
     room = 2 * rules.most + LEAF_SIZE + 16
+    holes = 1 + (rules.holes.max() if rules.per_hole < rules.most else 0)
     return Workspace(
         np.zeros(rules.most, np.int64),
         np.zeros(room, np.int64),
@@ -60,7 +62,8 @@ def workspace(rules: Rules) -> Workspace:
         np.zeros(LEAF_SIZE),
         np.zeros(64, np.int64),
         np.zeros(64),
-        np.zeros(9 + (rules.holes.max() if rules.per_hole < rules.most else 0), np.int64),
+        np.zeros(8 + holes, np.int64),
+        np.full(holes, np.inf),
     )
 
 
@@ -71,8 +74,10 @@ def choose(tree: Tree, rules: Rules, query: Query, previous: int, work: Workspac
     `work.chosen` comes in holding the `previous` target's neighbours. The farthest of them
     nearly always bounds the search.
     """
-    if min(rules.per_octant, rules.per_hole) < rules.most or len(rules.confined):
+    if rules.per_octant < rules.most or len(rules.confined):
         count = _choose_within_quotas(tree, rules, query, work)
+    elif rules.per_hole < rules.most:
+        count = _choose_by_holes(tree, rules, query, work)
     else:
         guess = 0.0 if previous == rules.most else rules.reach
         for point in work.chosen[:previous]:
@@ -90,6 +95,80 @@ def choose(tree: Tree, rules: Rules, query: Query, previous: int, work: Workspac
             rank += found[other] < point
         work.chosen[rank] = point
     return count
+
+
+@kernel
+def _choose_by_holes(tree: Tree, rules: Rules, query: Query, work: Workspace) -> int:
+    """Keep the best points so far in order, in one walk through the tree.
+
+    Each that comes in pushes out the last of its hole if that is full, or else the last of all.
+    That ends with the points that taking the nearest first would give.
+    """
+    work.stack[0], work.gaps[0] = 1, 0.0
+    top, count, reach = 1, 0, rules.reach
+    while top:
+        top -= 1
+        node = work.stack[top]
+        if work.gaps[top] > reach:
+            continue
+        if node < len(tree.spans) // 2:
+            _push_children(tree, node, query, top, work)
+            top += 2
+            continue
+        start, stop = tree.spans[node, 0], tree.spans[node, 1]
+        _measure(tree, rules.keys, start, stop, query, work.leaf)
+        for i in range(stop - start):
+            squared = work.leaf[i]
+            if squared <= reach and squared <= work.limits[rules.holes[start + i]]:
+                count = _insert(rules, start + i, squared, count, work)
+                if count == rules.most:
+                    reach = work.squared[count - 1]
+    for point in work.found[:count]:
+        work.taken[8 + rules.holes[point]], work.limits[rules.holes[point]] = 0, np.inf
+    return count
+
+
+@kernel
+def _insert(rules: Rules, point: int, squared: float, count: int, work: Workspace) -> int:
+    """Put a point in its place by distance and number, if it beats the one that must then go."""
+    hole, found, distances = rules.holes[point], work.found, work.squared
+    out = min(count, rules.most - 1)
+    if work.taken[8 + hole] == rules.per_hole:
+        out = _last_of_hole(rules, hole, count, found)
+    if out < count:
+        if squared == distances[out] and point > found[out]:
+            return count
+        other = rules.holes[found[out]]
+        work.taken[8 + other] -= 1
+        work.limits[other] = np.inf
+    count, place = max(count, out + 1), np.uint64(out)
+    while place:
+        before = place - np.uint64(1)
+        if distances[before] < squared or (distances[before] == squared and found[before] < point):
+            break
+        found[place], distances[place] = found[before], distances[before]
+        place = before
+    found[place], distances[place] = point, squared
+    work.taken[8 + hole] += 1
+    if work.taken[8 + hole] == rules.per_hole:
+        work.limits[hole] = distances[_last_of_hole(rules, hole, count, found)]
+    return count
+
+
+@kernel
+def _last_of_hole(rules: Rules, hole: int, count: int, found: Ints) -> int:
+    place = count - 1
+    while rules.holes[np.uint64(found[np.uint64(place)])] != hole:
+        place -= 1
+    return place
+
+
+@kernel
+def _push_children(tree: Tree, node: int, query: Query, top: int, work: Workspace) -> None:
+    """The nearer goes on top."""
+    left, right = _gap(tree.boxes, 2 * node, query), _gap(tree.boxes, 2 * node + 1, query)
+    work.stack[top], work.gaps[top] = 2 * node + (left <= right), max(left, right)
+    work.stack[top + 1], work.gaps[top + 1] = 2 * node + (left > right), min(left, right)
 
 
 @kernel
@@ -137,9 +216,7 @@ def _nearest(
         if gaps[top] > reach or (quotas and _in_full_octants(tree, node, rules, query, work.taken)):
             continue
         if node < first_leaf:
-            left, right = _gap(tree.boxes, 2 * node, query), _gap(tree.boxes, 2 * node + 1, query)
-            stack[top], gaps[top] = 2 * node + (left <= right), max(left, right)
-            stack[top + 1], gaps[top + 1] = 2 * node + (left > right), min(left, right)
+            _push_children(tree, node, query, top, work)
             top += 2
             continue
         start, stop = tree.spans[node, 0], tree.spans[node, 1]

@@ -12,11 +12,9 @@ from outlier_ext.core.distribution import as_distribution
 from outlier_ext.core.errors import DataWarning, InputError
 from outlier_ext.core.samples import Samples
 from outlier_ext.covariance.models import with_unit_sill
-from outlier_ext.hosts.kriging import cross_validate
-from outlier_ext.kriging.leaving_out import (
-    unit_left_out,
-)
 from outlier_ext.kriging.local import Kriging
+from outlier_ext.treatments.context import Context
+from outlier_ext.treatments.trials import trials_of
 from outlier_ext.variography.automatic import fit_scores
 from outlier_ext.variography.experimental import variogram
 
@@ -61,10 +59,8 @@ def _mean_of_two_fits(samples: Samples, anisotropy: bool) -> list[gs.CovModel]:
 
 def _unexplained(krige: Kriging) -> float:
     """The mean squared cross-validation error over the variance; NaN if few can be estimated."""
-    grades = as_distribution(krige.samples)
-    with warnings.catch_warnings(action="ignore", category=DataWarning):
-        errors = cross_validate(krige, unit_left_out(krige.samples))["error"].to_numpy()
-    share = grades.weights @ ~np.isnan(errors)
-    return (
-        np.nansum(grades.weights * errors**2) / share / grades.variance if share > 0.5 else np.nan
-    )
+    trials = trials_of(Context(krige), 0)
+    if trials.weights.estimated.mean() < 0.5:
+        return np.nan
+    errors = trials.weights.apply(krige.samples.values) - trials.values
+    return float(np.nansum(trials.importance * errors**2)) / as_distribution(krige.samples).variance

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.losses import deviance, has_deviance
+from outlier_ext.core.losses import FLOOR, deviance, has_deviance
 from outlier_ext.core.targets import coarsened, take, tonnes_of
 from outlier_ext.kriging.weights import entry_rows
 from outlier_ext.treatments.base import Estimator, Treatment
@@ -106,35 +106,43 @@ class _Lessons:
         used = (importance > 0) & ~np.isnan(aims + untreated)
         self.untreated, self.importance = untreated[used], importance[used] / importance[used].sum()
         self.aims = aims[used].clip(0) if self.are_grades else aims[used]
-        self.scale = float(np.nansum(trials.importance * self._loss(trials.values, plain)))
-        self.price = self.scale / samples.mean if self.are_grades else 0.0
-        matrix = sparse.vstack([trials.weights.matrix, weights.matrix], "csr")[used]
-        self.rows, self.columns, self.entries = entry_rows(matrix), matrix.indices, matrix.data
-        centers = np.r_[trials.coords, chunk.centers][used]
-        self.distances = np.linalg.norm(samples.coords[self.columns] - centers[self.rows], axis=1)
-
-    def _loss(self, aims: Floats, estimates: Floats) -> Floats:
+        losses = (plain - trials.values) ** 2
         if self.are_grades:
-            return deviance(aims, estimates, self.grades.mean)
-        return (estimates - aims) ** 2
+            losses = deviance(trials.values, plain, samples.mean)
+        self.scale, self.floor = float(np.nansum(trials.importance * losses)), FLOOR * samples.mean
+        self.price = _METAL_COSTS * self.scale / (samples.mean or 1.0)
+        matrix = sparse.vstack([trials.weights.matrix, weights.matrix], "csr")[used]
+        rows, centers = entry_rows(matrix), np.r_[trials.coords, chunk.centers][used]
+        distances = np.linalg.norm(samples.coords[matrix.indices] - centers[rows], axis=1)
+        self.nearest = np.full(len(self.aims), np.inf)
+        np.minimum.at(self.nearest, rows, distances)
+        # No cut is tried below the lowest tier, so only the weights of higher samples matter.
+        least = min(self.grades.quantile(0.7), np.inf if pupil.cap is None else pupil.cap)
+        grades = self.values[matrix.indices]
+        self.high = [
+            each[grades > least - 0.05 * abs(least)]
+            for each in (rows, grades, matrix.data, distances)
+        ]
 
     def misfit(self, cut: Floats | float) -> float:
-        """The loss when so much is taken off each untreated estimate."""
-        loss = self.importance @ self._loss(self.aims, self.untreated - cut)
-        return float(loss + _METAL_COSTS * self.price * np.sum(self.importance * cut))
+        """The loss when so much is taken off each untreated estimate, up to a constant."""
+        estimates = self.untreated - cut
+        if not self.are_grades:
+            return float(self.importance @ (estimates - self.aims) ** 2)
+        floored = np.maximum(estimates, self.floor)
+        terms = 2 * (floored - self.aims * np.log(floored)) + self.price * cut
+        return float(self.importance @ terms)
 
     def cut(self, grade: float, radius: float) -> Floats:
         """What a tier alone takes off each estimate."""
-        high = np.flatnonzero((self.values > grade)[self.columns])
-        high = high[self.distances[high] > radius] if radius else high
-        excess = self.entries[high] * (self.values[self.columns[high]] - grade)
-        return np.bincount(self.rows[high], excess, len(self.aims)).astype(float)
+        rows, grades, weights, distances = self.high
+        cut = np.flatnonzero((grades > grade) & (distances > (radius or -1)))
+        excess = weights[cut] * (grades[cut] - grade)
+        return np.bincount(rows[cut], excess, len(self.aims)).astype(float)
 
     def radii(self) -> list[float]:
         """Round radii around the usual distance from a target to its nearest sample."""
-        nearest = np.full(len(self.aims), np.inf)
-        np.minimum.at(nearest, self.rows, self.distances)
-        usual = np.median(nearest) if len(nearest) else 0.0
+        usual = np.median(self.nearest) if len(self.nearest) else 0.0
         return sorted({_rounded(usual * share, 2) for share in _RADII} - {0.0, np.inf})
 
 

@@ -16,7 +16,7 @@ from outlier_ext.core.samples import Samples, require_samples
 from outlier_ext.core.spacing import coarse_spacing
 from outlier_ext.variography.experimental import variogram
 
-_MOST_SAMPLES, _FEWEST_ABOVE = 6_000, 8
+_MOST_SAMPLES, _FEWEST_ABOVE = 3_000, 8
 
 # Past this share of the sill, what range is fitted to the rest is chance.
 _PURE_NUGGET = 0.9
@@ -33,7 +33,7 @@ def continuity_table(
     Parameters
     ----------
     samples : Samples
-        Beyond 6,000, a fixed random part of them is used.
+        Beyond 3,000, a fixed random part of them is used.
     quantiles : sequence of float
 
     Returns
