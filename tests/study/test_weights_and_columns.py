@@ -1,10 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 from numpy.testing import assert_allclose
 from support import GRID, MODEL, skewed
 
 import outlier_ext as ox
+from outlier_ext.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::outlier_ext.DataWarning")
 
@@ -33,3 +35,14 @@ def test_the_distance_of_a_moved_sample_stands_beside_its_grade():
     assert_allclose(table["higher_dimension"], SAMPLES.values)
     assert_allclose(table["higher_dimension_distance"][:2], edits["distance"][:2])
     assert np.flatnonzero(table["higher_dimension_distance"]).tolist() == [0, 1]
+
+
+def test_the_command_declusters_by_polygons_and_repeats_that(tmp_path):
+    table = pd.DataFrame(SAMPLES.coords, columns=["X", "Y"]).assign(Au=SAMPLES.values)
+    table.to_csv(tmp_path / "in.csv", index=False)
+    grid = ["--origin", "0", "0", "--count", "5", "5", "--block-size", "20"]
+    first = [str(tmp_path / "in.csv"), "--value", "Au", "--polygons", *grid]
+    exact = ox.polygon_weights(SAMPLES, boundary=shapely.box(0, 0, 100, 100))
+    for name, words in {"a": first, "b": ["--settings", f"{tmp_path}/a/settings.toml"]}.items():
+        assert main(["study", *words, "--out", str(tmp_path / name)]) == 0
+        assert_allclose(pd.read_csv(tmp_path / name / "samples.csv")["ox_weight"], exact, rtol=0.07)

@@ -138,6 +138,11 @@ def add_study(section: Section) -> None:
     """The blocks, the variogram, the search and the treatment."""
     add = section()
     add("--jobs", type=int, metavar="N", help="worker processes (default: threads in one)")
+    add(
+        "--polygons",
+        action="store_true",
+        help="decluster by polygons within each domain's blocks, unless it has a --cell-size",
+    )
 
     add = section("grid (default: a third of the spacing, over the sampled volume)")
     add(

@@ -63,6 +63,8 @@ def study_options(
         own = settings.of(support.name, name)
         by_domain[name] = picked(own, "cutoffs", "cap") | models_of(own, dim)
         by_domain[name] |= {"search": _search(own, dim), "cell_size": cells[name]}
+        if own.polygons and own.cell_size is None:
+            by_domain[name]["cell_size"] = "polygons"
     keys = next(iter(by_domain.values()))
     options = {key: {name: each[key] for name, each in by_domain.items()} for key in keys}
     shared = {"lengths": support.column("length"), "n_jobs": flags.jobs}

@@ -20,7 +20,7 @@ VERSION = 1
 MODELS = ("model", "score_model")
 VARIOGRAM = ("structure", "nugget", "angles", "variogram_of")
 SEARCH = ("radius", "search_angles", "max_samples", "min_samples", "max_per_hole", "max_per_octant")
-BY_DOMAIN = ("cell_size", "cutoffs", "cap", *SEARCH, *VARIOGRAM, *MODELS)
+BY_DOMAIN = ("cell_size", "polygons", "cutoffs", "cap", *SEARCH, *VARIOGRAM, *MODELS)
 BY_METAL = ("detection_limit", "negatives", "text", "errors", "nonnegative")
 
 Layer = dict[str, Any]
