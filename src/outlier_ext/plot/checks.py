@@ -50,7 +50,7 @@ def change_of_support(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         From `outlier_ext.change_of_support`.
     ax : matplotlib.axes.Axes, optional
     """
-    ax = ax or style.axes(None, "Cutoff", "Blocks at or above it")
+    ax = style.axes(ax, "Cutoff", "Blocks at or above it (solid)")
     ax.plot(table.index, table["tonnage"], color="black", label="True blocks")
     ax.yaxis.set_major_formatter(ticker.PercentFormatter(1, 0))
     style.legend(ax, loc="upper center")
