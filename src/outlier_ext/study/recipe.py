@@ -117,7 +117,7 @@ class _Lessons:
         self.nearest = np.full(len(self.aims), np.inf)
         np.minimum.at(self.nearest, rows, distances)
         # No cut is tried below the lowest tier, so only the weights of higher samples matter.
-        least = min(self.grades.quantile(0.7), np.inf if pupil.cap is None else pupil.cap)
+        least = min(float(self.grades.quantile(0.7)), np.inf if pupil.cap is None else pupil.cap)
         grades = self.values[matrix.indices]
         self.high = [
             each[grades > least - 0.05 * abs(least)]
