@@ -90,7 +90,7 @@ def main():
     parser.add_argument("--seeds", type=int, default=4)
     parser.add_argument("--tuning", action="store_true")
     options = parser.parse_args()
-    seeds = np.arange(options.seeds) + 10 * options.tuning
+    seeds = np.arange(options.seeds) + (20 if options.tuning else 4)
     cases = [(g, case, load()) for g, loads in GROUPS.items() for case, load in loads.items()]
     trials = joblib.Parallel(-1)(joblib.delayed(trial)(*c, seed) for c in cases for seed in seeds)
     results = pd.DataFrame([row for rows in trials for row in rows])

@@ -1,6 +1,6 @@
 """The recommended block model against known truth.
 
-python benchmarks/truth.py [--seeds 24] [--tuning]
+python benchmarks/truth.py [--seeds 24] [--tuning] [--every-treatment]
 
 The study's constants were set on the --tuning seeds. The docs report the others.
 """
@@ -14,6 +14,7 @@ import pandas as pd
 from fields import CASES, example_deposit
 
 import outlier_ext as ox
+from outlier_ext.study.candidates import usual_treatments
 
 PLAIN, CAP = "Plain kriging", "P99 cap"
 
@@ -28,7 +29,9 @@ def at_cutoffs(estimate, truth, cutoffs):
 def print_example_deposit():
     samples, grid, zones, truth = example_deposit()
     rows = {}
-    for zone, found in ox.study(samples, grid, block_domains=zones).domains.items():
+    for zone, found in ox.study(
+        samples, grid, block_domains=zones, treatments=[ox.Cap()]
+    ).domains.items():
         true = truth[zones == zone]
         models = {"untreated": found.estimate.untreated, "recommended": found.estimate.values}
         for cutoff in found.comparison.value_lost.loc["Untreated"].index:
@@ -44,7 +47,17 @@ def print_example_deposit():
     print("\nThe example deposit\n\n" + markdown(pd.DataFrame(rows).T))
 
 
-def trial(case, seed):
+def every_treatment():
+    return usual_treatments(0, ox.Search(max_samples=48)) | {
+        "Lognormal kriging": ox.LognormalKriging(shift="auto"),
+        "Indicator kriging": ox.IndicatorKriging(),
+        "Disjunctive kriging": ox.DisjunctiveKriging(),
+        "Parker's indicator": ox.ParkerIndicator(),
+        "Top-cut cokriging": ox.TopCutModel(cokriging=True),
+    }
+
+
+def trial(case, seed, treatments):
     """Each model's block RMSE and mean, for one field and one set of samples."""
     warnings.simplefilter("ignore", ox.DataWarning)
     samples, grid, truth = CASES[case](np.random.default_rng(seed))
@@ -53,7 +66,7 @@ def trial(case, seed):
     classical, robust = (
         ox.Kriging(samples, c.fit(), ox.Search(max_samples=20)) for c in curves.values()
     )
-    found = ox.study(samples, grid).domains["all"]
+    found = ox.study(samples, grid, treatments=treatments).domains["all"]
     models = {
         PLAIN: ox.Untreated().estimate(classical, grid).values,
         CAP: ox.Cap(quantile=0.99).estimate(robust, grid).values,
@@ -78,9 +91,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=24)
     parser.add_argument("--tuning", action="store_true")
+    parser.add_argument("--every-treatment", action="store_true")
     options = parser.parse_args()
+    # The treatments that are only compared have no say in the recommendation.
+    compared = every_treatment() if options.every_treatment else [ox.Cap()]
     seeds = [[seed, 1000 if options.tuning else 1] for seed in range(options.seeds)]
-    trials = joblib.Parallel(-1)(joblib.delayed(trial)(c, seed) for c in CASES for seed in seeds)
+    trials = joblib.Parallel(-1)(
+        joblib.delayed(trial)(c, seed, compared) for c in CASES for seed in seeds
+    )
     results = pd.DataFrame([row for rows in trials for row in rows])
     means = results.groupby(["case", "model"], sort=False)[
         ["rmse", "mean", "lost", "tonnage"]
@@ -100,7 +118,7 @@ def main():
     cells = ratios.map("{:.2f}".format) + errors.map(lambda e: f" ({round(100 * e):+d})")
     cells.loc["Geometric mean"] = overall.map("{:.2f}".format)
     treatments = cells.drop(columns=[PLAIN, CAP, "Truth", "Recommended recipe"]).T
-    for half in (treatments.iloc[:, :7], treatments.iloc[:, 7:]):
+    for half in (treatments.iloc[:, :7], treatments.iloc[:, 7:]) * options.every_treatment:
         print("\n" + markdown(half))
     print(f"\nRecommended over the P99 cap: {overall['Recommended'] / overall[CAP]:.3f}")
     left = results.groupby("case", sort=False)["untreated"].mean()
@@ -109,7 +127,8 @@ def main():
         "Metal against plain kriging's:",
         (metal["Recommended"] / metal[PLAIN] - 1).round(3).to_dict(),
     )
-    print_example_deposit()
+    if not options.every_treatment:
+        print_example_deposit()
 
 
 if __name__ == "__main__":

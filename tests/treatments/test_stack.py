@@ -19,27 +19,30 @@ CAPS = np.quantile(Z, [0.75, 0.9, 0.975, 0.995, 1], method="hazen")[[0, 1, 2, 4]
 FACTORS = Z.mean() / np.minimum(Z[:, None], CAPS).mean(axis=0)
 
 
-def dense_members(ordinary, inverse, simple, variance):
+def dense_members(points, ordinary, inverse, simple, variance):
     values = np.minimum(Z[:, None], CAPS) * FACTORS
     scores = stats.norm.ppf((stats.rankdata(Z) - 0.5) / len(Z))
     draws = stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000)[:, None]
-    positive = ordinary.clip(0) / ordinary.clip(0).sum(axis=1, keepdims=True)
-    spread = (positive @ scores**2 - (positive @ scores) ** 2).clip(0, 1)
-    members = [ordinary @ values, inverse @ values / inverse.sum(axis=1, keepdims=True)]
-    for mean, var in ((simple @ scores, variance), (positive @ scores, spread)):
-        grades = np.interp(mean + var**0.5 * draws, np.sort(scores), np.sort(Z))
-        members.append(np.minimum(grades[..., None], CAPS).mean(axis=0) * FACTORS)
-    return np.hstack(members)
+    grades = np.interp(simple @ scores + variance**0.5 * draws, np.sort(scores), np.sort(Z))
+    gaussian = np.minimum(grades[..., None], CAPS).mean(axis=0) * FACTORS
+    model = gs.Exponential(dim=2, var=0.95, nugget=0.05, len_scale=ox.cell_size(COORDS)[0])
+    sharp = np.zeros(inverse.shape)
+    for row, near in enumerate(np.argsort(-inverse)[:, :12]):
+        sharp[row, near] = dense_weights(model, COORDS[near], points[[row]])[0].clip(0)
+    linear = [
+        each @ values / each.sum(axis=1, keepdims=True) for each in (ordinary, sharp, inverse)
+    ]
+    return np.column_stack([*linear, gaussian, np.full(len(points), Z.mean())])
 
 
 def test_it_is_the_mean_of_its_members():
     simple = dense_weights(SCORE_MODEL, COORDS, POINTS, ordinary=False)
     variance = 1 - np.sum(simple * SCORE_MODEL.covariance(cdist(POINTS, COORDS)), axis=1)
     members = dense_members(
-        dense_weights(MODEL, COORDS, POINTS), cdist(POINTS, COORDS) ** -2, simple, variance
+        POINTS, dense_weights(MODEL, COORDS, POINTS), cdist(POINTS, COORDS) ** -2, simple, variance
     )
     shares = STACK.shares(everything(SAMPLES))
-    assert shares.index[[0, 7, 11]].tolist() == [
+    assert shares.index[[0, 11, 15]].tolist() == [
         "kriging, P75 cap",
         "inverse distance, no cap",
         "multi-Gaussian, no cap",
@@ -50,12 +53,13 @@ def test_it_is_the_mean_of_its_members():
 def test_the_shares_minimize_the_loss_on_hidden_holes():
     other_hole = SAMPLES.holes[:, None] != SAMPLES.holes
     members = dense_members(
+        COORDS,
         dense_left_out(MODEL, COORDS, SAMPLES.holes)[0],
         other_hole / (cdist(COORDS, COORDS) ** 2 + np.eye(60)),
         *dense_left_out(SCORE_MODEL, COORDS, SAMPLES.holes, ordinary=False),
     ).clip(0.01 * Z.mean())
     trust = np.exp(-2 * 60 * (CAPS * FACTORS / Z.sum()) ** 2)
-    prior = np.outer([3, 2, 3, 2], trust * [2, 3, 4, 6]).ravel()
+    prior = np.r_[np.outer([2, 1, 2, 4], trust * [2, 3, 4, 6]).ravel(), 0.3 * trust @ [2, 3, 4, 6]]
     prior, pull = prior / prior.sum(), max(3 / 60, 0.5 * np.sum((Z / Z.sum()) ** 2))
 
     def losses(e):

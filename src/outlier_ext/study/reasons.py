@@ -56,6 +56,7 @@ def on_shares(shares: pd.Series) -> tuple[str, str]:
     methods, caps = (
         shares.groupby(shares.index.str.split(", ").str[part], sort=False).sum() for part in (0, 1)
     )
+    caps /= caps.sum()
     mix = " + ".join(
         f"{x:.0%} {name}" for name, x in methods.sort_values(ascending=False).items() if x > 0.005
     )

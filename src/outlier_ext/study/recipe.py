@@ -33,7 +33,7 @@ _RADII = (0.7, 1, 1.5, 2.2, 3.5)
 _TIER_MUST_SAVE = 0.002
 
 # Where cuts nearly tie, keep the metal: removing a share of it counts as this much of that loss.
-_METAL_COSTS = 0.05
+_METAL_COSTS = 0.08
 
 
 @dataclass(frozen=True)

@@ -93,7 +93,7 @@ def recommended(evidence: Evidence, fit: FittedKriging, options: Options) -> Cho
         summary, first = reasons.on_shares(mixture(model, fit.context).shares)
     evidence = _applying(evidence, cuts)
     gain = reasons.gain(evidence, RECOMMENDED, reasons.main_score(evidence))
-    level = _confidence(evidence, gain.share > _WORTH_HAVING and gain.least > 0, gain.share > 0)
+    level = _confidence(evidence, gain.least > _WORTH_HAVING, gain.share > 0)
     lines = [first, reasons.on_accuracy(evidence, RECOMMENDED, "the model") + _caveat(evidence)]
     lines += [*reasons.on_poor_ground(evidence), *reasons.on_ore(evidence)]
     return Choice(summary, cuts, lines + reasons.on_recipe(evidence, cuts), level, evidence)

@@ -1,11 +1,13 @@
-"""The stack's own members: four ways to smooth, each of the grades under five caps."""
+"""The stack's own members: four ways to smooth, each under five caps, and the mean."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
+import gstools as gs
 import numpy as np
 from scipy import sparse
 
@@ -14,7 +16,8 @@ from outlier_ext.core.distribution import Distribution
 from outlier_ext.core.losses import has_deviance
 from outlier_ext.core.targets import Targets, block_offsets, by_shape, point_count, sizes_of, take
 from outlier_ext.covariance.models import Model, covariance
-from outlier_ext.kriging.weights import KrigingWeights, entry_rows, row_sums, without_negatives
+from outlier_ext.kriging.local import Kriging
+from outlier_ext.kriging.weights import KrigingWeights, entry_rows, row_sums
 from outlier_ext.treatments.base import Estimator
 from outlier_ext.treatments.context import Chunk, Context
 from outlier_ext.treatments.multi_gaussian import (
@@ -24,19 +27,23 @@ from outlier_ext.treatments.multi_gaussian import (
 from outlier_ext.treatments.trials import Trials
 
 # Before any trial, a member's share is in proportion to its two numbers here.
-_METHODS = {"kriging": 3, "inverse distance": 2, "multi-Gaussian": 3, "local Gaussian": 2}
+_METHODS = {"kriging": 2, "sharp kriging": 1, "inverse distance": 2, "multi-Gaussian": 4}
+_MEAN = 0.3  # as a method
 _CAPS = {0.75: 2, 0.9: 3, 0.975: 4, 0.995: 5, 1.0: 6}
 
 # A member is distrusted as its highest sample's share of the metal nears 1 / sqrt(n), where that
 # sample alone makes most of the error of a mean (Ionides's bound for importance sampling).
 _DISTRUST = 2.0
 
+# The sharp kriging's share of nugget, its most samples, and its most from one hole.
+_SHARP_NUGGET, _SHARP_SAMPLES, _SHARP_PER_HOLE = 0.05, 12, 4
+
 # Tables of this many scores are good to a thousandth, which is enough to set the shares.
 _ROUGH_STEPS = 1024
 
 
 class Members:
-    """Every member keeps the metal that its cap cuts, and takes the kriging's own neighbours."""
+    """Every member keeps the metal that its cap cuts, and stays within the kriging's search."""
 
     def __init__(self, context: Context, model: Model | None, independent: int) -> None:
         self.context, self.model = context, model
@@ -49,13 +56,13 @@ class Members:
         self.factors, self.shifts = np.transpose([_restoring(grades, cap) for cap in self.caps])
         self.values = self._restored(np.minimum(grades.values[:, None], self.caps))
         words = [f"P{100 * q:g} cap" if q < 1 else "no cap" for q in kept.values()]
-        self.names = [f"{method}, {cap}" for method in _METHODS for cap in words]
+        self.names = [f"{method}, {cap}" for method in _METHODS for cap in words] + ["the mean"]
         metal = grades.weights[:, None] * np.abs(self.values)
         crowding = independent * (metal.max(axis=0) / metal.sum(axis=0)) ** 2
         trust = np.exp(-np.minimum(_DISTRUST * (crowding - crowding.min()), 30))
-        self.prior = np.outer(
-            list(_METHODS.values()), trust * [_CAPS[q] for q in kept.values()]
-        ).ravel()
+        by_cap = trust * [_CAPS[q] for q in kept.values()]
+        self.prior = np.r_[np.outer(list(_METHODS.values()), by_cap).ravel(), _MEAN * by_cap.sum()]
+        self.sharp = _sharp_kriging(context, model)
 
     def _restored(self, capped: Floats) -> Floats:
         return capped * self.factors + self.shifts
@@ -73,35 +80,31 @@ class Members:
             + shift
             for cap, factor, shift in zip(self.caps, self.factors, self.shifts, strict=True)
         ]
-        given = trials.weights_by(scores), local_gaussian(trials.weights, scores.samples.values)
+        given = trials.weights_by(scores)
         near = inverse_distance(trials.weights, context.samples.coords, trials.coords, 0.0)
+        linear = trials.weights, trials.weights_by(self.sharp), near
         return np.column_stack(
             [
-                trials.weights.apply(self.values),
-                near.apply(self.values),
-                *(
-                    grades_given(table, each, scores.samples.values)
-                    for each in given
-                    for table in tables
-                ),
+                *(weights.apply(self.values) for weights in linear),
+                *(grades_given(table, given, scores.samples.values) for table in tables),
+                np.full(len(trials.rows), context.distribution.mean),
             ]
         )
 
     def mixed(self, shares: Floats) -> Estimator:
         """The members' weighted mean. Each method is linear in the grades, so it runs once."""
-        context, (kriged, near, gaussian, local) = self.context, shares.reshape(len(_METHODS), -1)
+        context, (*linear, gaussian) = self.context, shares[:-1].reshape(len(_METHODS), -1)
         of_scores = self._multi_gaussian(lambda z: self._capped(z) @ gaussian)
-        scores = context.normal_scores.scores
-        table = conditional_means(context.normal_scores, lambda z: self._capped(z) @ local)
+        level = shares[-1] * context.distribution.mean
 
         def estimate(chunk: Chunk) -> Floats:
             spread = 0.0  # A block's mean squared distance from its centre.
             if point_count(chunk.targets) > 1:
                 spread = np.sum(sizes_of(chunk.targets) ** 2, axis=1) / 12  # type: ignore[arg-type]
-            weights = inverse_distance(chunk.weights, context.samples.coords, chunk.centers, spread)
-            linear = chunk.weights.apply(self.values) @ kriged + weights.apply(self.values) @ near
-            nearby = grades_given(table, local_gaussian(chunk.weights, scores), scores)
-            return linear + nearby + of_scores(chunk.targets)
+            near = inverse_distance(chunk.weights, context.samples.coords, chunk.centers, spread)
+            weights = chunk.weights, self.sharp.weights(chunk.targets), near
+            parts = (w.apply(self.values) @ part for w, part in zip(weights, linear, strict=True))
+            return sum(parts, of_scores(chunk.targets) + level)
 
         return estimate
 
@@ -125,6 +128,20 @@ class Members:
         return at_targets
 
 
+def _sharp_kriging(context: Context, model: Model | None) -> Kriging:
+    """From the nearest few samples, with hardly a nugget, along the axes of the scores' model."""
+    search, main = context.score_kriging(model).search, context.score_model(model)[0]
+    per_hole = search.max_per_hole and min(search.max_per_hole, _SHARP_PER_HOLE)
+    few: Any = {"max_samples": min(search.max_samples, _SHARP_SAMPLES), "min_samples": 1}
+    axes = {"dim": main.dim, "anis": main.anis, "angles": main.angles}
+    sharp = gs.Exponential(
+        var=1 - _SHARP_NUGGET, nugget=_SHARP_NUGGET, len_scale=context.spacing, **axes
+    )
+    return Kriging(
+        context.samples, sharp, replace(search, max_per_hole=per_hole, **few), nonnegative=True
+    )
+
+
 def _restoring(grades: Distribution, cap: float) -> tuple[float, float]:
     """The factor, or for a signed variable the shift, that gives capped grades the mean back."""
     capped = float(grades.weights @ np.minimum(grades.values, cap))
@@ -146,14 +163,3 @@ def inverse_distance(
     matrix.data /= totals[rows]
     # Simple kriging may use no sample at all, and then gives its mean.
     return KrigingWeights(matrix, kriged.variance, np.where(totals > 0, 0.0, kriged.offset))
-
-
-def local_gaussian(kriged: KrigingWeights, scores: Floats) -> KrigingWeights:
-    """A kriging's weights without the negative ones, and the variance of the scores under them.
-
-    Unlike a kriging variance it is large where the neighbours disagree. What simple kriging leaves
-    to its mean goes to the whole histogram.
-    """
-    matrix = without_negatives(kriged.matrix)
-    spread = matrix @ scores**2 + np.maximum(1 - row_sums(matrix), 0) - (matrix @ scores) ** 2
-    return KrigingWeights(matrix, spread.clip(0, 1), 0 * kriged.offset)

@@ -31,11 +31,11 @@ _TRIALS_IN_A_HOLE = 16
 class Stack(Treatment):
     """Mix several estimates, in the shares that best predict each hole from the others.
 
-    The members are the given kriging, inverse distance squared, and multi-Gaussian kriging with the
-    model's variance and with the neighbours' own. Each works on the grades capped at the 75th,
-    90th, 97.5th and 99.5th percentiles and not at all, and keeps the cut metal. All take the
-    kriging's own neighbours. With few samples the shares stay near a prior, which favours mild
-    caps unless one sample holds much metal. Under a host's drift or trend they work on residuals.
+    The members are the given kriging, a sharp one from the nearest twelve samples, inverse distance
+    squared and multi-Gaussian kriging, and the mean. Each works on the grades capped at the 75th,
+    90th, 97.5th and 99.5th percentiles and not at all, and keeps the cut metal. All stay within the
+    kriging's search. With few samples the shares stay near a prior, which favours mild caps unless
+    one sample holds much metal. Under a host's drift or trend the members work on the residuals.
 
     Parameters
     ----------
@@ -53,7 +53,7 @@ class Stack(Treatment):
     >>> samples = ox.Samples(*skg.data.meuse()["sample"])
     >>> shares = ox.Stack().shares(ox.Kriging(samples, ox.fit_model(samples)))
     >>> len(shares), round(float(shares.sum()), 9)
-    (20, 1.0)
+    (21, 1.0)
     """
 
     members: Sequence[Treatment] | None = None
@@ -102,8 +102,9 @@ def _of_our_members(stack: Stack, given: Context) -> Mixture:
     trials = trials_of(context, stack.seed)
     members = Members(context, stack.model, _independent(trials.groups))
     tried = members.tried(trials)
+    # Every sample says as much of how far to smooth, so declustering would only add noise.
     shares = best_shares(
-        tried, trials.values, trials.importance, members.prior, _independent(trials.groups)
+        tried, trials.values, trials.counts, members.prior, _independent(trials.groups)
     )
     mixed = members.mixed(shares)
     if context is given:
@@ -130,7 +131,7 @@ def _of_given_members(stack: Stack, context: Context) -> Mixture:
     shares = best_shares(
         folds.predictions,
         samples.values,
-        samples.weights,
+        1.0 * (samples.weights > 0),
         np.ones(len(members)),
         _independent(folds.groups),
     )

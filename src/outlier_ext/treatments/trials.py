@@ -28,6 +28,7 @@ class Trials:
     coords: Floats
     values: Floats
     importance: Floats  # sums to 1, unless none can be estimated; 0 where one cannot
+    counts: Floats  # the same without the declustering weights: how many samples each stands for
     weights: KrigingWeights
 
     def weights_by(self, krige: Source) -> KrigingWeights:
@@ -45,7 +46,8 @@ def trials_of(context: Context, seed: int) -> Trials:
         weights = _left_out(context.krige, groups, rows)
         importance = samples.weights[rows] / chances * weights.estimated
         importance /= importance.sum() or 1.0
-        return Trials(rows, groups, samples.coords[rows], samples.values[rows], importance, weights)
+        located = samples.coords[rows], samples.values[rows]
+        return Trials(rows, groups, *located, importance, (importance > 0) / chances, weights)
 
     return context.once(("trials", seed), solved)
 
