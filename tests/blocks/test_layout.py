@@ -61,7 +61,7 @@ LAYERS = {
 def test_the_default_grid_follows_a_thin_layer(case, named):
     height = LAYERS[case][2]
     samples = drilled(*LAYERS[case], named)
-    grid = lay_grid(samples, None)
+    grid = lay_grid(samples, None)[0]
     corners = [height(grid.centers + np.subtract(c, 0.5) * grid.size) for c in np.ndindex(2, 2, 2)]
     assert np.mean((np.min(corners, axis=0) >= HALF) | (np.max(corners, axis=0) <= -HALF)) < 0.1
 
@@ -79,13 +79,13 @@ def test_the_default_grid_follows_a_thin_layer(case, named):
 def test_the_blocks_of_a_thin_layer_have_the_mean_of_its_samples():
     samples = drilled(*LAYERS["vertical"])
     along = ox.model_from_gslib(gs.Spherical, (600, 600, 8), azimuth=90, dip=5.71)
-    blocks = ox.Untreated().estimate(ox.Kriging(samples, along), lay_grid(samples, None))
+    blocks = ox.Untreated().estimate(ox.Kriging(samples, along), lay_grid(samples, None)[0])
     assert blocks.values.mean() == pytest.approx(4.5, rel=0.05)
 
 
 def test_one_section_of_holes_gets_a_slab():
     samples = drilled(pattern(5, 200)[::5], (0, 0, -1), dipping)
-    grid = lay_grid(samples, None)
+    grid = lay_grid(samples, None)[0]
     assert np.abs(dipping(grid.centers)).max() < HALF + grid.size[2]
     assert len(grid) * np.prod(grid.size) / (800 * 12) == pytest.approx(200 / 3, rel=0.3)
 
@@ -93,7 +93,7 @@ def test_one_section_of_holes_gets_a_slab():
 @pytest.mark.parametrize("dim", [1, 2, 3])
 def test_scattered_samples_keep_the_blocks_near_one(dim):
     coords = np.random.default_rng(dim).normal(0, 30, (60, dim))
-    grid = lay_grid(ox.Samples(coords, np.ones(60)), 7)
+    grid = lay_grid(ox.Samples(coords, np.ones(60)), 7)[0]
     full = ox.Grid(grid.origin, grid.size, grid.count).centers
     reach = max(0.75 * coarse_spacing(coords), 0.51 * 7 * dim**0.5)
     assert_array_equal(grid.centers, full[cdist(full, coords).min(axis=1) < reach])
@@ -104,7 +104,7 @@ def test_an_empty_box_costs_nothing(dim):
     """Two small deposits, so far apart that their box has over 2e9 cells."""
     one = drilled(pattern(4, 20), (0, 0, -1), dipping).coords[:, :dim]
     samples = ox.Samples(np.vstack([one, one + 300_000]), np.ones(2 * len(one)))
-    grid = lay_grid(samples, 4)
+    grid = lay_grid(samples, 4)[0]
     assert np.prod(grid.count, dtype=float) > 2e9 and 400 < len(grid) < 2500
     assert cdist(grid.centers, samples.coords).min(axis=1).max() < 20
 
@@ -114,7 +114,7 @@ def test_a_grid_is_refused_for_the_blocks_that_it_keeps(monkeypatch):
     monkeypatch.setattr(limits, "ARRAY_BYTES", 4 * 2**30)
     with pytest.raises(ox.InputError, match=r"A study of \d\d,\d{3},\d{3} blocks"):
         lay_grid(samples, (20, 20, 5))
-    grid = lay_grid(samples, (100, 100, 20))
+    grid = lay_grid(samples, (100, 100, 20))[0]
     assert 400_000 < len(grid) < np.prod(grid.count) / 4
 
 

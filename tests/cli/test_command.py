@@ -68,6 +68,7 @@ def test_the_columns_are_those_of_format_version_1(folder):
         "higher_dimension",
     ]
     ours = ["domain", "value", "weight", "cap", "edited", "reassay", *treated]
+    ours += ["higher_dimension_distance"]
     assert list(pd.read_csv(folder / "samples.csv")) == [*TABLE, *(f"ox_{name}" for name in ours)]
     assert list(pd.read_csv(folder / "blocks.csv")) == [
         *["x", "y", "dx", "dy", "domain", "estimate", "untreated", "capped", "variance", *treated],
@@ -149,7 +150,7 @@ def test_topcut_needs_no_coordinates(tmp_path, capsys):
     assert run("topcut", tmp_path / "a.csv", "--value", "Au") == 0
     printed = capsys.readouterr().out
     assert "Weights: equal" in printed
-    assert re.search(r"tail break-up +99.0 +1 +60.0 +50.5 +1.72 +0.571 +15.8%", printed)
+    assert re.search(r"tail break-up +99 +1 +60.0 +50.5 +1.72 +0.571 +15.8%", printed)
 
 
 @pytest.mark.parametrize(

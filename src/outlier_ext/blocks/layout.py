@@ -43,11 +43,12 @@ _FEW_DEPOSITS, _FEWEST_IN_DEPOSIT, _STRAIGHT = 6, 12, 0.05
 _BYTES_PER_BLOCK = 200
 
 
-def lay_grid(samples: Samples, block_size: Any) -> Grid:
+def lay_grid(samples: Samples, block_size: Any) -> tuple[Grid, dict[str, str]]:
     """Blocks in the ground between drillholes, or for other samples, near one and in their box.
 
     By default a block's edge is a round number near a third of the samples' coarse spacing: less
-    where the sampled volume is thin, and more if there would be too many blocks.
+    where the sampled volume is thin, and more if there would be too many blocks. The setting that
+    comes with the grid then says so.
     """
     spacing, extent = _spacing(sites_of(samples).coords), np.ptp(samples.coords, axis=0)
     if math.prod(extent / (spacing / 3) + 1) > _WIDE_BOX:
@@ -59,17 +60,26 @@ def lay_grid(samples: Samples, block_size: Any) -> Grid:
         return _between(samples, envelope, size) if envelope else _near(samples, size, spacing)
 
     if block_size is not None:
-        return laid(checks.per_axis(block_size, "block_size", samples.dim))
+        return laid(checks.per_axis(block_size, "block_size", samples.dim)), {}
     edge, thin = spacing / 3, envelope.chords / _ACROSS_LAYER if envelope else extent / _ACROSS_BOX
     occupied = len(pd.DataFrame(samples.coords // spacing).drop_duplicates())
+    usual = _edges(edge, thin)
     while True:
-        size = np.array([_rounded(min(edge, max(most, edge / 100))) for most in thin])
+        size = _edges(edge, thin)
         volume = (
             envelope.volume if envelope else occupied * np.minimum(extent + size, spacing).prod()
         )
         if volume / size.prod() < 4 * _MOST_BLOCKS and len(grid := laid(size)) <= _MOST_BLOCKS:
-            return grid
+            words = (
+                f"coarsened from the usual {numbers(usual)} to {numbers(size)}, to keep within "
+                f"{_MOST_BLOCKS:,} blocks. Give a block size or a block model for finer ones"
+            )
+            return grid, {} if (size == usual).all() else {"Block size": words}
         edge, thin = edge * 1.5, thin * (1.25 if edge > thin.max() else 1)
+
+
+def _edges(edge: float, thin: Floats) -> Floats:
+    return np.array([_rounded(min(edge, max(most, edge / 100))) for most in thin])
 
 
 def _spacing(points: Floats) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import signal
 import sys
@@ -12,6 +13,7 @@ from typing import Any
 
 from outlier_ext.cli.parser import parsed
 from outlier_ext.core.errors import InputError
+from outlier_ext.core.progress import remark
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -33,6 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
             getattr(commands, arguments.command)(Settings(arguments), words)
         sys.stdout.flush()
+        if argv is None:
+            gc.freeze()  # The process ends sooner if it does not first collect all that it loaded.
     except InputError as error:
         return _failed(f"error: {error}", 2)
     except MemoryError:
@@ -51,4 +55,4 @@ def _failed(message: str, status: int) -> int:
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
+    remark(f"Warning: {message}")

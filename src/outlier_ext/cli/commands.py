@@ -5,25 +5,31 @@ from __future__ import annotations
 import shlex
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from outlier_ext.cli.inputs import Inputs, picked, read_inputs
-from outlier_ext.cli.options import cell_sizes, study_options
+from outlier_ext.cli.options import cell_sizes, domain_options
 from outlier_ext.cli.printing import heading, print_study, say
 from outlier_ext.cli.settings import Settings
+from outlier_ext.cli.workers import cluster, job_count, starting
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.compiler import notice
 from outlier_ext.core.distribution import Distribution
+from outlier_ext.core.progress import step
 from outlier_ext.core.samples import domain_rows
 from outlier_ext.declustering.cells import weighted
 from outlier_ext.detection.topcut import caps_by_support, caps_table, topcut_table
 from outlier_ext.drillholes.support import Support
 from outlier_ext.report.files import BY_SUPPORT, Findings, Output
 from outlier_ext.report.tables import as_text
+
+if TYPE_CHECKING:
+    from outlier_ext.cli.layout import Layout
+    from outlier_ext.study.run import Plan
 
 
 def topcut(settings: Settings, words: list[str]) -> None:
@@ -32,14 +38,15 @@ def topcut(settings: Settings, words: list[str]) -> None:
     cells = any("cell_size" in layer for layer in (settings.given, *settings.layers.values()))
     decluster = not flags.no_decluster and (flags.weight is None or cells)
     locate = "if possible" if decluster or flags.composite else "never"
-    inputs = read_inputs(
-        settings, "always" if decluster and (flags.coords or cells) else locate, need_holes=False
-    )
+    with step("Reading"):
+        locate = "always" if decluster and (flags.coords or cells) else locate
+        inputs = read_inputs(settings, locate, need_holes=False)
     output = flags.out and Output(flags.out, flags.value, inputs.paths)
     if output:
         composites = ["composites.csv"] * bool(flags.composite)
         output.reserve(["report.html", "samples.csv", "topcuts.csv", *composites], ["report.html"])
-    capped = [_capped(settings, inputs, support, decluster) for support in inputs.supports]
+    with step("Declustering and capping"):
+        capped = [_capped(settings, inputs, support, decluster) for support in inputs.supports]
     if output:
         facts = [_provenance(inputs, inputs.summary(each), words) for each in inputs.supports]
         output.write([replace(each[0], facts=own) for each, own in zip(capped, facts, strict=True)])
@@ -125,26 +132,36 @@ def _print_by_support(found: Findings) -> None:
 
 def study(settings: Settings, words: list[str]) -> None:
     """Run the whole job for each metal, print its tables and write its files."""
-    from outlier_ext.cli.layout import block_options
-    from outlier_ext.cli.record import settings_text
-    from outlier_ext.study.run import study as run
-
     notice.always, flags = True, settings.of()
-    inputs = read_inputs(settings, "always", need_holes=True)
-    supports = inputs.supports
-    options = [study_options(settings, supports, support) for support in supports]
-    blocks, notes = block_options(settings, inputs)
+    with step("Reading"):
+        from outlier_ext.cli.layout import block_layout
+
+        inputs = read_inputs(settings, "always", need_holes=True)
+        supports = inputs.supports
+        options = [domain_options(settings, supports, support) for support in supports]
+        layout = block_layout(settings, inputs)
     output = Output(flags.out, flags.value, inputs.paths)
-    output.reserve_study(supports[0], blocks["grid"], flags.formats, settings.path)
-    say("\n".join([*inputs.summary(*supports), *notes]))
-    results, findings = {}, []
-    for support, own in zip(supports, options, strict=True):
-        results[support.name] = result = run(support.samples, **own, **_for_metal(blocks, own))
-        samples = result.sample_table().reset_index(drop=True)
-        facts = _provenance(inputs, [*inputs.summary(support), *notes], words)
-        by_support = _by_support(support, samples, None)
-        findings.append(Findings(support, samples, by_support, result=result, facts=facts))
-    output.write(findings, settings_text(settings, results))
+    output.reserve_study(supports[0], layout.options["grid"], flags.formats, settings.path)
+    n_jobs = job_count(flags, supports, layout.options["grid"])
+    with cluster(flags.scheduler):
+        say("\n".join([*inputs.summary(*supports), *layout.notes]))
+        with step("Study"):
+            with starting(n_jobs):
+                from outlier_ext.cli.record import settings_text
+                from outlier_ext.study.run import carried_out
+
+                plans = [
+                    _plan(settings, layout, *own) for own in zip(supports, options, strict=True)
+                ]
+            studied = carried_out(plans, n_jobs)
+            results, findings = {}, []
+            for support, result in zip(supports, studied, strict=True):
+                results[support.name] = result
+                samples = result.sample_table().reset_index(drop=True)
+                facts = _provenance(inputs, [*inputs.summary(support), *layout.notes], words)
+                by_support = _by_support(support, samples, None)
+                findings.append(Findings(support, samples, by_support, result=result, facts=facts))
+            output.write(findings, settings_text(settings, results), n_jobs)
     for found, result in zip(findings, results.values(), strict=True):
         _print_metal(inputs, found)
         print_study(result)
@@ -152,12 +169,16 @@ def study(settings: Settings, words: list[str]) -> None:
     say(f"\nWrote {', '.join(map(str, output.paths))}")
 
 
-def _for_metal(blocks: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
-    """A metal may lack one of the domains that have a density."""
-    density = blocks["density"]
-    if isinstance(density, dict):
-        density = {name: value for name, value in density.items() if name in own["cap"]}
-    return blocks | {"density": density}
+def _plan(settings: Settings, layout: Layout, support: Support, by_domain: dict[str, Any]) -> Plan:
+    from outlier_ext.study.run import planned
+
+    flags, blocks = settings.of(support.name), dict(layout.options)
+    if isinstance(density := blocks["density"], dict):  # A metal may lack one of these domains.
+        blocks["density"] = {name: density[name] for name in density if name in by_domain["cap"]}
+    shared, lengths = picked(flags, "seed", "nonnegative"), support.column("length")
+    plan = planned(support.samples, blocks, lengths, flags.errors, shared, by_domain)
+    plan.result.settings.update(layout.settings)
+    return plan
 
 
 def _provenance(inputs: Inputs, summary: Sequence[str], words: list[str]) -> dict[str, str]:

@@ -137,7 +137,8 @@ def add_drillholes(section: Section) -> None:
 def add_study(section: Section) -> None:
     """The blocks, the variogram, the search and the treatment."""
     add = section()
-    add("--jobs", type=int, metavar="N", help="worker processes (default: threads in one)")
+    add("--jobs", type=int, metavar="N", help="worker processes (default: as many as pay)")
+    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster, to spread metals and domains on")
     add(
         "--polygons",
         action="store_true",

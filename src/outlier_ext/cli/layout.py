@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,25 +21,32 @@ from outlier_ext.core.samples import Samples, domain_rows
 from outlier_ext.drillholes.support import Support, samples_of
 
 
-def block_options(settings: Settings, inputs: Inputs) -> tuple[dict[str, Any], list[str]]:
+class Layout(NamedTuple):
     """The arguments of `study` that give the blocks and their density, and what to say of them."""
-    flags, first = settings.of(), inputs.supports[0]
+
+    options: dict[str, Any]
+    settings: dict[str, str]
+    notes: list[str]
+
+
+def block_layout(settings: Settings, inputs: Inputs) -> Layout:
+    """The user's blocks; or ours, which are laid here only if several metals share them."""
+    flags, first, sizing = settings.of(), inputs.supports[0], dict[str, str]()
     samples = samples_of(all_sites(inputs.supports), first.samples.crs)
     if flags.block_model is not None:
         grid = _block_model(flags, samples, first)
     else:
         grid = _grid(flags, samples)
-    options: dict[str, Any] = {"grid": grid}
-    if grid is None and len(inputs.supports) == 1:
-        options["block_size"] = single(flags.block_size)
-    elif len(inputs.supports) > 1:
-        options["grid"] = grid = (
-            lay_grid(samples, single(flags.block_size)) if grid is None else grid
-        )
+    options: dict[str, Any] = {}
+    if len(inputs.supports) > 1:
+        if grid is None:
+            grid, sizing = lay_grid(samples, single(flags.block_size))
         if samples.domains is not None and getattr(grid, "domains", None) is None:
             options["block_domains"] = block_domains_of(samples, grid)
-    options["density"], notes = _density(settings, inputs, samples, grid)
-    return options, notes
+    elif grid is None:
+        options["block_size"] = single(flags.block_size)
+    density, notes = _density(settings, inputs, samples, grid)
+    return Layout(options | {"grid": grid, "density": density}, sizing, notes)
 
 
 def _grid(flags: Namespace, samples: Samples) -> Grid | None:

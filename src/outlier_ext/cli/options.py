@@ -50,14 +50,13 @@ def cell_sizes(settings: Settings, supports: Sequence[Support], support: Support
     return sizes
 
 
-def study_options(
+def domain_options(
     settings: Settings, supports: Sequence[Support], support: Support
 ) -> dict[str, Any]:
-    """Everything for one metal but its samples and the blocks."""
+    """One metal's options that can differ by domain, each as a dict by domain."""
     from outlier_ext.cli.models import models_of
 
-    flags, dim = settings.of(support.name), support.samples.dim
-    cells = cell_sizes(settings, supports, support)
+    dim, cells = support.samples.dim, cell_sizes(settings, supports, support)
     by_domain = {}
     for name in cells:
         own = settings.of(support.name, name)
@@ -66,9 +65,7 @@ def study_options(
         if own.polygons and own.cell_size is None:
             by_domain[name]["cell_size"] = "polygons"
     keys = next(iter(by_domain.values()))
-    options = {key: {name: each[key] for name, each in by_domain.items()} for key in keys}
-    shared = {"lengths": support.column("length"), "n_jobs": flags.jobs}
-    return options | shared | picked(flags, "seed", "errors", "nonnegative")
+    return {key: {name: each[key] for name, each in by_domain.items()} for key in keys}
 
 
 def _search(flags: Namespace, dim: int) -> Any:

@@ -33,7 +33,9 @@ def heading(name: Any, domains: Any, grades: Distribution | Samples) -> str:
 
 def print_study(result: StudyResult) -> None:
     """Each domain's settings, table and recommendation, and then the top-cuts."""
-    say(f"Grid: {result.settings['Grid']}.")
+    for setting in ("Grid", "Block size"):
+        if setting in result.settings:
+            say(f"{setting}: {result.settings[setting]}.")
     for name, found in result.domains.items():
         say(f"\n{heading(name, result.samples.domains, found.samples)}, {len(found.grid):,} blocks")
         for setting, choice in found.settings.items():

@@ -37,7 +37,7 @@ _REFITTED = "These were fitted after the errors were lowered, and would judge th
 def settings_text(settings: Settings, results: Mapping[str, StudyResult]) -> str:
     """What the user gave, and each domain's models and search as they were used."""
     shared = {"version": VERSION, "seed": settings.of().seed} | settings.chosen()
-    left_out = (*BY_DOMAIN, *BY_METAL, "out", "period", "no_decluster")
+    left_out = (*BY_DOMAIN, *BY_METAL, "out", "jobs", "scheduler", "period", "no_decluster")
     top = {key: value for key, value in shared.items() if key not in left_out}
     texts = [_PREAMBLE, _table((), top)]
     for (_, domain), layer in settings.layers.items():

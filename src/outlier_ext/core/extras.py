@@ -1,16 +1,20 @@
-"""The libraries that only users of geographic data need."""
+"""The libraries that only some users need."""
 
 import importlib
 from typing import Any
 
 from outlier_ext.core.errors import InputError
 
+_EXTRAS = {"openpyxl": "excel", "pyarrow": "parquet", "distributed": "dask"}
+_EXTRAS |= dict.fromkeys(("geopandas", "pyogrio", "pyproj", "rasterio", "xarray"), "geo")
 
-def geo_library(name: str, purpose: str) -> Any:
-    """A module of the ``geo`` extra, or an error that says how to install it."""
+
+def library(name: str, purpose: str) -> Any:
+    """A module of one of the extras, or an error that says how to install it."""
+    package = name.split(".")[0]
     try:
         return importlib.import_module(name)
     except ImportError:
         raise InputError(
-            f'{purpose} needs {name.split(".")[0]}. Run: pip install "outlier-ext[geo]"'
+            f'{purpose} needs {package}. Run: pip install "outlier-ext[{_EXTRAS[package]}]"'
         ) from None

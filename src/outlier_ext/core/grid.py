@@ -13,7 +13,7 @@ from outlier_ext.core import checks, limits
 from outlier_ext.core.block_model import as_discretization, density_of_rows
 from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.extras import geo_library
+from outlier_ext.core.extras import library
 from outlier_ext.core.projection import as_crs
 from outlier_ext.core.rotation import UNROTATED, Angles, as_rotation, to_world
 
@@ -215,7 +215,7 @@ class Grid:
         **columns : array_like
             One value for each block kept, under each name. Masked blocks are NaN.
         """
-        xarray = geo_library("xarray", "to_xarray")
+        xarray = library("xarray", "to_xarray")
         names = "xyz"[: self.dim]
         dims = tuple("ijk"[: self.dim] if any(self.rotation) else names)[::-1]
         if clash := set(columns) & {*names, *dims, "spatial_ref"}:

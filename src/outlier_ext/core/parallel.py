@@ -1,22 +1,27 @@
 """Threads within one process, and joblib beyond it."""
 
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
 import numba
 
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.progress import tracked
+from outlier_ext.core.progress import step, tracked, unwatched
 
 T = TypeVar("T")
 R = TypeVar("R")
 
+# Jobs catch warnings, whose filters belong to the whole process. So its threads take turns.
+_turn = threading.RLock()
 
-def spans(length: int, step: int) -> list[slice]:
+
+def spans(length: int, size: int) -> list[slice]:
     """Cut a range into pieces. They never depend on the thread count, so results don't either."""
-    step = max(step, 1)
-    return [slice(start, min(start + step, length)) for start in range(0, length, step)]
+    size = max(size, 1)
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]
 
 
 def thread_count() -> int:
@@ -47,17 +52,35 @@ def in_jobs(
         return
     import joblib
 
-    results = joblib.Parallel(n_jobs=n_jobs, return_as="generator")(
-        joblib.delayed(_on_one_thread)(work, item) for item in items
-    )
-    yield from tracked(results, len(items), label)
+    with step(f"{label}, on workers", len(items)) as shown:
+        jobs = (joblib.delayed(_as_a_job)(work, item) for item in items)
+        for result in joblib.Parallel(n_jobs=n_jobs, return_as="generator")(jobs):
+            shown.done = min(shown.done + 1, len(items) - 1)
+            yield result
 
 
-def _on_one_thread(work: Callable[[Any], R], item: Any) -> R:
+def largest_first(
+    work: Callable[[T], R], items: Sequence[T], sizes: Sequence[int], n_jobs: int | None, label: str
+) -> list[R]:
+    """`in_jobs`, in an order that leaves no worker with a long job at the end."""
+    order = sorted(range(len(items)), key=lambda i: -sizes[i])
+    results = dict(zip(order, in_jobs(work, [items[i] for i in order], n_jobs, label), strict=True))
+    return [results[i] for i in range(len(items))]
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """BLAS rounds long sums differently on more threads, which also spin while kernels run."""
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")
+
+
+def _as_a_job(work: Callable[[Any], R], item: Any) -> R:
     """The workers already fill the cores, so kernels inside them must not start threads too."""
     before = numba.get_num_threads()
     numba.set_num_threads(1)
     try:
-        return work(item)
+        with _turn, unwatched():
+            return work(item)
     finally:
         numba.set_num_threads(before)

@@ -10,7 +10,7 @@ import pandas as pd
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, warn
-from outlier_ext.core.extras import geo_library
+from outlier_ext.core.extras import library
 
 DEGREES = "EPSG:4326"
 
@@ -26,7 +26,7 @@ def as_crs(crs: Any) -> Any:
     """A ``pyproj.CRS`` from anything that names one. None stays None."""
     if crs is None:
         return None
-    pyproj = geo_library("pyproj", "A coordinate reference system")
+    pyproj = library("pyproj", "A coordinate reference system")
     try:
         return pyproj.CRS.from_user_input(crs)
     except pyproj.exceptions.CRSError:
@@ -108,7 +108,7 @@ def reprojected(coords: Floats, source: Any, target: Any) -> Floats:
     source, target = as_crs(source), as_crs(target)
     if source == target:
         return coords
-    pyproj = geo_library("pyproj", "Projecting")
+    pyproj = library("pyproj", "Projecting")
     try:
         transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
     except pyproj.exceptions.ProjError:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.compiler import kernel
+from outlier_ext.core.compiler import kernel, subkernel
 
 
 class Tree(NamedTuple):
@@ -58,7 +58,7 @@ def _split_nodes(tree: Tree) -> None:
             spans[2 * node + 1, 0], spans[2 * node + 1, 1] = middle, stop
 
 
-@kernel
+@subkernel
 def _partition(points: Floats, order: Ints, axis: int, left: int, right: int, middle: int) -> None:
     """Quickselect: no point before `middle` is left greater along `axis` than one after it."""
     key = points[axis]

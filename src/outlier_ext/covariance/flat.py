@@ -10,8 +10,9 @@ import gstools as gs
 import numpy as np
 
 from outlier_ext.core.checks import Bools, Floats, Ints
-from outlier_ext.core.compiler import kernel
+from outlier_ext.core.compiler import subkernel
 from outlier_ext.core.errors import InputError
+from outlier_ext.core.lanes import WIDTH, Lanes, as_exponent, at_most, lane, with_lane
 from outlier_ext.covariance.models import isometry, total_sill
 
 _SPHERICAL, _EXPONENTIAL, _GAUSSIAN, _TABLE = range(4)
@@ -20,6 +21,9 @@ _CLOSED_FORMS = {gs.Spherical: _SPHERICAL, gs.Exponential: _EXPONENTIAL, gs.Gaus
 # Tables are cubic pieces in log2(h), which resolves a cusp at 0 and puts a knot at h = 1,
 # where models of finite range have their kink.
 _LOWEST_OCTAVE, _HIGHEST_OCTAVE, _PIECES_PER_OCTAVE = -34, 20, 512
+
+# Adding this rounds a number, and leaves it in the last bits with an exponent's bias.
+_ROUNDING, _LN2 = 1.5 * 2**52 + 1023, math.log(2)
 
 # The most dimensions in which a model is known to be valid.
 _VALID_UP_TO = {gs.Spherical: 3, gs.Cubic: 3, gs.Circular: 2} | dict.fromkeys(
@@ -95,56 +99,47 @@ def _tabulate(model: gs.CovModel, pieces: int) -> Floats:
     return values.reshape(pieces, 4) @ np.linalg.inv(np.vander(within)).T
 
 
-@kernel
-def correlate(model: FlatModel, structure: int, squared: Floats) -> None:
-    """Turn squared scaled distances h^2 into a structure's correlations, in place."""
-    kind = model.kinds[structure]
+@subkernel
+def correlation(kind: int, tables: Floats, structure: int, h: Lanes) -> Lanes:
+    """A structure's correlations at scaled distances."""
     if kind == _SPHERICAL:
-        for i in range(len(squared)):
-            h2 = squared[i] if squared[i] < 1.0 else 1.0
-            squared[i] = 1.0 - math.sqrt(h2) * (1.5 - 0.5 * h2)
-    elif kind == _EXPONENTIAL:
-        for i in range(len(squared)):
-            squared[i] = _decay(math.sqrt(squared[i]))
-    elif kind == _GAUSSIAN:
-        for i in range(len(squared)):
-            squared[i] = _decay(squared[i])
-    else:
-        for i in range(len(squared)):
-            squared[i] = _look_up(model.tables[structure], squared[i])
+        within = at_most(h, 1.0)
+        return 1.0 - within * (1.5 - 0.5 * (within * within))
+    if kind != _TABLE:
+        return _decay(h * h if kind == _GAUSSIAN else h)
+    for i in range(WIDTH):
+        h = with_lane(h, _look_up(tables, structure, lane(h, i)), i)
+    return h
 
 
-@kernel
-def differentiate(model: FlatModel, structure: int, squared: Floats, correlations: Floats) -> None:
-    """Turn h^2 into the slope of a closed form's correlation with respect to h^2, in place."""
-    kind = model.kinds[structure]
-    for i in range(len(squared)):
-        h = math.sqrt(squared[i]) + 1e-30
-        spherical = -0.75 * max(1.0 - squared[i], 0.0) / h
-        decaying = -correlations[i] * (0.5 / h if kind == _EXPONENTIAL else 1.0)
-        squared[i] = spherical if kind == _SPHERICAL else decaying
+@subkernel
+def slope(kind: int, h: Lanes, correlations: Lanes) -> Lanes:
+    """The slope of a closed form's correlation with respect to h^2."""
+    if kind == _GAUSSIAN:
+        return -1.0 * correlations
+    rise = 0.75 * (at_most(h * h, 1.0) - 1.0) if kind == _SPHERICAL else -0.5 * correlations
+    return rise / (h + 1e-30)
 
 
-@kernel
-def _decay(x: float) -> float:
-    """exp(-x) to within 1e-15. Unlike the library's call, it lets a loop fill whole vectors.
+@subkernel
+def _decay(x: Lanes) -> Lanes:
+    """exp(-x) to within 1e-15, as 2^n exp(r). The series is in parts that wait for no other."""
+    power = at_most(x, 40.0) * (-1 / _LN2)
+    whole = power + _ROUNDING
+    r = (power - (whole - _ROUNDING)) * _LN2
+    r2 = r * r
+    r4 = r2 * r2
+    low = (1.0 + r) + r2 * (1 / 2 + r * (1 / 6))
+    middle = (1 / 24 + r * (1 / 120)) + r2 * (1 / 720 + r * (1 / 5040))
+    high = (1 / 40320 + r * (1 / 362880)) + r2 * (1 / 3628800 + r * (1 / 39916800))
+    return (low + r4 * middle + (r4 * r4) * (high + r4 * (1 / 479001600))) * as_exponent(whole)
 
-    A series gives e = exp(-x / 256) - 1, and each e (2 + e) doubles the exponent.
-    """
-    t = (x if x < 40.0 else 40.0) * (-1 / 256)
-    e = 1 / 120 + t * (1 / 720 + t * (1 / 5040 + t * (1 / 40320 + t * (1 / 362880))))
-    e = t * (1.0 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * e))))
-    for _ in range(8):
-        e *= 2.0 + e
-    return 1.0 + e
 
-
-@kernel
-def _look_up(table: Floats, squared: float) -> float:
-    if not squared > 0.0:
+@subkernel
+def _look_up(tables: Floats, structure: int, h: float) -> float:
+    if not h > 0.0:
         return 1.0
-    position = (0.5 * math.log2(squared) - _LOWEST_OCTAVE) * _PIECES_PER_OCTAVE
-    position = min(max(position, 0.0), len(table) - 1e-9)
-    piece = int(position)
-    t = position - piece
-    return ((table[piece, 0] * t + table[piece, 1]) * t + table[piece, 2]) * t + table[piece, 3]
+    position = (math.log2(h) - _LOWEST_OCTAVE) * _PIECES_PER_OCTAVE
+    position = min(max(position, 0.0), tables.shape[1] - 1e-9)
+    cubic, t = tables[structure, int(position)], position - int(position)
+    return ((cubic[0] * t + cubic[1]) * t + cubic[2]) * t + cubic[3]

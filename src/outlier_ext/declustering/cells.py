@@ -80,8 +80,9 @@ def cell_size(
     """
     points = frame.locations(coords)
     dim = points.shape[1]
-    spacing = coarse_spacing(points @ frame.to_isotropic(dim, anis, angles).T)
-    return spacing * frame.axis_ratios(anis, dim)
+    if anis is not None or angles is not None:
+        points = points @ frame.to_isotropic(dim, anis, angles).T
+    return coarse_spacing(points) * frame.axis_ratios(anis, dim)
 
 
 def cell_scan(

@@ -65,7 +65,7 @@ class Host(Source):
         """How many numbers it takes to solve one target of so many points."""
 
     @abstractmethod
-    def solve_left_out(self, groups: Ints, rows: slice) -> KrigingWeights:
+    def solve_left_out(self, groups: Ints, rows: slice | Ints) -> KrigingWeights:
         """Solve at some of the samples, each without those of its own group."""
 
     @abstractmethod
@@ -177,7 +177,7 @@ class Host(Source):
         return self.level(points).reshape(shape).mean(axis=1), terms.mean(axis=1)
 
     def left_out(
-        self, groups: str | ArrayLike = "sample", rows: slice = slice(None)
+        self, groups: str | ArrayLike = "sample", rows: slice | Ints = slice(None)
     ) -> KrigingWeights:
         """Solve at the samples, each without the samples of its own group."""
         found = self.solve_left_out(group_numbers(self.samples, groups), rows)

@@ -96,7 +96,7 @@ class GSToolsKriging(AnyVariable):
         weights = solution[:, :size]
         return dense_weights(weights, variance, level - weights @ self.level(self.samples.coords))
 
-    def solve_left_out(self, groups: Ints, rows: slice) -> KrigingWeights:
+    def solve_left_out(self, groups: Ints, rows: slice | Ints) -> KrigingWeights:
         weights, variance = left_out_of_inverse(self.host._krige_mat, groups, rows)
         if self.host.pseudo_inv:
             solved = ~np.isnan(variance)

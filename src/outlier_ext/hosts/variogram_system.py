@@ -157,7 +157,7 @@ class VariogramHost(Host):
         steps = missing / np.where(free, np.sum(classes * moves, axis=1), np.inf)
         return steps[:, None] * moves, steps * missing
 
-    def solve_left_out(self, groups: Ints, rows: slice) -> KrigingWeights:
+    def solve_left_out(self, groups: Ints, rows: slice | Ints) -> KrigingWeights:
         if not self.windowed:
             weights, variance = left_out_of_inverse(self._inverse, groups, rows)
             solved = ~np.isnan(variance)

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import hashlib
-import importlib
 import io
 import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from outlier_ext.core import limits
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.extras import geo_library
+from outlier_ext.core.extras import library
 from outlier_ext.io import layers
 from outlier_ext.io.frames import frame_sheet
 from outlier_ext.io.layout import Sheet, require_width
@@ -94,21 +92,11 @@ def _damage_named(problem: str) -> Iterator[None]:
         raise InputError(f"{problem}: {error}") from None
 
 
-def _library(name: str, form: str, extra: str) -> Any:
-    try:
-        return importlib.import_module(name)
-    except ImportError:
-        raise InputError(
-            f"Reading {form} needs {name.split('.')[0]}. "
-            f"Install it, or outlier-ext's [{extra}] extra."
-        ) from None
-
-
 def _archive(
     data: bytes, encoding: str | None, sheet: str | None, header: int | None, title: str | None
 ) -> Sheet:
     if b".shp" not in data and b".SHP" not in data:
-        _library("openpyxl", "a workbook", "excel")
+        library("openpyxl", "Reading a workbook")
     with _damage_named("The file is a zip archive, but no readable xlsx workbook or shapefile"):
         # Its XML takes about four times the room that the same table does as text.
         _require_size(
@@ -120,10 +108,10 @@ def _archive(
 
 
 def _parquet(data: bytes) -> Sheet:
-    file = _library("pyarrow.parquet", "Parquet", "parquet").ParquetFile(io.BytesIO(data))
+    file = library("pyarrow.parquet", "Reading Parquet").ParquetFile(io.BytesIO(data))
     require_width(file.metadata.num_columns)
     _require_size(4 * file.metadata.num_rows * file.metadata.num_columns)
     if b"geo" in (file.metadata.metadata or {}):
-        layer = geo_library("geopandas", "Reading GeoParquet").read_parquet(io.BytesIO(data))
+        layer = library("geopandas", "Reading GeoParquet").read_parquet(io.BytesIO(data))
         return frame_sheet(layer, "GeoParquet")
     return frame_sheet(file.read().to_pandas(), "Parquet")

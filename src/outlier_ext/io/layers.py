@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from outlier_ext.core.errors import InputError, listing
-from outlier_ext.core.extras import geo_library
+from outlier_ext.core.extras import library
 from outlier_ext.core.projection import DEGREES, as_crs
 from outlier_ext.io.frames import frame_sheet
 from outlier_ext.io.layout import Sheet
@@ -35,7 +35,7 @@ def read_geojson(data: bytes, encoding: str | None) -> Sheet:
     if not features:
         raise InputError("The file is JSON, but has no GeoJSON features.")
     named = (document.get("crs") or {}).get("properties", {}).get("name")
-    layer = geo_library("geopandas", "Reading GeoJSON").GeoDataFrame.from_features(features)
+    layer = library("geopandas", "Reading GeoJSON").GeoDataFrame.from_features(features)
     if named is not None or (abs(layer.total_bounds) <= 360).all():
         # Many programs write metres to GeoJSON and do not say so.
         layer = layer.set_crs(as_crs(named or DEGREES))
@@ -84,8 +84,8 @@ def read_shapefile(parts: dict[str, bytes], encoding: str | None) -> Sheet:
 def _read_by_gdal(
     parts: dict[str, bytes], form: str, wanted: str | None, encoding: str | None
 ) -> Sheet:
-    geo_library("geopandas", f"Reading a {form}")
-    pyogrio = geo_library("pyogrio", f"Reading a {form}")
+    library("geopandas", f"Reading a {form}")
+    pyogrio = library("pyogrio", f"Reading a {form}")
     # GDAL goes by the suffix, and may leave a journal beside a database.
     with tempfile.TemporaryDirectory() as scratch:
         for suffix, data in parts.items():

@@ -8,7 +8,7 @@ import numpy as np
 
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import warn
-from outlier_ext.core.extras import geo_library
+from outlier_ext.core.extras import library
 from outlier_ext.core.grid import Grid, ascending_array
 from outlier_ext.core.plan import Plan
 from outlier_ext.core.rotation import block_axes
@@ -17,7 +17,7 @@ from outlier_ext.core.targets import Blocks
 
 def write_geotiff(path: Path, blocks: Blocks, fields: dict[str, Floats]) -> None:
     """Write a named band for each field, with north at the top unless the blocks are rotated."""
-    rasterio = geo_library("rasterio", "Writing a GeoTIFF")
+    rasterio = library("rasterio", "Writing a GeoTIFF")
     if isinstance(blocks, Grid):
         grid, bands = blocks, (ascending_array(blocks, values) for values in fields.values())
     else:

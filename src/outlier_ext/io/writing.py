@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.extras import geo_library
+from outlier_ext.core.extras import library
 from outlier_ext.core.grid import Grid, ascending_array
 from outlier_ext.core.targets import Blocks, as_grid, sizes_of
 from outlier_ext.io.raster import write_geotiff
@@ -90,7 +90,7 @@ def require_writable(suffix: str, dim: int) -> None:
     if _WRITERS[checks.one_of(suffix, "The suffix", _WRITERS)] is write_geotiff:
         if dim != 2:
             raise InputError(f"A GeoTIFF holds 2-D blocks, and these are {dim}-D. Use VTK or CSV.")
-        geo_library("rasterio", "Writing a GeoTIFF")
+        library("rasterio", "Writing a GeoTIFF")
 
 
 def vtk_suffix(blocks: Blocks | None) -> str:

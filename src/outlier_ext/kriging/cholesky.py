@@ -1,109 +1,132 @@
-"""Cholesky kernels for small systems. Row i of a packed triangle starts at i (i + 1) / 2."""
+"""Cholesky kernels for small systems.
+
+With A = L L', the factor L' is kept in panels of eight columns, each down to the foot of the
+diagonal, so that a row of a panel is one set of lanes. Every entry is summed in one order,
+whichever panels are kept from an earlier system.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from outlier_ext.core.checks import Floats
-from outlier_ext.core.compiler import kernel
+from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.core.compiler import subkernel
+from outlier_ext.core.lanes import WIDTH, Lanes, lane, load, spread, store
 
 _LEAST_PIVOT = 1e-12
-_ONE = np.uint64(1)
 
 
-@kernel
-def row_start(row: int) -> int:
-    """Position of a row in a packed triangle."""
-    # Unsigned, so that numba adds no check for negative indices to the inner loops.
-    return np.uint64(row * (row + 1) // 2)  # type: ignore[return-value]
+class Factor(NamedTuple):
+    """L', and 1 over each entry of its diagonal."""
+
+    panels: Floats
+    pivots: Floats
 
 
-@kernel
-def factorize(packed: Floats, size: int, first: int) -> bool:
-    """Overwrite rows `first` onward of A with those of L, where A = L L'.
-
-    Earlier rows must be factorized already. The diagonal holds 1 / L[i, i]. Returns False if
-    the matrix is not positive definite to working precision.
-    """
-    # Two columns at a time, so that each entry that is loaded serves two sums.
-    for j in range(0, size, 2):
-        upper, lower, column = row_start(j), row_start(j + 1), np.uint64(j)
-        if j >= first and not _finish_diagonal(packed, upper, column):
-            return False
-        if j + 1 == size:
-            break
-        if j + 1 >= first:
-            total = packed[lower + column]
-            for k in range(column):
-                total -= packed[lower + k] * packed[upper + k]
-            packed[lower + column] = total * packed[upper + column]
-            if not _finish_diagonal(packed, lower, column + _ONE):
-                return False
-        i = max(j + 2, first)
-        while i + 4 <= size:
-            _four_rows(packed, i, upper, lower, column)
-            i += 4
-        for rest in range(i, size):
-            row = row_start(rest)
-            left, right = packed[row + column], packed[row + column + _ONE]
-            for k in range(column):
-                left -= packed[row + k] * packed[upper + k]
-                right -= packed[row + k] * packed[lower + k]
-            _finish_pair(packed, row + column, upper + column, lower + column, left, right)
-    return True
+def empty_factor(size: int) -> Factor:
+    """Room for a system whose size is a multiple of the lanes' width."""
+    return Factor(np.zeros(_panel(size)), np.zeros(size))
 
 
-@kernel
-def _four_rows(packed: Floats, first: int, upper: int, lower: int, column: int) -> None:
-    """Eight sums side by side, so that none waits for its own last addition."""
-    a, b, c, d = row_start(first), row_start(first + 1), row_start(first + 2), row_start(first + 3)
-    a0, b0, c0, d0 = packed[a + column], packed[b + column], packed[c + column], packed[d + column]
-    after = column + _ONE
-    a1, b1, c1, d1 = packed[a + after], packed[b + after], packed[c + after], packed[d + after]
-    for k in range(column):
-        up, low = packed[upper + k], packed[lower + k]
-        a0, a1 = a0 - packed[a + k] * up, a1 - packed[a + k] * low
-        b0, b1 = b0 - packed[b + k] * up, b1 - packed[b + k] * low
-        c0, c1 = c0 - packed[c + k] * up, c1 - packed[c + k] * low
-        d0, d1 = d0 - packed[d + k] * up, d1 - packed[d + k] * low
-    _finish_pair(packed, a + column, upper + column, lower + column, a0, a1)
-    _finish_pair(packed, b + column, upper + column, lower + column, b0, b1)
-    _finish_pair(packed, c + column, upper + column, lower + column, c0, c1)
-    _finish_pair(packed, d + column, upper + column, lower + column, d0, d1)
+@subkernel
+def _panel(column: int) -> int:
+    """Where the panel that begins with this column lies."""
+    return column * (column + WIDTH) >> 1
 
 
-@kernel
-def _finish_pair(
-    packed: Floats, at: int, pivot: int, below: int, left: float, right: float
+@subkernel
+def fill(
+    panels: Floats, table: Floats, picks: Ints, diagonal: float, first: int, size: int
 ) -> None:
-    packed[at] = left = left * packed[pivot]
-    packed[at + _ONE] = (right - left * packed[below]) * packed[below + _ONE]
+    """Copy some rows and columns of a table to the panels from column `first` on."""
+    for start in range(first, size, WIDTH):
+        at = np.uint64(_panel(start))
+        for k in range(start + WIDTH):
+            row = table[np.uint64(picks[k])]
+            for i in range(WIDTH):
+                panels[at + np.uint64(WIDTH * k + i)] = row[np.uint64(picks[np.uint64(start + i)])]
+        for i in range(WIDTH):
+            panels[at + np.uint64(WIDTH * (start + i) + i)] = diagonal
 
 
-@kernel
-def _finish_diagonal(packed: Floats, row: int, column: int) -> bool:
-    pivot = packed[row + column]
-    for k in range(column):
-        pivot -= packed[row + k] * packed[row + k]
-    packed[row + column] = 1.0 / math.sqrt(pivot)
-    return pivot > _LEAST_PIVOT
+@subkernel
+def factorize(factor: Factor, first: int, size: int) -> bool:
+    """Overwrite the panels of A from column `first` on with those of L'.
 
-
-@kernel
-def solve_lower(packed: Floats, size: int, first: int, vector: Floats) -> None:
-    """Overwrite b with L^-1 b, whose entries before `first` are done already."""
+    Returns False if the matrix is not positive definite to working precision.
+    """
+    panels, pivots = factor
+    for start in range(first, size, WIDTH):
+        panel = _panel(start)
+        # Four rows at a time, so that what is loaded serves four sums and none waits for itself.
+        for row in range(0, start + WIDTH, 4):
+            left, at = _panel(row & -WIDTH) + (row & WIDTH - 1), panel + WIDTH * row
+            a, b = load(panels, at), load(panels, at + WIDTH)
+            c, d = load(panels, at + 2 * WIDTH), load(panels, at + 3 * WIDTH)
+            for k in range(0, WIDTH * row, WIDTH):
+                above = load(panels, panel + k)
+                a, b = a - _at(panels, left + k) * above, b - _at(panels, left + k + 1) * above
+                c, d = c - _at(panels, left + k + 2) * above, d - _at(panels, left + k + 3) * above
+            left += WIDTH * row
+            for i in range(4):
+                a = _finished(panels, pivots, at + WIDTH * i, row + i, start, a)
+                # The rows move up. Those that come in from below are never stored.
+                own = left + (WIDTH + 1) * i
+                a, b, c = (
+                    b - _at(panels, own + min(1, 3 - i)) * a,
+                    c - _at(panels, own + min(2, 3 - i)) * a,
+                    d - _at(panels, own + 3 - i) * a,
+                )
+    definite = True
     for i in range(first, size):
-        row, total = row_start(i), vector[i]
-        for k in range(np.uint64(i)):
-            total -= packed[row + k] * vector[k]
-        vector[i] = total * packed[row + np.uint64(i)]
+        definite &= pivots[i] < _LEAST_PIVOT**-0.5
+    return definite
 
 
-@kernel
-def solve_upper(packed: Floats, size: int, vector: Floats) -> None:
+@subkernel
+def _at(array: Floats, position: int) -> float:
+    # Unsigned, so that numba adds no check for negative indices to the inner loops.
+    return array[np.uint64(position)]
+
+
+@subkernel
+def _finished(panels: Floats, pivots: Floats, at: int, row: int, start: int, sums: Lanes) -> Lanes:
+    if row >= start:
+        pivots[np.uint64(row)] = 1.0 / math.sqrt(lane(sums, row - start))
+    sums = sums * _at(pivots, row)
+    store(panels, at, sums)
+    return sums
+
+
+@subkernel
+def solve_lower(factor: Factor, first: int, size: int, vector: Floats) -> None:
+    """Overwrite b with L^-1 b, whose entries before the panel at `first` are done already."""
+    panels, pivots = factor
+    for start in range(first, size, WIDTH):
+        panel, sums = _panel(start), load(vector, start)
+        for k in range(start):
+            sums = sums - _at(vector, k) * load(panels, panel + WIDTH * k)
+        for i in range(WIDTH):
+            vector[np.uint64(start + i)] = value = lane(sums, i) * _at(pivots, start + i)
+            sums = sums - value * load(panels, panel + WIDTH * (start + i))
+
+
+@subkernel
+def solve_upper(factor: Factor, size: int, vector: Floats) -> None:
     """Overwrite b with L'^-1 b."""
-    for i in range(size - 1, -1, -1):
-        row = row_start(i)
-        vector[i] = value = vector[i] * packed[row + np.uint64(i)]
-        for k in range(np.uint64(i)):
-            vector[k] -= packed[row + k] * value
+    panels, pivots = factor
+    last = size - 1 & -WIDTH
+    for i in range(size, last + WIDTH):
+        vector[i] = 0.0
+    for start in range(last, -1, -WIDTH):
+        for i in range(WIDTH - 1, -1, -1):
+            row, sums = start + i, spread(0.0)
+            for later in range(start + WIDTH, size, WIDTH):
+                sums = sums + load(panels, _panel(later) + WIDTH * row) * load(vector, later)
+            total = _at(vector, row)
+            for j in range(WIDTH):
+                total -= lane(sums, j)
+            for j in range(WIDTH - 1, i, -1):
+                total -= _at(panels, _panel(start) + WIDTH * row + j) * _at(vector, start + j)
+            vector[np.uint64(row)] = total * _at(pivots, row)

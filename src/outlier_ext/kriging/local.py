@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import linalg, sparse
 
 from outlier_ext.core import checks
-from outlier_ext.core.checks import Floats
+from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.samples import Samples, hole_numbers, require_samples
 from outlier_ext.core.sites import Sites, sites_of
 from outlier_ext.core.targets import Targets
@@ -147,7 +147,7 @@ class Kriging(Source):
         return KrigingWeights(matrix, variance, np.where(np.isnan(variance), np.nan, offset))
 
     def left_out(
-        self, groups: str | ArrayLike = "sample", rows: slice = slice(None)
+        self, groups: str | ArrayLike = "sample", rows: slice | Ints = slice(None)
     ) -> KrigingWeights:
         """Solve at the samples, each without its own ``"sample"``, ``"hole"`` or labelled group."""
         sites, numbers = self._sites, group_numbers(self.samples, groups)

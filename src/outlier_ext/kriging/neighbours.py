@@ -5,10 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from outlier_ext.core.checks import Bools, Floats, Ints
-from outlier_ext.core.compiler import kernel
+from outlier_ext.core.compiler import subkernel
 from outlier_ext.core.tree import Tree
 
 LEAF_SIZE = 32
+
+# A search first goes this much farther, squared, than the last one's farthest neighbour.
+_SLACK = 1.5
 
 
 class Rules(NamedTuple):
@@ -47,6 +50,8 @@ class Workspace(NamedTuple):
     gaps: Floats
     taken: Ints  # from each octant, then from each hole
     limits: Floats  # the squared distance of the last point from each hole that is full
+    tried: Bools  # for each point
+    last_reach: Floats  # (1,), squared
 
 
 def workspace(rules: Rules) -> Workspace:
@@ -64,48 +69,70 @@ def workspace(rules: Rules) -> Workspace:
         np.zeros(64),
         np.zeros(8 + holes, np.int64),
         np.full(holes, np.inf),
+        np.zeros(len(rules.holes) if rules.per_hole < rules.most else 0, bool),
+        np.zeros(1),
     )
 
 
-@kernel
+@subkernel
 def choose(tree: Tree, rules: Rules, query: Query, previous: int, work: Workspace) -> int:
     """Put the target's neighbours in `work.chosen`, in tree order, and count them.
 
-    `work.chosen` comes in holding the `previous` target's neighbours. The farthest of them
-    nearly always bounds the search.
+    `work.chosen` comes in holding the `previous` target's neighbours, which narrow the search.
     """
     if rules.per_octant < rules.most or len(rules.confined):
         count = _choose_within_quotas(tree, rules, query, work)
     elif rules.per_hole < rules.most:
-        count = _choose_by_holes(tree, rules, query, work)
+        count = _choose_by_holes(tree, rules, query, previous, work)
     else:
-        guess = 0.0 if previous == rules.most else rules.reach
-        for point in work.chosen[:previous]:
-            dx, dy, dz = _lag(tree, point, query)
-            guess = max(guess, (dx * dx + dy * dy + dz * dz) * (1 + 1e-12))
-        count = 0
-        for reach in (min(guess, rules.reach), rules.reach):
-            count = _nearest(tree, rules, query, reach, rules.most, False, -1.0, -1, work)
-            if count == rules.most or reach == rules.reach:
-                break
-    found = work.found[:count]
-    for point in found:
-        rank = 0
+        count = _choose_nearest(tree, rules, query, previous, work)
+    for i in range(count):
+        point, rank = work.found[i], 0
         for other in range(count):
-            rank += found[other] < point
-        work.chosen[rank] = point
+            rank += work.found[other] < point
+        work.chosen[np.uint64(rank)] = point
     return count
 
 
-@kernel
-def _choose_by_holes(tree: Tree, rules: Rules, query: Query, work: Workspace) -> int:
+@subkernel
+def _choose_nearest(tree: Tree, rules: Rules, query: Query, previous: int, work: Workspace) -> int:
+    """Search about as far as the last target had to, or to its neighbours, and then farther."""
+    reach, usual = rules.reach, _SLACK * work.last_reach[0]
+    if previous == rules.most:
+        farthest = 0.0
+        for i in range(previous):
+            dx, dy, dz = _lag(tree.points, np.uint64(work.chosen[i]), query)
+            farthest = max(farthest, dx * dx + dy * dy + dz * dz)
+        reach = min(reach, usual, farthest * (1 + 1e-12))
+    for wider in (2 * usual, rules.reach, rules.reach):
+        count = _nearest(tree, rules, query, reach, rules.most, False, -1.0, -1, work)
+        if count == rules.most or reach == rules.reach:
+            break
+        reach = min(wider, rules.reach)
+    work.last_reach[0] = 0.0
+    for i in range(count):
+        work.last_reach[0] = max(work.last_reach[0], work.squared[i])
+    return count
+
+
+@subkernel
+def _choose_by_holes(tree: Tree, rules: Rules, query: Query, previous: int, work: Workspace) -> int:
     """Keep the best points so far in order, in one walk through the tree.
 
     Each that comes in pushes out the last of its hole if that is full, or else the last of all.
-    That ends with the points that taking the nearest first would give.
+    That ends with the points that taking the nearest first would give. The last target's go in
+    first, since few others will then get in at all.
     """
     work.stack[0], work.gaps[0] = 1, 0.0
-    top, count, reach = 1, 0, rules.reach
+    top, count = 1, 0
+    for i in range(previous):  # No insertion reaches past the one that is read.
+        point = np.uint64(work.found[i])
+        work.tried[point] = True
+        dx, dy, dz = _lag(tree.points, point, query)
+        squared = dx * dx + dy * dy + dz * dz
+        if squared <= rules.reach and not query.barred_from <= rules.keys[point] <= query.barred_to:
+            count = _insert(rules, np.int64(point), squared, count, work)
+    reach = work.squared[count - 1] if count == rules.most else rules.reach
     while top:
         top -= 1
         node = work.stack[top]
@@ -118,17 +145,21 @@ def _choose_by_holes(tree: Tree, rules: Rules, query: Query, work: Workspace) ->
         start, stop = tree.spans[node, 0], tree.spans[node, 1]
         _measure(tree, rules.keys, start, stop, query, work.leaf)
         for i in range(stop - start):
-            squared = work.leaf[i]
-            if squared <= reach and squared <= work.limits[rules.holes[start + i]]:
+            squared, point = work.leaf[i], np.uint64(start + i)
+            near = (squared <= reach) & (squared <= work.limits[np.uint64(rules.holes[point])])
+            if near & ~work.tried[point]:
                 count = _insert(rules, start + i, squared, count, work)
                 if count == rules.most:
                     reach = work.squared[count - 1]
-    for point in work.found[:count]:
-        work.taken[8 + rules.holes[point]], work.limits[rules.holes[point]] = 0, np.inf
+    for i in range(count):
+        hole = rules.holes[work.found[i]]
+        work.taken[8 + hole], work.limits[hole] = 0, np.inf
+    for i in range(previous):
+        work.tried[work.chosen[i]] = False
     return count
 
 
-@kernel
+@subkernel
 def _insert(rules: Rules, point: int, squared: float, count: int, work: Workspace) -> int:
     """Put a point in its place by distance and number, if it beats the one that must then go."""
     hole, found, distances = rules.holes[point], work.found, work.squared
@@ -155,7 +186,7 @@ def _insert(rules: Rules, point: int, squared: float, count: int, work: Workspac
     return count
 
 
-@kernel
+@subkernel
 def _last_of_hole(rules: Rules, hole: int, count: int, found: Ints) -> int:
     place = count - 1
     while rules.holes[np.uint64(found[np.uint64(place)])] != hole:
@@ -163,7 +194,7 @@ def _last_of_hole(rules: Rules, hole: int, count: int, found: Ints) -> int:
     return place
 
 
-@kernel
+@subkernel
 def _push_children(tree: Tree, node: int, query: Query, top: int, work: Workspace) -> None:
     """The nearer goes on top."""
     left, right = _gap(tree.boxes, 2 * node, query), _gap(tree.boxes, 2 * node + 1, query)
@@ -171,7 +202,7 @@ def _push_children(tree: Tree, node: int, query: Query, top: int, work: Workspac
     work.stack[top + 1], work.gaps[top + 1] = 2 * node + (left > right), min(left, right)
 
 
-@kernel
+@subkernel
 def _choose_within_quotas(tree: Tree, rules: Rules, query: Query, work: Workspace) -> int:
     """Take the nearest points in rounds, each of which skips the full octants and holes."""
     count, last_squared, last = 0, -1.0, -1
@@ -193,7 +224,7 @@ def _choose_within_quotas(tree: Tree, rules: Rules, query: Query, work: Workspac
     return count
 
 
-@kernel
+@subkernel
 def _nearest(
     tree: Tree,
     rules: Rules,
@@ -239,17 +270,17 @@ def _nearest(
     return _keep_nearest(count, wanted, work) if quotas or count > wanted else count
 
 
-@kernel
+@subkernel
 def _measure(tree: Tree, keys: Ints, start: int, stop: int, query: Query, out: Floats) -> None:
     """Squared distances to a leaf's points; NaN for those that are barred."""
     for i in range(stop - start):
         point = np.uint64(start + i)
-        dx, dy, dz = _lag(tree, point, query)
+        dx, dy, dz = _lag(tree.points, point, query)
         barred = (keys[point] >= query.barred_from) & (keys[point] <= query.barred_to)
         out[i] = np.nan if barred else dx * dx + dy * dy + dz * dz
 
 
-@kernel
+@subkernel
 def _keep_nearest(count: int, wanted: int, work: Workspace) -> int:
     """Sort the points found by distance, then by number, and keep the first `wanted`."""
     found, squared = work.found, work.squared
@@ -268,13 +299,12 @@ def _keep_nearest(count: int, wanted: int, work: Workspace) -> int:
     return count
 
 
-@kernel
-def _lag(tree: Tree, point: int, query: Query) -> tuple[float, float, float]:
-    points = tree.points
+@subkernel
+def _lag(points: Floats, point: int, query: Query) -> tuple[float, float, float]:
     return points[0, point] - query.x, points[1, point] - query.y, points[2, point] - query.z
 
 
-@kernel
+@subkernel
 def _gap(boxes: Floats, node: int, query: Query) -> float:
     """Squared distance to a node's box, rounded down so that no tie is lost."""
     dx = max(boxes[node, 0] - query.x, query.x - boxes[node, 3], 0.0)
@@ -283,18 +313,18 @@ def _gap(boxes: Floats, node: int, query: Query) -> float:
     return (dx * dx + dy * dy + dz * dz) * (1 - 1e-12)
 
 
-@kernel
+@subkernel
 def _octant(tree: Tree, point: int, query: Query) -> int:
-    dx, dy, dz = _lag(tree, point, query)
+    dx, dy, dz = _lag(tree.points, point, query)
     return (dx > 0) + 2 * (dy > 0) + 4 * (dz > 0)
 
 
-@kernel
+@subkernel
 def _hole_slot(rules: Rules, point: int) -> int:
     return 8 + (rules.holes[point] if rules.per_hole < rules.most else 0)
 
 
-@kernel
+@subkernel
 def _in_full_octants(tree: Tree, node: int, rules: Rules, query: Query, taken: Ints) -> bool:
     """Whether every octant that a node's box touches is full."""
     if rules.per_octant >= rules.most:
@@ -308,7 +338,7 @@ def _in_full_octants(tree: Tree, node: int, rules: Rules, query: Query, taken: I
     return full
 
 
-@kernel
+@subkernel
 def _admitted(tree: Tree, rules: Rules, query: Query, point: int, taken: Ints) -> bool:
     if taken[_hole_slot(rules, point)] >= rules.per_hole:
         return False
@@ -316,7 +346,7 @@ def _admitted(tree: Tree, rules: Rules, query: Query, point: int, taken: Ints) -
         return False
     if not len(rules.confined) or not rules.confined[point]:
         return True
-    dx, dy, dz = _lag(tree, point, query)
+    dx, dy, dz = _lag(tree.points, point, query)
     squared = 0.0
     for axis in range(3):
         row = rules.confinement[axis]

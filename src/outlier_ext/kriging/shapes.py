@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.compiler import kernel
+from outlier_ext.core.compiler import subkernel
+from outlier_ext.core.lanes import WIDTH, lane, load, padded, root, spread
 from outlier_ext.core.rotation import block_axes
 from outlier_ext.core.targets import Blocks, unit_points
 from outlier_ext.core.tree import in_three_axes
-from outlier_ext.covariance.flat import FlatModel, correlate
+from outlier_ext.covariance.flat import FlatModel, correlation
 
 
 class UnitBlock(NamedTuple):
@@ -19,41 +20,43 @@ class UnitBlock(NamedTuple):
 
     frames: Floats  # (structures, 3, 3): from the blocks' axes to each structure's own space
     points: Floats  # (points, 3)
-    lags: Floats  # (lags, 3): the distinct ones between those points
+    lags: Floats  # (3, lags): the distinct ones between those points
     shares: Floats  # of the pairs of points that have each lag
 
 
 def unit_block(model: FlatModel, blocks: Blocks | None) -> UnitBlock:
     """The unit block of these blocks, or an empty one."""
     if blocks is None:
-        return UnitBlock(np.zeros((0, 3, 3)), np.zeros((0, 3)), np.zeros((0, 3)), np.zeros(0))
+        return UnitBlock(np.zeros((0, 3, 3)), np.zeros((0, 3)), np.zeros((3, 0)), np.zeros(0))
     counts = np.array(blocks.discretization)
     steps = np.indices(2 * counts - 1).reshape(blocks.dim, -1).T - (counts - 1)
     return UnitBlock(
         model.transforms @ block_axes(blocks.rotation, 3).T,
         in_three_axes(unit_points(blocks)),
-        in_three_axes(steps / counts),
-        ((counts - np.abs(steps)) / counts**2).prod(axis=1),
+        padded(in_three_axes(steps / counts).T),
+        padded(((counts - np.abs(steps)) / counts**2).prod(axis=1)),
     )
 
 
-@kernel
-def stretch(
-    model: FlatModel, unit: UnitBlock, size: Floats, offsets: Floats, squared: Floats
-) -> float:
+@subkernel
+def stretch(model: FlatModel, unit: UnitBlock, size: Floats, offsets: Floats) -> float:
     """Fill in the offsets of a block of this size, and return its covariance with itself."""
-    own = 0.0
-    for s in range(len(model.kinds)):
-        for i in range(len(unit.lags)):
-            squared[i] = 0.0
+    frames, points, lags, shares = unit
+    count, own, total = len(shares), spread(0.0), 0.0
+    for s in range(len(frames)):
         for axis in range(3):
-            row, points, lags = unit.frames[s, axis], unit.points, unit.lags
+            row = frames[s, axis]
             x, y, z = row[0] * size[0], row[1] * size[1], row[2] * size[2]
             for i in range(len(points)):
                 offsets[s, axis, i] = x * points[i, 0] + y * points[i, 1] + z * points[i, 2]
-            for i in range(len(lags)):
-                squared[i] += (x * lags[i, 0] + y * lags[i, 1] + z * lags[i, 2]) ** 2
-        correlate(model, s, squared[: len(unit.lags)])
-        for i in range(len(unit.lags)):
-            own += model.sills[s] * unit.shares[i] * squared[i]
-    return own
+        for i in range(0, count, WIDTH):
+            u, v = size[0] * load(lags, i), size[1] * load(lags, count + i)
+            w, squared = size[2] * load(lags, 2 * count + i), spread(0.0)
+            for axis in range(3):
+                along = frames[s, axis, 0] * u + frames[s, axis, 1] * v + frames[s, axis, 2] * w
+                squared = squared + along * along
+            rho = correlation(model.kinds[s], model.tables, s, root(squared))
+            own = own + model.sills[s] * load(shares, i) * rho
+    for i in range(WIDTH):
+        total += lane(own, i)
+    return total

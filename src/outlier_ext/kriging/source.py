@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from outlier_ext.core.checks import Ints
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.parallel import spans
 from outlier_ext.core.projection import DEGREES, as_crs
@@ -85,7 +86,7 @@ class Source(ABC):
 
     @abstractmethod
     def left_out(
-        self, groups: str | ArrayLike = "sample", rows: slice = slice(None)
+        self, groups: str | ArrayLike = "sample", rows: slice | Ints = slice(None)
     ) -> KrigingWeights:
         """Solve at the samples, each without the samples of its own group.
 
@@ -93,7 +94,7 @@ class Source(ABC):
         ----------
         groups : {"sample", "hole"} or array_like
             Or a label for each sample. Groups that share a location go out together.
-        rows : slice
+        rows : slice or array of int
             The samples to solve at. By default all.
         """
 

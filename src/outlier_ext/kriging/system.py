@@ -5,12 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.compiler import kernel
+from outlier_ext.core.compiler import kernel, subkernel
+from outlier_ext.core.lanes import WIDTH, load, store
 from outlier_ext.core.tree import Tree
-from outlier_ext.covariance.flat import FlatModel, correlate
-from outlier_ext.kriging.cholesky import factorize, row_start, solve_lower, solve_upper
+from outlier_ext.covariance.flat import FlatModel
+from outlier_ext.kriging.cholesky import (
+    Factor,
+    empty_factor,
+    factorize,
+    fill,
+    solve_lower,
+    solve_upper,
+)
 from outlier_ext.kriging.neighbours import Query, Rules, Workspace, choose
 from outlier_ext.kriging.shapes import UnitBlock, stretch
+from outlier_ext.kriging.slots import Slots, empty_slots, seat, to_target, transformed
 
 # Added to the diagonal, as a share of the sill, only when a system is singular without it.
 _RIDGE = 1e-10
@@ -49,28 +58,17 @@ class Batch(NamedTuple):
 class Scratch(NamedTuple):
     """Scratch arrays for one thread."""
 
-    members: Ints  # the points whose system `factor` holds
-    at: Floats  # (structures, 4, most): their coordinates, and their lifts
-    factor: Floats
-    squared: Floats
-    along: Floats
-    vectors: Floats  # (3, most)
+    slots: Slots
+    factor: Factor
+    vectors: Floats  # (4, most)
     offsets: Floats  # of the present target
 
 
 def scratch(problem: Problem, most: int) -> Scratch:
     """Allocate what `krige_batch` needs."""
-    triangle = most * (most + 1) // 2
-    pairs = max(triangle, most * problem.offsets.shape[2], len(problem.unit.lags))
-    return Scratch(
-        np.zeros(most, np.int64),
-        np.zeros((len(problem.model.kinds), 4, most)),
-        np.zeros(triangle),
-        np.zeros(pairs),
-        np.zeros(pairs if len(problem.lifts) else 0),
-        np.zeros((3, most)),
-        problem.offsets.copy(),
-    )
+    room = most + -most % WIDTH
+    slots = empty_slots(len(problem.model.kinds), room)
+    return Scratch(slots, empty_factor(room), np.zeros((4, room)), problem.offsets.copy())
 
 
 @kernel
@@ -79,204 +77,119 @@ def krige_batch(
 ) -> int:
     """Krige each target. Returns how many weights it wrote, or -1 for an invalid model."""
     written = count = factorized = 0
-    own = problem.own_covariance
+    model, own, chosen = problem.model, problem.own_covariance, work.chosen
     for target in range(len(batch.centers)):
         center = batch.centers[target]
-        x, y, z = _transformed(problem.to_tree, center)
-        barred = (
-            (batch.barred[target, 0], batch.barred[target, 1]) if len(batch.barred) else (0, -1)
-        )
-        query = Query(x, y, z, barred[0], barred[1])
+        x, y, z = transformed(problem.to_tree, center)
+        first, last = 0, -1
+        if len(batch.barred):
+            first, last = batch.barred[target, 0], batch.barred[target, 1]
+        query = Query(x, y, z, first, last)
         count = choose(tree, rules, query, count, work)
         if count < problem.least:
             batch.counts[target], batch.variance[target] = 0, np.nan
             continue
-        on = _point_under(tree, problem, query, work.chosen[:count])
+        on = _point_under(tree.points, problem.lifts, problem.coincident, query, chosen, count)
         if on >= 0 and not len(problem.classes):
-            batch.weights[written], batch.columns[written] = 1.0, problem.columns[work.chosen[on]]
+            batch.weights[written], batch.columns[written] = 1.0, problem.columns[chosen[on]]
             batch.counts[target], batch.variance[target] = 1, 0.0
             written += 1
             continue
         # The leading rows of the last factor hold for as long as the neighbours are the same.
-        same = 0
-        while same < min(count, factorized) and held.members[same] == work.chosen[same]:
-            same += 1
+        same = min(
+            seat(model, problem.placed, problem.lifts, chosen, count, held.slots), factorized
+        )
         if same < count:
-            factorized = _factorize_system(problem, work.chosen, count, same, held)
+            factorized = _factorized(held.slots, held.factor, count, same, held.vectors[1])
             if factorized < 0:
                 return -1
         if len(batch.sizes):
-            size = batch.sizes[target]
-            own = stretch(problem.model, problem.unit, size, held.offsets, held.squared)
-        covariances = held.vectors[0, :count]
-        _covariances_to_target(problem, center, covariances, held)
+            own = stretch(model, problem.unit, batch.sizes[target], held.offsets)
+        simple, classes, weights = held.vectors[0], held.vectors[2], held.vectors[3]
+        to_target(model, len(problem.lifts) > 0, center, held.offsets, held.slots, simple)
         if on >= 0:
-            covariances[on] += problem.model.nugget
-        share = batch.class_shares[target] if len(problem.classes) else 0.0
-        weights = batch.weights[written : written + count]
-        batch.variance[target] = _solve(problem, own, share, weights, held)
+            simple[on] += model.nugget
+        share, mixed = 0.0, False
+        for i in range(count if len(problem.classes) else 0):
+            share, classes[i] = batch.class_shares[target], problem.classes[chosen[i]]
+            mixed |= classes[i] != classes[0]
+        explained = _solve(held.factor, held.vectors, count, problem.ordinary, mixed, share)
+        batch.counts[target], batch.variance[target] = count, max(own - explained, 0.0)
         for i in range(count):
-            batch.columns[written + i] = problem.columns[work.chosen[i]]
-        batch.counts[target] = count
-        written += count
+            batch.weights[written], batch.columns[written] = weights[i], problem.columns[chosen[i]]
+            written += 1
     return written
 
 
-@kernel
-def _transformed(matrix: Floats, point: Floats) -> tuple[float, float, float]:
-    x, y, z = point[0], point[1], point[2]
-    return (
-        matrix[0, 0] * x + matrix[0, 1] * y + matrix[0, 2] * z,
-        matrix[1, 0] * x + matrix[1, 1] * y + matrix[1, 2] * z,
-        matrix[2, 0] * x + matrix[2, 1] * y + matrix[2, 2] * z,
-    )
-
-
-@kernel
-def _point_under(tree: Tree, problem: Problem, query: Query, chosen: Ints) -> int:
+@subkernel
+def _point_under(
+    points: Floats, lifts: Floats, within: float, query: Query, chosen: Ints, count: int
+) -> int:
     """Which neighbour the target lies on, or -1."""
-    if problem.coincident >= 0:
-        for i, point in enumerate(chosen):
-            squared = (tree.points[0, point] - query.x) ** 2
-            if squared > problem.coincident:
-                continue
-            squared += (tree.points[1, point] - query.y) ** 2
-            squared += (tree.points[2, point] - query.z) ** 2
-            lifted = len(problem.lifts) > 0 and problem.lifts[point] != 0
-            if squared <= problem.coincident and not lifted:
-                return i
+    for i in range(count if within >= 0 else 0):
+        point = np.uint64(chosen[i])
+        dx, dy, dz = (
+            points[0, point] - query.x,
+            points[1, point] - query.y,
+            points[2, point] - query.z,
+        )
+        if dx * dx + dy * dy + dz * dz <= within and not (len(lifts) and lifts[point] != 0):
+            return i
     return -1
 
 
-@kernel
-def _factorize_system(problem: Problem, chosen: Ints, count: int, same: int, held: Scratch) -> int:
+@subkernel
+def _factorized(slots: Slots, factor: Factor, count: int, same: int, ones: Floats) -> int:
     """Factorize the neighbours' covariances. Returns how many rows may be reused, or -1."""
-    model = problem.model
-    for i in range(same, count):
-        held.members[i] = point = chosen[i]
-        for s in range(len(model.kinds)):
-            for axis in range(3):
-                held.at[s, axis, i] = problem.placed[point, s, axis]
-            if len(problem.lifts):
-                held.at[s, 3, i] = problem.lifts[point] / model.lengths[s]
-    for ridge in (0.0, _RIDGE):
-        first = same if ridge == 0 else 0
-        _fill_covariances(problem, first, count, 1.0 + ridge, held)
-        if factorize(held.factor, count, first):
+    first = same - same % WIDTH
+    for attempt in range(2):
+        fill(
+            factor.panels, slots.covariances, slots.of_member, 1.0 + attempt * _RIDGE, first, count
+        )
+        if factorize(factor, first, count):
             for i in range(first, count):
-                held.vectors[1, i] = 1.0
-            if problem.ordinary:
-                solve_lower(held.factor, count, first, held.vectors[1])
-            return count if ridge == 0 else 0
+                ones[i] = 1.0
+            solve_lower(factor, first, count, ones)
+            return 0 if attempt else count
+        first = 0
     return -1
 
 
-@kernel
-def _fill_covariances(
-    problem: Problem, first: int, count: int, diagonal: float, held: Scratch
-) -> None:
-    start, stop = row_start(first), row_start(count)
-    entries, squared = held.factor[start:stop], held.squared
-    for s in range(len(problem.model.kinds)):
-        xs, ys, zs, lifts = held.at[s, 0], held.at[s, 1], held.at[s, 2], held.at[s, 3]
-        for i in range(first, count):
-            row, x, y, z = row_start(i) - start, xs[i], ys[i], zs[i]
-            for j in range(np.uint64(i + 1)):
-                squared[row + j] = (xs[j] - x) ** 2 + (ys[j] - y) ** 2 + (zs[j] - z) ** 2
-            if len(problem.lifts):
-                for j in range(np.uint64(i + 1)):
-                    held.along[row + j] = (lifts[j] - lifts[i]) ** 2
-        _correlate_pairs(problem, s, len(entries), held)
-        sill = problem.model.sills[s]
-        for i in range(len(entries)):
-            entries[i] = (entries[i] if s else 0.0) + sill * squared[i]
-    for i in range(first, count):
-        held.factor[row_start(i) + np.uint64(i)] = diagonal
-
-
-@kernel
-def _covariances_to_target(problem: Problem, center: Floats, out: Floats, held: Scratch) -> None:
-    """Each neighbour's covariance with the target, averaged over a block's points."""
-    count, points = len(out), problem.offsets.shape[2]
-    for i in range(count):
-        out[i] = 0.0
-    for s in range(len(problem.model.kinds)):
-        cx, cy, cz = _transformed(problem.model.transforms[s], center)
-        xs, ys, zs, offsets = held.at[s, 0], held.at[s, 1], held.at[s, 2], held.offsets[s]
-        for p in range(points):
-            x, y, z = cx + offsets[0, p], cy + offsets[1, p], cz + offsets[2, p]
-            squared = held.squared[p * count :]
-            for i in range(count):
-                squared[i] = (xs[i] - x) ** 2 + (ys[i] - y) ** 2 + (zs[i] - z) ** 2
-            if len(problem.lifts):
-                for i in range(count):
-                    held.along[p * count + i] = held.at[s, 3, i] ** 2
-        _correlate_pairs(problem, s, points * count, held)
-        scale = problem.model.sills[s] / points
-        for p in range(points):
-            correlations = held.squared[p * count :]
-            for i in range(count):
-                out[i] += scale * correlations[i]
-
-
-@kernel
-def _correlate_pairs(problem: Problem, structure: int, pairs: int, held: Scratch) -> None:
-    """Correlations at h, at sqrt(h^2 + d^2) where that is valid, or else rho(h) rho(d)."""
-    squared, along = held.squared[:pairs], held.along[:pairs]
-    liftable = problem.model.liftable[structure]
-    if liftable:
-        for i in range(len(along)):
-            squared[i] += along[i]
-    correlate(problem.model, structure, squared)
-    if len(along) and not liftable:
-        correlate(problem.model, structure, along)
-        for i in range(pairs):
-            squared[i] *= along[i]
-
-
-@kernel
-def _solve(problem: Problem, own: float, share: float, weights: Floats, held: Scratch) -> float:
-    """Solve for the weights and return the variance.
+@subkernel
+def _solve(
+    factor: Factor, vectors: Floats, count: int, ordinary: bool, by_class: bool, share: float
+) -> float:
+    """Put the weights in the last vector, and return the variance that they explain.
 
     With y = L' w, the error variance is C00 - |s|^2 + |y - s|^2, where s = L^-1 c. Simple kriging
     is y = s, and each constraint moves y along its own normal as little as it must.
     """
-    count = len(weights)
-    simple, ones, classes = (
-        held.vectors[0, :count],
-        held.vectors[1, :count],
-        held.vectors[2, :count],
-    )
-    solve_lower(held.factor, count, 0, simple)
+    simple, ones, classes, weights = vectors[0], vectors[1], vectors[2], vectors[3]
+    solve_lower(factor, 0, count, simple)
     for i in range(count):
         weights[i] = simple[i]
-    if problem.ordinary:
-        _add(weights, (1.0 - _dot(ones, simple)) / _dot(ones, ones), ones)
-    if len(problem.classes):
-        mixed = False
-        for i in range(count):
-            classes[i] = problem.classes[held.members[i]]
-            mixed |= classes[i] != classes[0]
-        if mixed:
-            solve_lower(held.factor, count, 0, classes)
-            missing = share - _dot(classes, weights)
-            if problem.ordinary:
-                _add(classes, -_dot(ones, classes) / _dot(ones, ones), ones)
-            _add(weights, missing / _dot(classes, classes), classes)
-    variance = own - 2 * _dot(weights, simple) + _dot(weights, weights)
-    solve_upper(held.factor, count, weights)
-    return max(variance, 0.0)
+    if ordinary:
+        _add(weights, (1.0 - _dot(ones, simple, count)) / _dot(ones, ones, count), ones, count)
+    if by_class:
+        solve_lower(factor, 0, count, classes)
+        missing = share - _dot(classes, weights, count)
+        if ordinary:
+            _add(classes, -_dot(ones, classes, count) / _dot(ones, ones, count), ones, count)
+        _add(weights, missing / _dot(classes, classes, count), classes, count)
+    explained = 2 * _dot(weights, simple, count) - _dot(weights, weights, count)
+    solve_upper(factor, count, weights)
+    return explained
 
 
-@kernel
-def _dot(left: Floats, right: Floats) -> float:
+@subkernel
+def _dot(left: Floats, right: Floats, count: int) -> float:
     total = 0.0
-    for i in range(len(left)):
+    for i in range(count):
         total += left[i] * right[i]
     return total
 
 
-@kernel
-def _add(vector: Floats, scale: float, other: Floats) -> None:
-    for i in range(len(vector)):
-        vector[i] += scale * other[i]
+@subkernel
+def _add(vector: Floats, scale: float, other: Floats, count: int) -> None:
+    for i in range(0, count, WIDTH):
+        store(vector, i, load(vector, i) + scale * load(other, i))

@@ -41,7 +41,7 @@ def domain_part(
     part = grades_part(found.name, grades, found.topcuts, cap, key, assays, _shown_steps(ladder))
     cut = np.flatnonzero(found.edited != samples.values)
     cut = cut[np.argsort(-samples.values[cut], kind="stable")]
-    more: dict[str, Any] = {"study": found}
+    more: dict[str, Any] = {}
     more["edited"] = _located(samples, cut).assign(
         value=samples.values[cut], edited_grade=found.edited[cut]
     )

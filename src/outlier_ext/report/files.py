@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from outlier_ext.core.errors import InputError
+from outlier_ext.core.progress import step
 from outlier_ext.core.projection import reprojected
 from outlier_ext.detection.topcut import SAME_METAL
 from outlier_ext.drillholes.support import Support
@@ -87,7 +88,10 @@ class Output:
             folders = dict.fromkeys([self.folder, *self.folders])
             yield {folder: stack.enter_context(staged(folder)) for folder in folders}
 
-    def write(self, findings: Sequence[Findings], settings: str | None = None) -> None:
+    @step("Writing")
+    def write(
+        self, findings: Sequence[Findings], settings: str | None = None, n_jobs: int | None = None
+    ) -> None:
         """Each metal's files, a study's settings, and the page that sums several metals up."""
         from outlier_ext.report.page import render, render_summary
 
@@ -100,7 +104,7 @@ class Output:
                 else:
                     _write_blocks(scratch[folder], found.result, found.support, self.block_files)
                     write_csv(scratch[folder] / "resources.csv", found.result.resources())
-                pages[folder.name] = page = _page(found, len(findings) > 1)
+                pages[folder.name] = page = _page(found, len(findings) > 1, n_jobs)
                 _write_text(scratch[folder] / "report.html", render(page))
             if settings is not None:
                 _write_text(scratch[self.folder] / self.settings, settings)
@@ -111,7 +115,7 @@ class Output:
                 _write_text(scratch[self.folder] / "report.html", text)
 
 
-def _page(found: Findings, several: bool) -> Any:
+def _page(found: Findings, several: bool, n_jobs: int | None) -> Any:
     support, facts = found.support, {**found.facts, "CSV format": f"version {FORMAT_VERSION}"}
     assays, metal = None, support.name * several
     if support.pieces is not None:
@@ -127,7 +131,7 @@ def _page(found: Findings, several: bool) -> Any:
     else:
         from outlier_ext.report.study_page import study_page
 
-        page = study_page(found.result, support.name, facts, assays, metal)
+        page = study_page(found.result, support.name, facts, assays, metal, n_jobs)
     return replace(page, by_support=found.by_support)
 
 

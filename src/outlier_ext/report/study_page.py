@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.progress import tracked
+from outlier_ext.core.parallel import largest_first, one_blas_thread
 from outlier_ext.io.writing import staged
 from outlier_ext.report.domains import domain_part
+from outlier_ext.report.grades import Part
 from outlier_ext.report.page import Page, assays_of, cap_key, render
 from outlier_ext.report.viewer import viewer
 from outlier_ext.study.resources import totals
@@ -55,16 +58,28 @@ def study_page(
     facts: Mapping[str, str],
     assays: pd.DataFrame | None = None,
     metal: str = "",
+    n_jobs: int | None = None,
 ) -> Page:
     """`assays` are those behind composites, and `metal` is given where there are several."""
     named = result.samples.domains is not None
+    tasks = [
+        (found, result.samples, cap_key(metal, name, named), assays_of(assays, name))
+        for name, found in result.domains.items()
+    ]
+    sizes = [len(found.samples) for found in result.domains.values()]
+    made = largest_first(_part, tasks, sizes, n_jobs, "Report")
     parts = [
-        domain_part(found, result.samples, cap_key(metal, name, named), assays_of(assays, name))
-        for name, found in tracked(result.domains.items(), len(result.domains), "Report")
+        replace(part, more=part.more | {"study": found})
+        for part, found in zip(made, result.domains.values(), strict=True)
     ]
     return Page(
         value, parts, result.capping, named, facts, result, _resources(result), viewer(result)
     )
+
+
+def _part(task: tuple[Any, ...]) -> Part:
+    with one_blas_thread():
+        return domain_part(*task)
 
 
 def _resources(result: StudyResult) -> dict[float, pd.DataFrame]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ _HEADINGS = {
     "metal": "Share of metal",
     "rmse_change": "RMSE change",
 }
+_FIGURES = re.compile(r"([-+\d.,e% ()]|to)+")
 _SHARES = {"metal"}
 _ASSAYS = {"value", "highest", "edited_grade"}
 _COUNTS = {"samples", "cut", "edited"}
@@ -71,7 +73,7 @@ def _cell(column: str, value: Any) -> str:
         return change(value)
     if column == "percentile":
         return f"{value:.2f}"
-    if column == "cap" and float(f"{value:.2g}") == value:
+    if column == "cap" and float(f"{value:.4g}") == value:  # A chosen cap, as it is typed.
         return f"{value:,.4g}" if abs(value) < 1e3 else f"{value:,.0f}"
     if column in _ASSAYS:
         return f"{value:,.6g}"
@@ -97,7 +99,7 @@ def shown(table: pd.DataFrame) -> pd.DataFrame:
 def is_text(cells: pd.Series) -> bool:
     """Whether a column is words, to be set flush left."""
     words = str(cells.name) in ("Domain", "Row", "Line", "Hole")
-    return words or not cells.str.fullmatch(r"([-+\d.,e% ()]|to)+").all()
+    return words or not all(map(_FIGURES.fullmatch, cells.tolist()))
 
 
 def as_text(table: pd.DataFrame) -> str:
@@ -106,7 +108,6 @@ def as_text(table: pd.DataFrame) -> str:
     for heading, cells in shown(table).items():
         texts = [str(heading), *cells]
         width = max(map(len, texts))
-        columns.append(
-            [text.ljust(width) if is_text(cells) else text.rjust(width) for text in texts]
-        )
+        flush = str.ljust if is_text(cells) else str.rjust
+        columns.append([flush(text, width) for text in texts])
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))

@@ -14,6 +14,7 @@ from outlier_ext.blocks.assignment import matched_domains, with_density
 from outlier_ext.blocks.layout import block_domains_of, describe_grid, lay_grid, require_room
 from outlier_ext.core.block_model import BlockModel
 from outlier_ext.core.errors import InputError, listing, numbers, warn
+from outlier_ext.core.progress import step
 from outlier_ext.core.projection import describe_crs
 from outlier_ext.core.samples import Samples, domain_rows
 from outlier_ext.core.targets import Blocks, as_grid, sizes_of, tonnes_of
@@ -23,18 +24,24 @@ from outlier_ext.study.findings import DomainStudy
 _MEAN_TOLERANCE = 0.10
 
 
+@step("Laying the blocks")
 def laid_out(
-    samples: Samples, grid: Any, block_size: Any, block_domains: Any, density: Any
+    samples: Samples,
+    grid: Any,
+    block_size: Any = None,
+    block_domains: Any = None,
+    density: Any = None,
 ) -> tuple[Blocks, NDArray[Any], dict[str, str]]:
     """The blocks, the domain of each, and how they were chosen in words."""
     if grid is not None and block_size is not None:
         raise InputError("Give either grid or block_size, not both.")
     if grid is None and block_domains is not None:
         raise InputError("block_domains needs the grid that it belongs to.")
-    blocks = lay_grid(samples, block_size) if grid is None else _given(grid, samples)
+    blocks, sizing = lay_grid(samples, block_size) if grid is None else (_given(grid, samples), {})
     sampled = domain_rows(samples.domains, len(samples))
-    settings = {
+    settings: dict[str, str] = {
         "Grid": describe_grid(blocks) + ", masked to the sampled volume" * (grid is None),
+        **sizing,
         "Points in a block": numbers(blocks.discretization),
     }
     labels, origin = _domains(samples, blocks, block_domains, sampled)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from outlier_ext.core.progress import step
 from outlier_ext.kriging.search import Search
 from outlier_ext.study.evidence import RECIPE, RECOMMENDED, TOP_CUT, UNTREATED, workable
 from outlier_ext.study.recipe import Imitation
@@ -39,10 +40,11 @@ def usual_treatments(seed: int, search: Search) -> dict[str, Treatment]:
         "Outlier restricted": OutlierRestricted(),
         "High yield": HighYield(),
         "Top-cut model": TopCutModel(),
-        "Multi-Gaussian": MultiGaussian(),
+        "Multi-Gaussian": MultiGaussian(discretization=2),
     }
 
 
+@step("Preparing the treatments")
 def candidates(context: Context, options: Options) -> dict[str, Treatment]:
     """Plain kriging, the treatments that suit these data, our model, and its imitations."""
     others = options.treatments or usual_treatments(options.seed, context.krige.search)

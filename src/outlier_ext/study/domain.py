@@ -10,6 +10,8 @@ import numpy as np
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.distribution import as_distribution
 from outlier_ext.core.errors import DataWarning, InputError, numbers, warn
+from outlier_ext.core.parallel import one_blas_thread
+from outlier_ext.core.progress import step
 from outlier_ext.core.samples import Samples
 from outlier_ext.core.sites import sites_of
 from outlier_ext.core.targets import tonnes_of
@@ -34,7 +36,7 @@ FEWEST_LOCATIONS = 20
 
 def study_domain(task: DomainTask) -> DomainStudy:
     """Study a domain as far as its data allow. Its warnings become its notes."""
-    with warnings.catch_warnings(record=True) as caught:
+    with step(str(task.name)), one_blas_thread(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
         found = _declustered(task)
         if obstacle := _obstacle(found):
@@ -59,6 +61,7 @@ def _modelled(found: DomainStudy, task: DomainTask) -> DomainStudy:
     return _checked(_with_findings(found, assayed.tail, fit, choice, blocks), fit.krige)
 
 
+@step("Declustering")
 def _declustered(task: DomainTask) -> DomainStudy:
     """What needs no model: weights, the usual caps, and the blocks of a constant grade."""
     options = task.options
@@ -118,6 +121,7 @@ def _with_findings(
     )
 
 
+@step("Checking the blocks")
 def _checked(found: DomainStudy, krige: Kriging) -> DomainStudy:
     """Add the nearest-neighbour model, and the checks if any block has an estimate."""
     assert found.estimate is not None

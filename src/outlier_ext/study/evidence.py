@@ -7,6 +7,7 @@ from functools import cached_property
 
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, warn
+from outlier_ext.core.targets import coarsened
 from outlier_ext.study.task import DomainTask
 from outlier_ext.treatments.base import Estimate, Treatment, estimates
 from outlier_ext.treatments.context import Context
@@ -60,8 +61,11 @@ def workable(context: Context, named: dict[str, Treatment]) -> dict[str, Treatme
 
 def gathered_evidence(context: Context, named: dict[str, Treatment], task: DomainTask) -> Evidence:
     """Cross-validate each treatment, and krige the blocks with those that every fold allows."""
-    options = task.options
-    reference, failures = cross_validated(context, named, _FOLDS, options.seed, task.n_jobs)
+    # What is calibrated on the blocks scores as well from their centres, within its own noise.
+    options, centers = task.options, coarsened(task.blocks, 1)
+    reference, failures = cross_validated(
+        context, named, _FOLDS, options.seed, task.n_jobs, centers
+    )
     for name, error in failures.items():
         if name in OWN:
             raise error

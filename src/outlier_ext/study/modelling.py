@@ -10,6 +10,7 @@ import numpy as np
 from outlier_ext.core.distribution import as_distribution
 from outlier_ext.core.errors import warn
 from outlier_ext.core.normal_scores import NormalScores
+from outlier_ext.core.progress import step
 from outlier_ext.core.samples import Samples
 from outlier_ext.covariance.models import (
     as_structures,
@@ -49,6 +50,7 @@ class FittedKriging:
         }
 
 
+@step("Fitting the variogram")
 def fitted_kriging(samples: Samples, task: DomainTask) -> FittedKriging:
     """Fit what the user has not given."""
     options = task.options

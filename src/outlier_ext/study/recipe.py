@@ -11,6 +11,7 @@ from scipy import sparse
 
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.losses import FLOOR, deviance, has_deviance
+from outlier_ext.core.parallel import spans
 from outlier_ext.core.targets import coarsened, take, tonnes_of
 from outlier_ext.kriging.weights import entry_rows
 from outlier_ext.treatments.base import Estimator, Treatment
@@ -98,10 +99,7 @@ class _Lessons:
         plain = trials.weights.apply(self.values)
         aims = trials.values if tried is None else (tried + trials.values) / 2
         aims = np.r_[aims, context.prepared(model)(chunk)[0]]
-        importance = np.r_[
-            trials.importance * (tried is not None),
-            tonnes / (tonnes.sum() or 1),
-        ]
+        importance = np.r_[trials.importance * (tried is not None), tonnes / (tonnes.sum() or 1)]
         untreated = np.r_[plain, chunk.untreated]
         used = (importance > 0) & ~np.isnan(aims + untreated)
         self.untreated, self.importance = untreated[used], importance[used] / importance[used].sum()
@@ -124,14 +122,16 @@ class _Lessons:
             for each in (rows, grades, matrix.data, distances)
         ]
 
-    def misfit(self, cut: Floats | float) -> float:
-        """The loss when so much is taken off each untreated estimate, up to a constant."""
-        estimates = self.untreated - cut
+    def misfits(self, cuts: Floats) -> Floats:
+        """The loss, up to a constant, when each row is taken off the untreated estimates."""
+        estimates = self.untreated - cuts
         if not self.are_grades:
-            return float(self.importance @ (estimates - self.aims) ** 2)
-        floored = np.maximum(estimates, self.floor)
-        terms = 2 * (floored - self.aims * np.log(floored)) + self.price * cut
-        return float(self.importance @ terms)
+            return (estimates - self.aims) ** 2 @ self.importance
+        floored = np.maximum(estimates, self.floor, out=estimates)
+        # Single precision is several times faster, and enough for ratios near 1.
+        logs = np.log(floored / np.maximum(self.untreated, self.floor), dtype=np.float32)
+        linear = 2 * (floored @ self.importance) + self.price * (cuts @ self.importance)
+        return linear - 2 * (logs @ (self.aims * self.importance))
 
     def cut(self, grade: float, radius: float) -> Floats:
         """What a tier alone takes off each estimate."""
@@ -157,32 +157,32 @@ def _best_cuts(lessons: _Lessons, given: float | None) -> Cuts:
         np.inf,
         *sorted((cap for cap in ladder if grades.values.min() < cap < top), reverse=True),
     ]
-    cap = min(caps, key=lambda cap: lessons.misfit(lessons.cut(cap, 0))) if given is None else given
+    if (cap := given) is None:
+        cap = _cheapest(lessons, [((each, 0.0),) for each in caps])[0][0]
     levels = {_rounded(float(grades.quantile(q)), digits) for q in _TIER_QUANTILES}
     levels = {level for level in levels if grades.values.min() < level < top}
-    tops = (
-        [cap]
-        if given is not None
-        else sorted(
-            {
-                cap,
-                np.inf,
-                *(level for level in levels if level > cap),
-                *caps[1 : caps.index(cap) : 4],
-            }
-        )
-    )
-    radii = lessons.radii()
-    cuts = {(g, r): lessons.cut(g, r) for g in {*levels, *tops} for r in (0, *radii)}
-
-    def cost(tiers: Tiers) -> float:
-        # Between one tier's grade and the next, the first tier's radius holds.
-        above = [cuts[grade, radius] for (_, radius), (grade, _) in itertools.pairwise(tiers)]
-        cut = sum(cuts[tier] for tier in tiers) - sum(above)
-        return lessons.misfit(cut) + _TIER_MUST_SAVE * lessons.scale * (len(tiers) - 1)
-
-    best = min(_recipes(sorted(levels), radii, tops), key=cost)
+    tops = {cap}
+    if given is None:
+        tops |= {np.inf, *(each for each in levels if each > cap), *caps[1 : caps.index(cap) : 4]}
+    best = _cheapest(lessons, list(_recipes(sorted(levels), lessons.radii(), sorted(tops))))
     return Cuts(float(cap) if np.isfinite(cap) else None, tuple(t for t in best if t[0] < np.inf))
+
+
+def _cheapest(lessons: _Lessons, recipes: list[Tiers]) -> Tiers:
+    """The first recipe of those with the least cost. Each one's cut is a sum of lone tiers'."""
+    columns: dict[tuple[float, float], int] = {}
+    entries = []
+    for row, tiers in enumerate(recipes):
+        # Between one tier's grade and the next, the first tier's radius holds.
+        above = [(grade, radius) for (_, radius), (grade, _) in itertools.pairwise(tiers)]
+        for sign, some in ((1.0, tiers), (-1.0, above)):
+            entries += [(sign, row, columns.setdefault(tier, len(columns))) for tier in some]
+    signs, *places = zip(*entries, strict=True)
+    terms = sparse.csr_matrix((signs, places))
+    alone = np.array([lessons.cut(*tier) for tier in columns])
+    costs = np.hstack([lessons.misfits(terms[rows] @ alone) for rows in spans(len(recipes), 24)])
+    costs += _TIER_MUST_SAVE * lessons.scale * np.array([len(tiers) - 1 for tiers in recipes])
+    return recipes[np.argmax(costs <= costs.min() + 1e-9 * lessons.scale)]
 
 
 def _recipes(levels: list[float], radii: list[float], caps: list[float]) -> Iterator[Tiers]:

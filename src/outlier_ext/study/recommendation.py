@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from outlier_ext.core.progress import step
 from outlier_ext.study import reasons
 from outlier_ext.study.evidence import RECIPE, RECOMMENDED, TOP_CUT, UNTREATED, Evidence
 from outlier_ext.study.modelling import FittedKriging
@@ -81,6 +82,7 @@ class Choice:
         return Recommendation(model, self.summary, self.cuts.cap, reassay, *words, self.cuts.recipe)
 
 
+@step("Recommending")
 def recommended(evidence: Evidence, fit: FittedKriging, options: Options) -> Choice:
     """The user's treatment; no treatment, where the grades have no outliers; or else the stack."""
     model, imitation = (evidence.blocks[name].treatment for name in (RECOMMENDED, RECIPE))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import gstools as gs
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks
 from outlier_ext.core.errors import InputError, listing
-from outlier_ext.core.parallel import in_jobs
+from outlier_ext.core.parallel import largest_first
 from outlier_ext.core.samples import Samples, domain_rows, require_samples
 from outlier_ext.core.targets import Blocks, take
 from outlier_ext.covariance.models import Model
@@ -99,16 +99,39 @@ def study(
     StudyResult
         ``result.estimate.values`` is the recommended block model.
     """
+    given = {"cell_size": cell_size, "model": model, "score_model": score_model, "search": search}
+    given |= {"cutoffs": cutoffs, "cap": cap, "treatment": treatment}
+    shared = {"seed": seed, "treatments": treatments, "nonnegative": nonnegative}
+    blocks = {"grid": grid, "block_size": block_size, "block_domains": block_domains}
+    plan = planned(samples, blocks | {"density": density}, lengths, errors, shared, given)
+    return carried_out([plan], n_jobs)[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A study that is checked and laid out. Its result has no domains yet."""
+
+    result: StudyResult
+    tasks: list[DomainTask]
+
+
+def planned(
+    samples: Samples,
+    layout: dict[str, Any],
+    lengths: Any,
+    errors: Any,
+    shared: dict[str, Any],
+    by_domain: dict[str, Any],
+) -> Plan:
+    """The arguments of `study`: for the blocks, for all domains, and for each if it is a dict."""
     samples = require_samples(samples)
     rows = domain_rows(samples.domains, len(samples))
     _require_weight(samples, rows)
-    shared = {"seed": seed, "treatments": _named(treatments), "nonnegative": nonnegative}
-    given = {"cell_size": cell_size, "model": model, "score_model": score_model, "search": search}
-    given |= {"cutoffs": cutoffs, "cap": cap, "treatment": treatment}
-    options = {name: _checked(shared | _of_domain(given, name, rows), samples) for name in rows}
+    shared = shared | {"treatments": _named(shared.get("treatments"))}
+    options = {name: _checked(shared | _of_domain(by_domain, name, rows), samples) for name in rows}
     sizes = None if lengths is None else as_lengths(lengths, len(samples))
     wrong = None if np.ndim(errors) == 0 else checks.as_finite(errors, "errors", len(samples)) > 0
-    blocks, labels, settings = laid_out(samples, grid, block_size, block_domains, density)
+    blocks, labels, settings = laid_out(samples, **layout)
     tasks = [
         DomainTask(
             name=name,
@@ -117,15 +140,27 @@ def study(
             lengths=None if sizes is None else sizes[members],
             errors=bool(errors) if wrong is None else wrong[members],
             options=options[name],
-            n_jobs=n_jobs if len(rows) == 1 else None,
             alone=len(rows) == 1,
         )
         for name, members in rows.items()
     ]
-    found = map(with_mean_checked, in_jobs(study_domain, tasks, n_jobs, "Domains"))
-    result = StudyResult(samples, blocks, labels, dict(zip(rows, found, strict=True)), settings)
-    blanks = count_of_blanks(labels, result.estimate.values)
-    return replace(result, settings=settings | {"Seed": str(seed)} | blanks)
+    settings |= {"Seed": str(shared["seed"])}
+    return Plan(StudyResult(samples, blocks, labels, {}, settings), tasks)
+
+
+def carried_out(plans: Sequence[Plan], n_jobs: int | None) -> list[StudyResult]:
+    """Spread all the plans' domains over the workers, or a lone domain's folds and chunks."""
+    tasks = [task for plan in plans for task in plan.tasks]
+    if len(tasks) == 1:
+        tasks = [replace(tasks[0], n_jobs=n_jobs)]
+    sizes = [task.size for task in tasks]
+    found = map(with_mean_checked, largest_first(study_domain, tasks, sizes, n_jobs, "Domain"))
+    results = []
+    for plan in plans:
+        result = replace(plan.result, domains={task.name: next(found) for task in plan.tasks})
+        blanks = count_of_blanks(result.block_domains, result.estimate.values)
+        results.append(replace(result, settings=result.settings | blanks))
+    return results
 
 
 def _require_weight(samples: Samples, rows: Mapping[Any, Any]) -> None:

@@ -17,15 +17,15 @@ class Options:
     """The arguments of `study` for one domain. None leaves a choice to us."""
 
     seed: int
-    cell_size: Any
-    model: Any
-    score_model: Any
-    search: Search | None
-    cutoffs: Any
-    cap: float | None
-    treatment: Treatment | None
-    treatments: dict[str, Treatment] | None
-    nonnegative: bool
+    cell_size: Any = None
+    model: Any = None
+    score_model: Any = None
+    search: Search | None = None
+    cutoffs: Any = None
+    cap: float | None = None
+    treatment: Treatment | None = None
+    treatments: dict[str, Treatment] | None = None
+    nonnegative: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,5 +38,10 @@ class DomainTask:
     lengths: Floats | None
     errors: bool | Bools
     options: Options
-    n_jobs: int | None
     alone: bool  # With other domains, trouble in this one becomes a note and they are not lost.
+    n_jobs: int | None = None
+
+    @property
+    def size(self) -> int:
+        """A measure of the work, in which a sample counts for several blocks."""
+        return 4 * len(self.samples) + len(self.blocks)

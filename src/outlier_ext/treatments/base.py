@@ -17,6 +17,7 @@ from outlier_ext.core.checks import Floats
 from outlier_ext.core.distribution import relative_change
 from outlier_ext.core.errors import InputError, warn
 from outlier_ext.core.parallel import in_jobs
+from outlier_ext.core.progress import step
 from outlier_ext.core.targets import Blocks, Targets, take, tonnes_of
 from outlier_ext.detection.cutting import cap_removing
 from outlier_ext.kriging.source import chunks
@@ -212,7 +213,8 @@ def estimates(
         f"{len(treatments)} estimates of {len(targets):,} targets",
         "Use larger blocks, or mask the grid.",
     )
-    estimators = [context.prepared(treatment) for treatment in treatments]
+    with step("Preparing"):
+        estimators = [context.prepared(treatment) for treatment in treatments]
     source = context.krige
 
     def work(part: Targets) -> list[tuple[Floats, Floats | None]]:

@@ -207,12 +207,12 @@ class Context:
             kept[name] = key, compute()  # The key is held so that no identity is used again.
         return kept[name][1]
 
-    def fold(self, rows: ArrayLike) -> Context:
-        """The context of some of the samples, with the same targets and variogram models."""
+    def fold(self, rows: ArrayLike, targets: Any = None) -> Context:
+        """The context of some of the samples, with the same models, and by default targets."""
         krige, samples = self.krige, self.samples.select(rows)
         if isinstance(krige, Host):
             krige = krige.fold(np.arange(len(self.samples))[np.asarray(rows)].ravel())
-        other = Context(krige.with_samples(samples), self._targets)
+        other = Context(krige.with_samples(samples), self._targets if targets is None else targets)
         vars(other).update(_kept_across_folds=dict(self._kept_across_folds))
         vars(other).update(_labels=self._labels, _rows=self._rows[np.asarray(rows)].ravel())
         return other

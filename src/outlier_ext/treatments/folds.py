@@ -12,6 +12,7 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import DataWarning, InputError
 from outlier_ext.core.parallel import in_jobs
+from outlier_ext.core.targets import Targets
 from outlier_ext.kriging.leaving_out import group_numbers, unit_left_out
 from outlier_ext.treatments.base import Treatment, estimates
 from outlier_ext.treatments.context import Context
@@ -28,9 +29,17 @@ class Folds:
 
 
 def in_folds(
-    context: Context, treatments: Sequence[Treatment], folds: int, seed: int, n_jobs: int | None
+    context: Context,
+    treatments: Sequence[Treatment],
+    folds: int,
+    seed: int,
+    n_jobs: int | None,
+    targets: Targets | None = None,
 ) -> Folds:
-    """Deal the holes, or else the locations, into folds, and estimate each from the rest."""
+    """Deal the holes, or else the locations, into folds, and estimate each from the rest.
+
+    `targets` stand for the context's own in each fold.
+    """
     samples, leave_out = context.samples, unit_left_out(context.samples)
     groups = group_numbers(samples, leave_out)
     if not groups.any():
@@ -38,7 +47,8 @@ def in_folds(
     count = min(checks.whole(folds, "folds", 2), groups.max() + 1)
     fold = (checks.generator(seed, 2).permutation(groups.max() + 1) % count)[groups]
     splits = [
-        (context.fold(fold != k), treatments, samples.coords[fold == k]) for k in range(count)
+        (context.fold(fold != k, targets), treatments, samples.coords[fold == k])
+        for k in range(count)
     ]
     predictions = np.empty((len(samples), len(treatments)))
     failures: dict[int, InputError] = {}

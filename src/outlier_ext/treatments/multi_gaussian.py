@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
+from scipy import fft, ndimage
 from scipy.special import ndtr
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.normal_scores import NormalScores, transform_table
-from outlier_ext.core.targets import Blocks, centers_of
+from outlier_ext.core.targets import Blocks, centers_of, coarsened
 from outlier_ext.covariance.models import Model
 from outlier_ext.kriging.source import chunks
 from outlier_ext.kriging.weights import KrigingWeights
@@ -38,18 +38,29 @@ class MultiGaussian(Treatment):
     ----------
     model : gstools.CovModel or list of them, optional
         The model of the normal scores. By default it is fitted.
+    discretization : int, optional
+        At most so many points along a block's edge. By default the blocks' own number.
     """
 
     model: Model | None = None
+    _: KW_ONLY
+    discretization: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.discretization is not None:
+            checks.whole(self.discretization, "discretization")
 
     def prepare(self, context: Context) -> Estimator:
         """Tabulate the mean grade against the scores' kriged mean and deviation."""
         if np.ptp(context.samples.values) == 0:
             return lambda chunk: chunk.untreated
         context, surface = residuals_of(context, self.model, "MultiGaussian")
-        at_points = multi_gaussian_means(context, self.model, lambda grades: grades)
+        at_points = _conditional_mean_at(context, self.model)
 
         def estimate(chunk: Chunk) -> Floats:
+            if self.discretization is not None:
+                blocks = coarsened(chunk.targets, self.discretization)
+                chunk = Chunk(blocks, chunk.weights, chunk.untreated)
             grades = chunk.block_mean(at_points) + surface.at(chunk.targets)
             return np.where(chunk.weights.estimated, grades, np.nan)
 
@@ -93,17 +104,14 @@ class MultiGaussian(Treatment):
         return chances
 
 
-def multi_gaussian_means(
-    context: Context, model: Model | None, function: Callable[[Floats], Floats]
-) -> Callable[[Floats], Floats]:
-    """From points to the conditional mean there of a rising function of the grade."""
-    krige, table = context.score_kriging(model), conditional_means(context.normal_scores, function)
+def _conditional_mean_at(context: Context, model: Model | None) -> Callable[[Floats], Floats]:
+    krige, table = context.score_kriging(model), conditional_means(context.normal_scores, np.array)
 
     def at_points(points: Floats) -> Floats:
         weights = krige.weights(points)
         grades = grades_given(table, weights, krige.samples.values)
         if len(exact := np.flatnonzero(weights.variance == 0)):
-            sampled = function(context.sampled_values(points[exact]))
+            sampled = context.sampled_values(points[exact])
             grades[exact] = np.where(np.isnan(sampled), grades[exact], sampled)
         return grades
 
@@ -132,12 +140,12 @@ def conditional_means(
     # Averaging within each step keeps the area under a steep tail.
     within = step * np.linspace(-0.4, 0.4, 5)
     grades = function(transform.back(scores[:, None] + within)).mean(axis=1)
-    middle = np.fft.irfft(np.fft.rfft(grades) * _blurs(steps))[:, steps // 2 : 3 * steps // 2 + 1]
+    middle = fft.irfft(fft.rfft(grades) * _blurs(steps))[:, steps // 2 : 3 * steps // 2 + 1]
     return np.clip(middle, grades[0], grades[-1])
 
 
 @cache
 def _blurs(steps: int) -> Floats:
-    frequencies = 2 * np.pi * np.fft.rfftfreq(2 * steps, 2 * _SCORE_LIMIT / steps)
+    frequencies = 2 * np.pi * fft.rfftfreq(2 * steps, 2 * _SCORE_LIMIT / steps)
     deviations = np.linspace(0, 1, steps // _STEPS_PER_DEVIATION + 1)[:, None]
     return np.exp(-((deviations * frequencies) ** 2) / 2)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
-from scipy import optimize, special
 
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.losses import FLOOR, deviance, has_deviance
@@ -11,6 +13,7 @@ from outlier_ext.core.losses import FLOOR, deviance, has_deviance
 # The prior counts for so many independent trials, or for so many of the equal samples that would
 # spread the metal as evenly, since a few high ones can decide the loss; and at least for this.
 _PRIOR_TRIALS, _PRIOR_METAL, _LEAST_PULL = 3.0, 0.5, 0.004
+_MOST_STEPS = 100
 
 
 def best_shares(
@@ -36,20 +39,37 @@ def best_shares(
     metal = weights * np.abs(values)
     crowding = np.sum((metal / metal.sum()) ** 2)
     pull = max(_PRIOR_TRIALS / independent, _PRIOR_METAL * crowding, _LEAST_PULL)
-    start = np.log(prior)
 
-    def objective(logits: Floats) -> tuple[float, Floats]:
-        logs = logits - np.logaddexp.reduce(logits)
-        shares = np.exp(logs)
-        mixed = estimates @ shares
-        loss, slope = (mixed - values) ** 2 / least_squared, 2 * (mixed - values) / least_squared
+    def loss(mixed: Floats) -> tuple[float, Floats, Floats]:
+        """The loss, and its first and second derivatives by each estimate."""
+        error = mixed - values
+        terms = np.array([error**2, 2 * error, np.full(len(error), 2.0)]) / least_squared
         if grades:
-            loss = (loss + deviance(values, mixed, mean) / least_deviance) / 2
-            slope = slope / 2 + (1 - values / mixed) / least_deviance
-        by_share = (weights * slope) @ estimates + pull * (logs - start)
-        total = weights @ loss + pull * shares @ (logs - start)
-        return total, shares * (by_share - shares @ by_share)
+            own = [deviance(values, mixed, mean), 2 * error / mixed, 2 * values / mixed**2]
+            terms = (terms + np.array(own) / least_deviance) / 2
+        return weights @ terms[0], weights * terms[1], weights * terms[2]
 
-    options = {"ftol": 1e-11, "gtol": 1e-8, "maxiter": 500}
-    found = optimize.minimize(objective, start, jac=True, method="L-BFGS-B", options=options)
-    return special.softmax(found.x)
+    return _newton(estimates, loss, np.log(prior), pull)
+
+
+def _newton(estimates: Floats, loss: Callable[[Floats], Any], start: Floats, pull: float) -> Floats:
+    """Newton's method on the shares' logarithms. The problem is convex, so it ends at the least."""
+
+    def at(logits: Floats) -> tuple[float, Floats, Floats, Floats]:
+        logs = logits - np.logaddexp.reduce(logits)
+        total, slopes, bends = loss(estimates @ np.exp(logs))
+        return total + pull * np.exp(logs) @ (logs - start), logs, slopes, bends
+
+    total, logs, slopes, bends = at(start)
+    for _ in range(_MOST_STEPS):
+        shares = np.exp(logs)
+        gradient = slopes @ estimates + pull * (logs - start)
+        hessian = (estimates.T * bends) @ estimates * shares + pull * np.eye(len(shares))
+        free, level = np.linalg.solve(hessian, np.c_[gradient, np.ones(len(shares))]).T
+        step = level * (shares @ free) / (shares @ level) - free
+        if np.abs(step).max() < 1e-10:
+            break
+        while (found := at(logs + step))[0] > total + 1e-13:
+            step /= 2
+        total, logs, slopes, bends = found
+    return np.exp(logs)

@@ -131,7 +131,7 @@ def _of_given_members(stack: Stack, context: Context) -> Mixture:
     shares = best_shares(
         folds.predictions,
         samples.values,
-        1.0 * (samples.weights > 0),
+        (samples.weights > 0).astype(float),
         np.ones(len(members)),
         _independent(folds.groups),
     )

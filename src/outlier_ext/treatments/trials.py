@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -33,7 +32,7 @@ class Trials:
 
     def weights_by(self, krige: Source) -> KrigingWeights:
         """The same trials by another kriging of these samples."""
-        return _left_out(krige, self.groups, self.rows)
+        return krige.left_out(self.groups, self.rows)
 
 
 def trials_of(context: Context, seed: int) -> Trials:
@@ -43,17 +42,13 @@ def trials_of(context: Context, seed: int) -> Trials:
         samples = context.samples
         groups = group_numbers(samples, unit_left_out(samples))
         rows, chances = _drawn(context, seed)
-        weights = _left_out(context.krige, groups, rows)
+        weights = context.krige.left_out(groups, rows)
         importance = samples.weights[rows] / chances * weights.estimated
         importance /= importance.sum() or 1.0
         located = samples.coords[rows], samples.values[rows]
         return Trials(rows, groups, *located, importance, (importance > 0) / chances, weights)
 
     return context.once(("trials", seed), solved)
-
-
-def _left_out(krige: Source, groups: Ints, rows: Any) -> KrigingWeights:
-    return krige.left_out(groups, rows)
 
 
 def _drawn(context: Context, seed: int) -> tuple[Ints, Floats]:

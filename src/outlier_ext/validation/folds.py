@@ -9,6 +9,7 @@ import pandas as pd
 
 from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.errors import InputError
+from outlier_ext.core.targets import Targets
 from outlier_ext.treatments.base import Treatment
 from outlier_ext.treatments.context import Context
 from outlier_ext.treatments.folds import in_folds
@@ -31,11 +32,16 @@ class Reference:
 
 
 def cross_validated(
-    context: Context, named: dict[str, Treatment], folds: int, seed: int, n_jobs: int | None
+    context: Context,
+    named: dict[str, Treatment],
+    folds: int,
+    seed: int,
+    n_jobs: int | None,
+    targets: Targets | None = None,
 ) -> tuple[Reference, dict[str, InputError]]:
     """The samples as a reference, and the errors of the treatments that a fold does not allow."""
     samples, names = context.samples, list(named)
-    found = in_folds(context, list(named.values()), folds, seed, n_jobs)
+    found = in_folds(context, list(named.values()), folds, seed, n_jobs, targets)
     failures = {names[position]: error for position, error in sorted(found.failures.items())}
     predictions = pd.DataFrame(found.predictions, samples.index, names).drop(columns=list(failures))
     return Reference(

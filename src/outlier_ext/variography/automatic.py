@@ -157,9 +157,8 @@ def fit_scores(samples: Samples, scores: Floats, anisotropy: bool = True) -> lis
         best = _turned_if_clear(best, likelihood)
     others = [_optimized(replace(best, main=k), likelihood) for k in (gs.Spherical, gs.Gaussian)]
     best = min([best, *others], key=lambda fit: fit.deviance)
-    # The likelihood of independent scores, which a model must beat to be worth having.
-    independent = np.sum(likelihood.scores[:, -1] ** 2)
-    if best.deviance - best.penalty > independent - 1 or best.splits[0] > 0.98:
+    # A model must beat independent scores to be worth having.
+    if best.deviance - best.penalty > likelihood.of_independent - 1 or best.splits[0] > 0.98:
         warn("The fit is pure nugget: the samples show no spatial correlation, so the map is flat.")
         best = replace(best, splits=np.r_[0.99, best.splits[1:]])
     return _structures(best, spacing)

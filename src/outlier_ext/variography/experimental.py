@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,11 +15,13 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError, warn
-from outlier_ext.core.samples import Samples, hole_numbers, require_samples
+from outlier_ext.core.samples import Samples, domain_rows, hole_numbers, require_samples
 from outlier_ext.variography.estimators import ESTIMATORS, Variable
 from outlier_ext.variography.fitting import fit_curve
 from outlier_ext.variography.pairs import PairStream
 from outlier_ext.variography.reduction import reduce_pairs
+
+_MOST_PAIRED = 25_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +44,7 @@ class ExperimentalVariogram:
     direction : numpy.ndarray or None
         The unit vector along which pairs were taken.
     subsampled : bool
-        Whether a median-type estimator used a random part of some class.
+        Whether only a random part of some class was used.
     """
 
     lags: Floats
@@ -141,7 +144,8 @@ def variogram(
     samples : Samples
     bins : array_like or int, optional
         Edges of the classes [lower, upper), or a number of even classes up to a third of the
-        data's diagonal. By default 15 of those.
+        data's diagonal. By default 15 of those; past 25,000 samples they then take a random
+        share of the pairs, with a warning.
     estimator : str or list of str
         ``"matheron"``, ``"cressie"``, ``"dowd"``, ``"genton_qn"``, ``"madogram"``,
         ``"rodogram"``, ``"correlogram"``, ``"indicator"``, ``"normal_score"``,
@@ -184,21 +188,41 @@ def variogram(
         for name in (estimator if several else [estimator])
     ]
     edges = as_edges(bins, samples)
-    stream, unit = pair_stream(samples, edges, direction, tolerance, bandwidth, along_hole)
+    groups = _groups(samples, along_hole, seed) if bins is None else None
+    dealt = groups is not None and not along_hole
+    stream, unit = pair_stream(samples, edges, direction, tolerance, bandwidth, along_hole, groups)
     data = Variable(samples, unit, threshold, cv, variance)
     reduced = reduce_pairs(stream, data, names, checks.whole(max_pairs, "max_pairs", 100), seed)
     results = {
         name: ExperimentalVariogram(
-            lags, gamma, counts.astype(np.int64), edges, name, samples.dim, unit, subsampled
+            lags, gamma, counts.astype(np.int64), edges, name, samples.dim, unit, part or dealt
         )
-        for name, (lags, gamma, counts, subsampled) in reduced.items()
+        for name, (lags, gamma, counts, part) in reduced.items()
     }
-    if thinned := [name for name, result in results.items() if result.subsampled]:
+    if thinned := [name for name, result in reduced.items() if result.subsampled]:
         warn(
             f"{' and '.join(thinned)}: classes of more than {max_pairs:,} pairs were subsampled "
             f"with seed {seed}. Raise max_pairs to use them all."
         )
     return results if several else results[names[0]]
+
+
+def _groups(samples: Samples, along_hole: bool, seed: int) -> list[Ints] | None:
+    """Groups whose own pairs are no more than those of `_MOST_PAIRED` samples; None if all are.
+
+    Unlike a subset of the samples, they give every outlier its due share of the pairs.
+    """
+    count = math.ceil((len(samples) / _MOST_PAIRED) ** 2)
+    if count == 1:
+        return None
+    if along_hole:  # No pair is lost.
+        return list(domain_rows(hole_numbers(samples, "along_hole") % count, len(samples)).values())
+    warn(
+        f"With no bins given, the {len(samples):,} samples are dealt into {count:,} random groups "
+        "and paired within each. Give bins to use every pair."
+    )
+    order = np.lexsort((samples.values, *samples.coords.T))
+    return np.array_split(checks.generator(seed, 5).permutation(order), count)
 
 
 def pair_stream(
@@ -208,6 +232,7 @@ def pair_stream(
     tolerance: float,
     bandwidth: float | None,
     along_hole: bool = False,
+    groups: list[Ints] | None = None,
 ) -> tuple[PairStream, Floats | None]:
     """The pairs that these arguments of `variogram` select, and the direction as a unit vector."""
     unit = None
@@ -225,6 +250,7 @@ def pair_stream(
         tolerance=checks.number(tolerance, "tolerance", 0, 90),
         bandwidth=np.inf if bandwidth is None else checks.number(bandwidth, "bandwidth", 0),
         holes=hole_numbers(samples, "along_hole") if along_hole else None,
+        groups=groups,
     )
     return stream, unit
 

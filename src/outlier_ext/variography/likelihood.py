@@ -9,16 +9,18 @@ import gstools as gs
 import numpy as np
 
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.compiler import kernel
-from outlier_ext.core.parallel import in_threads, spans
+from outlier_ext.core.compiler import kernel, subkernel
+from outlier_ext.core.lanes import WIDTH, lane, load, padded, root, spread, store
 from outlier_ext.core.tree import in_three_axes
-from outlier_ext.covariance.flat import FlatModel, correlate, differentiate
-from outlier_ext.kriging.cholesky import factorize, row_start, solve_lower, solve_upper
+from outlier_ext.covariance.flat import FlatModel, correlation, slope
 from outlier_ext.kriging.search import Search
 from outlier_ext.kriging.sequential import sequential_weights
 
 _NEIGHBOURS = 15
 _MOST_TERMS = 2_000
+
+_SIZE, _UPPER = _NEIGHBOURS + 1, np.triu_indices(3)
+_PAIRS, _LAST = _SIZE * _NEIGHBOURS // 2, WIDTH * _NEIGHBOURS
 
 
 class Likelihood:
@@ -39,12 +41,15 @@ class Likelihood:
             rows = np.unique(np.r_[rows[: _MOST_TERMS // 2], late])
         earlier = earlier[rows]
         self.sizes = np.diff(earlier.indptr).astype(np.int64) + 1
-        members = np.tile(rows[:, None], _NEIGHBOURS + 1)
-        members[np.arange(_NEIGHBOURS + 1) < self.sizes[:, None] - 1] = earlier.indices
-        self.points = np.ascontiguousarray(
-            scale * in_three_axes(coords)[members].transpose(0, 2, 1)
-        )
-        self.scores = scores[members]
+        # Each group ends with its own point. Blanks before it are correlated with nothing.
+        used = np.arange(_SIZE) >= _SIZE - self.sizes[:, None]
+        members = np.tile(rows[:, None], _SIZE)
+        members[:, :-1][used[:, :-1]] = earlier.indices
+        points = scale * in_three_axes(coords)[members]
+        fields = np.dstack([points, used * scores[members], used])
+        groups = padded(fields.transpose(1, 2, 0)).reshape(_SIZE, 5, -1, WIDTH)
+        self._groups = np.ascontiguousarray(groups.transpose(2, 0, 1, 3))
+        self.of_independent = float(np.sum(scores[rows] ** 2))
 
     def deviance(self, model: FlatModel) -> tuple[float, Floats, Floats]:
         """Minus twice the log-likelihood up to a constant, and its slopes.
@@ -52,115 +57,131 @@ class Likelihood:
         They are with respect to each structure's sill, at the nugget's expense, and to the matrix M
         that gives its squared distances as h' M h.
         """
-        size, count = _NEIGHBOURS + 1, len(model.kinds)
-        pairs = size * (size + 1) // 2
-
-        def evaluate(part: slice) -> tuple[float, Floats, Floats]:
-            shapes = (3, size), (3, size), (count, pairs), (count, pairs), (pairs,)
-            held = Scratch._make(np.zeros(shape) for shape in shapes)
-            slopes = np.zeros(count), np.zeros((count, 3, 3))
-            groups = self.points[part], self.scores[part], self.sizes[part]
-            return _deviance(model, *groups, held, *slopes), *slopes
-
-        parts = in_threads(evaluate, spans(len(self.sizes), _MOST_TERMS // 2), "Fitting")
-        total, by_sill, by_metric = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
-        return float(total), by_sill, by_metric
+        count, matrices = len(model.kinds), model.transforms.transpose(0, 2, 1) @ model.transforms
+        forms = (matrices * (2 - np.eye(3)))[:, *_UPPER].copy()
+        shapes = (_SIZE, _SIZE), (2, _SIZE), (_PAIRS, 6), (count, _PAIRS, 2)
+        held = Scratch._make(np.zeros((*shape, WIDTH)) for shape in shapes)
+        slopes = np.zeros((count, 7, WIDTH))
+        total = _deviance(model, forms, self._groups, held, slopes)
+        sums, by_metric = np.nan_to_num(slopes.sum(axis=2)), np.zeros((count, 3, 3))
+        by_metric[:, *_UPPER] = by_metric[:, *_UPPER[::-1]] = model.sills[:, None] * sums[:, :6]
+        return total if np.isfinite(total) else 1e12, sums[:, 6], by_metric
 
 
 class Scratch(NamedTuple):
-    """Scratch arrays for one thread. Pairs are in the order of a packed triangle."""
+    """Scratch arrays. Their last axis has a lane for each of the groups in hand."""
 
-    placed: Floats  # (3, points)
-    vectors: Floats  # (3, points)
-    squared: Floats  # (structures, pairs)
-    correlations: Floats  # (structures, pairs)
-    packed: Floats
+    matrix: Floats  # (points, points), of which the lower triangle is used
+    vectors: Floats  # (2, points)
+    products: Floats  # (pairs, 6): xx, xy, xz, yy, yz and zz of each lag
+    terms: Floats  # (structures, pairs, 2): the correlation, and its slope
 
 
 @kernel
 def _deviance(
-    model: FlatModel,
-    points: Floats,
-    scores: Floats,
-    sizes: Ints,
-    held: Scratch,
-    by_sill: Floats,
-    by_metric: Floats,
+    model: FlatModel, forms: Floats, groups: Floats, held: Scratch, slopes: Floats
 ) -> float:
     """Sum of log(s^2) + (y - y*)^2 / s^2, for the last point of each group given the others.
 
     With K = L L', u = L^-1 y and r the last of u, a term changes with K by (1 - r^2) b' dK b
     - 2 r a' dK b, where b = L'^-1 (0 ... 0 1) and a = L'^-1 (u with its last made 0).
     """
-    total, a, b = 0.0, held.vectors[0], held.vectors[1]
-    for group in range(len(sizes)):
-        size = sizes[group]
-        _fill_covariances(model, points[group], size, held)
-        if not factorize(held.packed, size, 0):
-            return 1e12
-        for i in range(size):
-            a[i], b[i] = scores[group, i], 0.0
-        solve_lower(held.packed, size, 0, a)
-        r = a[size - 1]
-        total += r * r - 2 * math.log(held.packed[size * (size + 1) // 2 - 1])
-        a[size - 1], b[size - 1] = 0.0, 1.0
-        solve_upper(held.packed, size, a)
-        solve_upper(held.packed, size, b)
-        for i in range(size):
-            row = row_start(i)
-            for j in range(np.uint64(i + 1)):
-                held.packed[row + j] = 2 * (
-                    (1 - r * r) * b[i] * b[j] - r * (a[i] * b[j] + a[j] * b[i])
-                )
-            held.packed[row + np.uint64(i)] = 0.0
-        for s in range(len(model.kinds)):
-            by_sill[s] += _add_slopes(model, s, points[group], size, held, by_metric[s])
+    total, (matrix, vectors, products, terms) = 0.0, held
+    a, b = vectors[0], vectors[1]
+    for group in range(len(groups)):
+        _fill_covariances(model, forms, groups[group], held)
+        _factorize(matrix, groups[group], a)
+        r, over_s = load(a, _LAST), load(matrix, _SIZE * _LAST + _LAST)
+        for i in range(WIDTH):
+            total += lane(r * r, i) - 2 * math.log(lane(over_s, i))
+        for i in range(0, _LAST, WIDTH):
+            store(b, i, spread(0.0))
+        store(a, _LAST, spread(0.0))
+        store(b, _LAST, spread(1.0))
+        _solve_upper(matrix, a)
+        _solve_upper(matrix, b)
+        pair = 0  # The matrix now takes the slope by each pair's covariance.
+        for i in range(0, _LAST + 1, WIDTH):
+            own, other = 2.0 * ((1.0 - r * r) * load(b, i) - r * load(a, i)), 2.0 * r * load(b, i)
+            for j in range(0, i, WIDTH):
+                store(matrix, pair, own * load(b, j) - other * load(a, j))
+                pair += WIDTH
+        for s in range(len(terms)):
+            _add_slopes(matrix, products, terms[s], slopes[s])
     return total
 
 
-@kernel
-def _fill_covariances(model: FlatModel, at: Floats, size: int, held: Scratch) -> None:
-    entries, placed = size * (size + 1) // 2, held.placed
-    for s in range(len(model.kinds)):
-        for axis in range(3):
-            turn = model.transforms[s, axis]
-            for i in range(size):
-                placed[axis, i] = turn[0] * at[0, i] + turn[1] * at[1, i] + turn[2] * at[2, i]
-        xs, ys, zs = placed[0], placed[1], placed[2]
-        squared, correlations = held.squared[s], held.correlations[s]
-        for i in range(size):
-            row, x, y, z = row_start(i), xs[i], ys[i], zs[i]
-            for j in range(np.uint64(i + 1)):
-                squared[row + j] = (xs[j] - x) ** 2 + (ys[j] - y) ** 2 + (zs[j] - z) ** 2
-        for k in range(entries):
-            correlations[k] = squared[k]
-        correlate(model, s, correlations[:entries])
-        for k in range(entries):
-            held.packed[k] = (held.packed[k] if s else 0.0) + model.sills[s] * correlations[k]
-    for i in range(size):
-        held.packed[row_start(i) + np.uint64(i)] = 1.0
+@subkernel
+def _fill_covariances(model: FlatModel, forms: Floats, group: Floats, held: Scratch) -> None:
+    """`group` has each point's x, y, z, score and 1, or 0 for a blank."""
+    pair, terms = 0, held.terms
+    for i in range(_SIZE):
+        for j in range(i):
+            one, other = group[i], group[j]
+            x, y = load(one, 0) - load(other, 0), load(one, WIDTH) - load(other, WIDTH)
+            z = load(one, 2 * WIDTH) - load(other, 2 * WIDTH)
+            xx, xy, xz, yy, yz, zz = products = x * x, x * y, x * z, y * y, y * z, z * z
+            for k in range(6):
+                store(held.products, WIDTH * (6 * pair + k), products[k])
+            for s in range(len(forms)):
+                m = forms[s]
+                squared = (
+                    (m[0] * xx + m[1] * xy) + (m[2] * xz + m[3] * yy) + (m[4] * yz + m[5] * zz)
+                )
+                store(terms, 2 * WIDTH * (s * _PAIRS + pair), root(squared))
+            pair += 1
+    for s in range(len(forms)):
+        kind = model.kinds[s]
+        for at in range(2 * WIDTH * _PAIRS * s, 2 * WIDTH * _PAIRS * (s + 1), 2 * WIDTH):
+            h = load(terms, at)
+            rho = correlation(kind, model.tables, s, h)
+            store(terms, at, rho)
+            store(terms, at + WIDTH, slope(kind, h, rho))
+    pair = 0
+    for i in range(_SIZE):
+        for j in range(i):
+            total = spread(0.0)
+            for s in range(len(forms)):
+                total = total + model.sills[s] * load(terms, 2 * WIDTH * (s * _PAIRS + pair))
+            # Blanks come first, so a pair has one only if its earlier point is one.
+            store(held.matrix, WIDTH * (_SIZE * i + j), load(group[j], 4 * WIDTH) * total)
+            pair += 1
+        store(held.matrix, WIDTH * (_SIZE * i + i), spread(1.0))
 
 
-@kernel
-def _add_slopes(
-    model: FlatModel, s: int, at: Floats, size: int, held: Scratch, by_metric: Floats
-) -> float:
-    """Add to a structure's slope by its metric, and return that by its sill.
+@subkernel
+def _factorize(matrix: Floats, group: Floats, u: Floats) -> None:
+    """Overwrite K with L, whose diagonal holds 1 / L[i, i], and solve L u = y."""
+    for j in range(0, _LAST + 1, WIDTH):
+        pivot = spread(1.0)
+        for i in range(j, _LAST + 1, WIDTH):
+            total = load(matrix, _SIZE * i + j)
+            for k in range(0, j, WIDTH):
+                total = total - load(matrix, _SIZE * i + k) * load(matrix, _SIZE * j + k)
+            if i == j:
+                pivot = 1.0 / root(total)
+            store(matrix, _SIZE * i + j, pivot if i == j else pivot * total)
+        total = load(group, 5 * j + 3 * WIDTH)
+        for k in range(0, j, WIDTH):
+            total = total - load(matrix, _SIZE * j + k) * load(u, k)
+        store(u, j, pivot * total)
 
-    `held.packed` has the slope by each pair's covariance.
-    """
-    entries, by_sill = size * (size + 1) // 2, 0.0
-    slopes, correlations = held.squared[s, :entries], held.correlations[s, :entries]
-    differentiate(model, s, slopes, correlations)
-    xx = xy = xz = yy = yz = zz = 0.0
-    for i in range(size):
-        row = row_start(i)
-        for j in range(np.uint64(i)):
-            by_sill += held.packed[row + j] * correlations[row + j]
-            slope = held.packed[row + j] * slopes[row + j]
-            x, y, z = at[0, i] - at[0, j], at[1, i] - at[1, j], at[2, i] - at[2, j]
-            xx, xy, xz = xx + slope * x * x, xy + slope * x * y, xz + slope * x * z
-            yy, yz, zz = yy + slope * y * y, yz + slope * y * z, zz + slope * z * z
-    for k, total in enumerate((xx, xy, xz, xy, yy, yz, xz, yz, zz)):
-        by_metric[k // 3, k % 3] += model.sills[s] * total
-    return by_sill
+
+@subkernel
+def _solve_upper(matrix: Floats, vector: Floats) -> None:
+    for i in range(_LAST, -1, -WIDTH):
+        value = load(vector, i) * load(matrix, _SIZE * i + i)
+        store(vector, i, value)
+        for k in range(0, i, WIDTH):
+            store(vector, k, load(vector, k) - load(matrix, _SIZE * i + k) * value)
+
+
+@subkernel
+def _add_slopes(by_pair: Floats, products: Floats, terms: Floats, slopes: Floats) -> None:
+    """Add to a structure's slopes by the six terms of its metric, and then by its sill."""
+    for pair in range(0, _PAIRS * WIDTH, WIDTH):
+        weight = load(by_pair, pair)
+        store(slopes, 6 * WIDTH, load(slopes, 6 * WIDTH) + weight * load(terms, 2 * pair))
+        weight = weight * load(terms, 2 * pair + WIDTH)
+        for k in range(0, 6 * WIDTH, WIDTH):
+            store(slopes, k, load(slopes, k) + weight * load(products, 6 * pair + k))

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.compiler import kernel
+from outlier_ext.core.compiler import kernel, subkernel
 from outlier_ext.core.parallel import in_threads, spans
 from outlier_ext.core.sites import rounding_of
 from outlier_ext.core.tree import Tree, build_tree
@@ -52,9 +52,13 @@ class PairStream:
         tolerance: float = 90.0,
         bandwidth: float = np.inf,
         holes: Ints | None = None,
+        groups: Sequence[Ints] | None = None,
     ) -> None:
-        self.classes = len(edges) - 1
-        self._tree = build_tree(coords, _LEAF_SIZE)
+        """With `groups` of rows, only the pairs within each."""
+        self.classes, self._holes, self._trees = len(edges) - 1, holes, list[Tree]()
+        for rows in [np.arange(len(coords))] if groups is None else groups:
+            tree = build_tree(coords[rows], _LEAF_SIZE)
+            self._trees.append(tree._replace(order=rows[tree.order].astype(np.int64)))
         # Equal lags stay together, however the rounding falls: a pair on an edge is in the class
         # above it, and one on the cone or the band is inside.
         slack = min(rounding_of(coords), np.diff(edges).min() / 4)
@@ -67,22 +71,26 @@ class PairStream:
             math.cos(math.radians(tolerance)) - 1e-12,
             bandwidth * (1 + 1e-12) + slack,
             slack,
-            np.zeros(0, np.int64) if holes is None else holes[self._tree.order],
+            np.zeros(0, np.int64),
         )
 
     def map(self, work: Callable[[Iterator[Pairs]], R]) -> list[R]:
         """Give fixed shares of the batches to `work`, in threads. A batch is soon overwritten."""
-        leaves = len(self._tree.spans) // 2
-        shares = spans(leaves, max(16, leaves // 64))
-        return in_threads(lambda share: work(self._batches(share)), shares, "Pairs")
+        shares = []
+        for tree in self._trees:
+            rule, leaves = self._selection, len(tree.spans) // 2
+            rule = rule if self._holes is None else rule._replace(holes=self._holes[tree.order])
+            shares += [(tree, rule, part) for part in spans(leaves, max(16, leaves // 64))]
+        return in_threads(lambda share: work(_batches(*share)), shares, "Pairs")
 
-    def _batches(self, share: slice) -> Iterator[Pairs]:
-        first_leaf = len(self._tree.spans) // 2
-        out = Pairs(*(np.empty(_BATCH, kind) for kind in (np.int64, np.int64, float, np.int64)))
-        cursor, row = np.array([first_leaf + share.start, 1]), np.empty(_LEAF_SIZE)
-        while cursor[0] < first_leaf + share.stop:
-            count = _fill(self._tree, self._selection, cursor, first_leaf + share.stop, row, out)
-            yield Pairs._make(column[:count] for column in out)
+
+def _batches(tree: Tree, rule: _Selection, share: slice) -> Iterator[Pairs]:
+    first_leaf = len(tree.spans) // 2
+    out = Pairs(*(np.empty(_BATCH, kind) for kind in (np.int64, np.int64, float, np.int64)))
+    cursor, row = np.array([first_leaf + share.start, 1]), np.empty(_LEAF_SIZE)
+    while cursor[0] < first_leaf + share.stop:
+        count = _fill(tree, rule, cursor, first_leaf + share.stop, row, out)
+        yield Pairs._make(column[:count] for column in out)
 
 
 @kernel
@@ -111,7 +119,7 @@ def _fill(tree: Tree, rule: _Selection, cursor: Ints, stop: int, row: Floats, ou
     return count
 
 
-@kernel
+@subkernel
 def _pair_up(
     tree: Tree,
     rule: _Selection,
@@ -150,7 +158,7 @@ def _pair_up(
     return count
 
 
-@kernel
+@subkernel
 def _gap(boxes: Floats, one: int, other: int) -> float:
     """Squared distance between two nodes' boxes."""
     squared = 0.0

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 
+import gstools as gs
 import numpy as np
 import pandas as pd
 
 from outlier_ext.core import checks
 from outlier_ext.core.distribution import as_distribution
-from outlier_ext.core.errors import DataWarning, InputError
+from outlier_ext.core.errors import InputError
 from outlier_ext.core.samples import Samples, require_samples
 from outlier_ext.core.spacing import coarse_spacing
-from outlier_ext.variography.experimental import variogram
+from outlier_ext.variography.experimental import ExperimentalVariogram, variogram
+from outlier_ext.variography.fitting import class_weights, shapes
 
 _MOST_SAMPLES, _FEWEST_ABOVE = 3_000, 8
 
@@ -52,10 +53,20 @@ def continuity_table(
         above = some.values > level
         if min(above.sum(), (~above).sum()) < _FEWEST_ABOVE:
             continue
-        # A pure nugget is a finding here, and no cause for a warning.
-        with suppress(InputError), warnings.catch_warnings(action="ignore", category=DataWarning):
-            curve = variogram(some.with_values(above), bins)
-            model = curve.fit(sill=above.var(), len_bounds=(bins[1], 2 * bins[-1]))
-            nugget = model.nugget / model.sill
-            table.iloc[row, 1:] = nugget, model.len_scale * (nugget < _PURE_NUGGET)
+        curve = variogram(some.with_values(above), bins)
+        with suppress(InputError):
+            nugget, reach = _spherical_fit(curve, above.var())
+            table.iloc[row, 1:] = nugget, reach * (nugget < _PURE_NUGGET)
     return table.rename_axis("quantile")
+
+
+def _spherical_fit(curve: ExperimentalVariogram, sill: float) -> tuple[float, float]:
+    """The nugget's share of a known sill, and the range: the best of a fine ladder of ranges."""
+    used, weights = class_weights(curve, "near", 2)
+    ranges = np.geomspace(curve.bins[1], 2 * curve.bins[-1], 400)
+    correlations = 1 - shapes(gs.Spherical(), curve.lags[used], ranges)
+    seen = 1 - curve.gamma[used] / sill
+    shares = correlations * seen @ weights / np.maximum(correlations**2 @ weights, 1e-300)
+    shares = shares.clip(0, 1)
+    best = np.argmin((shares[:, None] * correlations - seen) ** 2 @ weights)
+    return 1 - shares[best], ranges[best]

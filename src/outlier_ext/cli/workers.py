@@ -1,0 +1,75 @@
+"""Who does a study's work: this process, others beside it, or a Dask cluster."""
+
+from __future__ import annotations
+
+import gc
+import importlib
+from argparse import Namespace
+from collections.abc import Iterator, Sequence, Sized
+from contextlib import ExitStack, contextmanager
+
+from outlier_ext.core.errors import InputError
+from outlier_ext.core.extras import library
+from outlier_ext.core.parallel import thread_count
+from outlier_ext.core.progress import step
+from outlier_ext.core.samples import domain_rows
+from outlier_ext.drillholes.support import Support
+
+_SECONDS_TO_CONNECT = 10
+
+# Workers take seconds to start, and hundreds of megabytes each. With many blocks, or one domain
+# that is most of the work, the kernels' own threads do as well.
+_FEWEST_SAMPLES, _MOST_BLOCKS, _LARGEST_SHARE, _MOST_WORKERS = 5_000, 300_000, 0.55, 4
+
+
+def job_count(flags: Namespace, supports: Sequence[Support], grid: Sized | None) -> int | None:
+    """The number asked for, all of a cluster's, or else as many as are worth starting."""
+    if flags.jobs is not None or flags.scheduler is not None:
+        return -1 if flags.jobs is None else flags.jobs
+    domains = (domain_rows(each.column("domain"), len(each.table)) for each in supports)
+    sizes = [len(rows) for each in domains for rows in each.values()]
+    even = sum(sizes) >= _FEWEST_SAMPLES and max(sizes) <= _LARGEST_SHARE * sum(sizes)
+    few_blocks = grid is None or len(grid) <= _MOST_BLOCKS
+    return min(thread_count(), len(sizes), _MOST_WORKERS) if even and few_blocks else None
+
+
+@contextmanager
+def starting(n_jobs: int | None) -> Iterator[None]:
+    """Have the workers load the libraries meanwhile."""
+    if n_jobs is None or n_jobs < 2:
+        yield
+        return
+    import joblib
+
+    loads = (joblib.delayed(_load)() for _ in range(n_jobs))
+    started = joblib.Parallel(n_jobs, return_as="generator")(loads)
+    try:
+        yield
+    finally:
+        list(started)
+
+
+def _load() -> None:
+    importlib.import_module("outlier_ext.report.study_page")
+    gc.freeze()  # The collector then passes over the libraries, also at the exit.
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator[None]:
+    """Send jobs to the Dask scheduler at this address, if there is one."""
+    with ExitStack() as stack:
+        if address is not None:
+            import joblib
+
+            distributed = library("distributed", "--scheduler")
+            try:
+                with step(f"Connecting to {address}"):
+                    client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT)
+                    stack.enter_context(client)
+                    client.wait_for_workers(1, _SECONDS_TO_CONNECT)
+            except (OSError, ValueError, RuntimeError) as error:
+                raise InputError(
+                    f"No Dask scheduler with workers is at {address}: {error}"
+                ) from None
+            stack.enter_context(joblib.parallel_config(backend="dask"))
+        yield
