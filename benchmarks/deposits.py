@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from fields import DATA
+from locations import DATA
 from scipy.spatial import KDTree
 
 import outlier_ext as ox

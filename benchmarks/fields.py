@@ -1,16 +1,15 @@
 """Fields whose truth is known, and samples of them. Nothing here uses our simulation."""
 
 from functools import cache
-from pathlib import Path
 
 import gstools as gs
 import numpy as np
 import pandas as pd
+from locations import DATA, EXAMPLE
 from scipy import special
 
 import outlier_ext as ox
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 SHAPE = (260, 300)
 
 
@@ -146,7 +145,7 @@ def example_deposit():
     This is the law of examples/data/make_synthetic_gold.py. Over a block its noise and its nuggets
     average out to their means.
     """
-    path = Path(__file__).resolve().parents[1] / "examples" / "data" / "synthetic_gold.csv"
+    path = EXAMPLE
     samples = ox.read_samples(path, value="Au", domain="Zone")
     grid = ox.Grid((4990, 7995, 325), (10, 10, 5), (13, 19, 15))
     within = (np.indices((3, 3, 2)).reshape(3, -1).T + 0.5) / (3, 3, 2) - 0.5

@@ -14,12 +14,11 @@ import sys
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from locations import DATA
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 ORIGIN, SIZE, COUNT = (2294000, 416000, -200), (80, 80, 30), (100, 100, 50)
 SIZES, EDGES = np.linspace(50, 2500, 50), np.arange(0, 2001, 100)
 

@@ -42,7 +42,7 @@ def reference_samples():
 
 def public(name):
     """A public data set, which is not ours to commit."""
-    path = ROOT.parent / "shared" / "data" / name
+    path = Path(os.environ.get("OUTLIER_EXT_DATA") or ROOT.parent / "shared" / "data") / name
     if not path.exists():
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{name} is not at hand")
     return path

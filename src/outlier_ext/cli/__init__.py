@@ -20,6 +20,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     arguments = parsed(words)
+    if argv is None:
+        gc.set_threshold(50_000)  # Loading and compiling make many objects, and little garbage.
     if argv is None and threading.current_thread() is threading.main_thread():
         # A kill then unwinds as Ctrl-C does, and leaves no scratch files.
         signal.signal(signal.SIGTERM, signal.default_int_handler)

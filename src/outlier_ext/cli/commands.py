@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from outlier_ext.cli.compiling import helped
 from outlier_ext.cli.inputs import Inputs, picked, read_inputs
 from outlier_ext.cli.options import cell_sizes, domain_options
 from outlier_ext.cli.printing import heading, print_study, say
@@ -19,6 +20,7 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.compiler import notice
 from outlier_ext.core.distribution import Distribution
+from outlier_ext.core.parallel import thread_count
 from outlier_ext.core.progress import step
 from outlier_ext.core.samples import domain_rows
 from outlier_ext.declustering.cells import weighted
@@ -143,7 +145,7 @@ def study(settings: Settings, words: list[str]) -> None:
     output = Output(flags.out, flags.value, inputs.paths)
     output.reserve_study(supports[0], layout.options["grid"], flags.formats, settings.path)
     n_jobs = job_count(flags, supports, layout.options["grid"])
-    with cluster(flags.scheduler):
+    with cluster(flags.scheduler), helped(n_jobs is None and thread_count() > 1):
         say("\n".join([*inputs.summary(*supports), *layout.notes]))
         with step("Study"):
             with starting(n_jobs):

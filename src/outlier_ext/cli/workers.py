@@ -50,6 +50,7 @@ def starting(n_jobs: int | None) -> Iterator[None]:
 
 
 def _load() -> None:
+    gc.set_threshold(50_000)
     importlib.import_module("outlier_ext.report.study_page")
     gc.freeze()  # The collector then passes over the libraries, also at the exit.
 

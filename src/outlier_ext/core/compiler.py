@@ -15,12 +15,15 @@ class _Notice(event.Listener):
 
     always = False
     given = False
+    also: Callable[[], None] | None = None
 
     def on_start(self, event: Any) -> None:
         ours = event.data["dispatcher"].py_func.__module__ or ""
         if ours.startswith("outlier_ext") and not self.given and (self.always or watched()):
             self.given = True
             remark("outlier-ext: compiling kernels; later runs reuse them.")
+            if self.also:
+                self.also()
 
     def on_end(self, event: Any) -> None:
         pass

@@ -1,5 +1,6 @@
 """One line that says which step is running, shown only where someone is watching."""
 
+import shutil
 import sys
 import threading
 import time
@@ -37,7 +38,9 @@ class _Line(threading.Thread):
             return
         from tqdm import tqdm
 
-        with tqdm(total=1, leave=False, dynamic_ncols=True, bar_format="{desc}") as bar:
+        # tqdm's own measure hides the bar in a terminal that does not know its size.
+        width, height = shutil.get_terminal_size()
+        with tqdm(total=1, leave=False, ncols=width - 1, nrows=height, bar_format="{desc}") as bar:
             while not self.ended.is_set():
                 steps = list(self.steps)
                 counted = next((each for each in steps if each.total > 1), None)

@@ -49,6 +49,7 @@ class Sites:
         self.of_sample[order] = site
         self.first = first
         self.coords = coords[first]
+        self.coords.flags.writeable = False  # So that what is found of them can be kept.
         self.counts = np.bincount(self.of_sample)
 
     def __len__(self) -> int:

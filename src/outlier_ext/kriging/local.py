@@ -18,6 +18,7 @@ from outlier_ext.core.sites import Sites, sites_of
 from outlier_ext.core.targets import Targets
 from outlier_ext.covariance.models import Model, as_structures, covariance_matrix, total_sill
 from outlier_ext.kriging.conditioning import STEADY, warn_if_near_singular
+from outlier_ext.kriging.finder import Exclusions
 from outlier_ext.kriging.leaving_out import group_numbers, left_out_of_inverse
 from outlier_ext.kriging.restrictions import Restrictions
 from outlier_ext.kriging.search import Search, as_search, ellipsoid, unit_ball
@@ -105,22 +106,22 @@ class Kriging(Source):
 
     def _restricted(self, blocks: Targets, given: Restrictions) -> KrigingWeights:
         sites = self._sites
-        changes: dict[str, Any] = {"classes": given.classes, "class_shares": given.totals}
+        excluded: dict[str, Any] = {}
+        lifts = None
         if given.reach is not None:
             turn = unit_ball(given.reach, self.structures[0])
-            changes |= {"confined": given.confined, "confinement": turn}
+            excluded |= {"confined": given.confined, "confinement": turn}
         if given.distances is not None:
-            changes |= self._lifts(given.distances, len(blocks))
+            lifts = np.zeros(len(sites))
+            np.maximum.at(lifts, sites.of_sample, given.distances)
+            if (gone := np.isinf(lifts)).any():
+                excluded |= {"keys": gone, "barred": np.ones((len(blocks), 2), np.int64)}
+                lifts[gone] = 0
         if given.without is not None:
             barred = np.column_stack([sites.of_sample[given.without]] * 2)
-            changes |= {"keys": np.arange(len(sites)), "barred": barred}
-        return self._solved(blocks, Variation(**changes))
-
-    def _lifts(self, distances: Floats, targets: int) -> dict[str, Any]:
-        lifts = np.zeros(len(self._sites))
-        np.maximum.at(lifts, self._sites.of_sample, distances)
-        gone, barred = np.isinf(lifts), np.ones((targets, 2), np.int64)
-        return {"keys": gone.astype(np.int64), "barred": barred, "lifts": np.where(gone, 0, lifts)}
+            excluded |= {"keys": np.arange(len(sites)), "barred": barred}
+        variation = Variation(Exclusions(**excluded), lifts, given.classes, given.totals)
+        return self._solved(blocks, variation)
 
     def _solved(self, targets: Targets, variation: Variation) -> KrigingWeights:
         sites = self._sites
@@ -156,15 +157,16 @@ class Kriging(Source):
             weights, variance = left_out_of_inverse(self._inverse, numbers[sites.first], at)
             return self._finished(sparse.csr_matrix(weights) @ sites.share(), variance)
         barred = np.column_stack([numbers[rows]] * 2)
-        return self._solved(self.samples.coords[rows], Variation(numbers[sites.first], barred))
+        variation = Variation(Exclusions(numbers[sites.first], barred))
+        return self._solved(self.samples.coords[rows], variation)
 
     @cached_property
     def _inverse(self) -> Floats | None:
         """One inverse serves all cross-validation when a large search takes every sample."""
-        solver, search, size = self._solver, self.search, len(self._sites)
-        span = np.linalg.norm(np.ptp(solver.tree.points, axis=1))
+        finder, search, size = self._solver.finder, self.search, len(self._sites)
+        span = np.linalg.norm(np.ptp(finder.tree.points, axis=1))
         limited = search.max_per_hole or search.max_per_octant or search.min_samples > 1
-        if size < 100 or limited or solver.most < size or solver.radius < span:
+        if size < 100 or limited or finder.most < size or finder.radius < span:
             return None
         matrix = covariance_matrix(self.structures, self._sites.coords)
         try:

@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from outlier_ext.core.checks import Bools, Floats, Ints
-from outlier_ext.core.compiler import subkernel
+from outlier_ext.core.compiler import kernel, subkernel
 from outlier_ext.core.tree import Tree
 
 LEAF_SIZE = 32
@@ -22,6 +23,7 @@ class Rules(NamedTuple):
     per_octant: int
     per_hole: int
     holes: Ints
+    node_holes: Ints  # the hole of all a node's points, or -1: a full hole's far nodes are skipped
     keys: Ints  # a target bars the points whose key lies in an interval of its own
     confined: Bools  # points that count only inside a second ellipsoid; empty if none
     confinement: Floats  # (3, 3): takes a lag in the tree's space to that ellipsoid's unit ball
@@ -54,8 +56,7 @@ class Workspace(NamedTuple):
     last_reach: Floats  # (1,), squared
 
 
-def workspace(rules: Rules) -> Workspace:
-    """Allocate what `choose` needs."""
+def _workspace(rules: Rules) -> Workspace:
     room = 2 * rules.most + LEAF_SIZE + 16
     holes = 1 + (rules.holes.max() if rules.per_hole < rules.most else 0)
     return Workspace(
@@ -74,24 +75,62 @@ def workspace(rules: Rules) -> Workspace:
     )
 
 
-@subkernel
-def choose(tree: Tree, rules: Rules, query: Query, previous: int, work: Workspace) -> int:
-    """Put the target's neighbours in `work.chosen`, in tree order, and count them.
+class Batch(NamedTuple):
+    """Some targets, and the arrays that take their neighbours."""
 
-    `work.chosen` comes in holding the `previous` target's neighbours, which narrow the search.
-    """
+    points: Floats  # (m, 3), in the tree's space
+    barred: Ints  # (m, 2)
+    chosen: NDArray[np.int32]  # (m, most): each row's first `count`, in tree order
+    counts: Ints
+
+
+def find(tree: Tree, rules: Rules, batch: Batch) -> None:
+    """Pick each target's neighbours. Each rule has its own kernel, compiled only if it is used."""
+    search = _find_by_holes if rules.per_hole < rules.most else _find_nearest
     if rules.per_octant < rules.most or len(rules.confined):
-        count = _choose_within_quotas(tree, rules, query, work)
-    elif rules.per_hole < rules.most:
-        count = _choose_by_holes(tree, rules, query, previous, work)
-    else:
-        count = _choose_nearest(tree, rules, query, previous, work)
+        search = _find_within_quotas
+    search(tree, rules, batch, _workspace(rules))
+
+
+@kernel
+def _find_nearest(tree: Tree, rules: Rules, batch: Batch, work: Workspace) -> None:
+    count = 0
+    for target in range(len(batch.counts)):
+        count = _choose_nearest(tree, rules, _query(batch, target), count, work)
+        _record(work.found, count, work.chosen, batch, target)
+
+
+@kernel
+def _find_by_holes(tree: Tree, rules: Rules, batch: Batch, work: Workspace) -> None:
+    count = 0
+    for target in range(len(batch.counts)):
+        count = _choose_by_holes(tree, rules, _query(batch, target), count, work)
+        _record(work.found, count, work.chosen, batch, target)
+
+
+@kernel
+def _find_within_quotas(tree: Tree, rules: Rules, batch: Batch, work: Workspace) -> None:
+    for target in range(len(batch.counts)):
+        count = _choose_within_quotas(tree, rules, _query(batch, target), work)
+        _record(work.found, count, work.chosen, batch, target)
+
+
+@subkernel
+def _query(batch: Batch, target: int) -> Query:
+    points, barred = batch.points, batch.barred
+    x, y, z = points[target, 0], points[target, 1], points[target, 2]
+    return Query(x, y, z, barred[target, 0], barred[target, 1])
+
+
+@subkernel
+def _record(found: Ints, count: int, chosen: Ints, batch: Batch, target: int) -> None:
+    """Put the points found in tree order. They stay in `chosen`, to narrow the next search."""
     for i in range(count):
-        point, rank = work.found[i], 0
+        point, rank = found[i], 0
         for other in range(count):
-            rank += work.found[other] < point
-        work.chosen[np.uint64(rank)] = point
-    return count
+            rank += found[other] < point
+        chosen[np.uint64(rank)] = batch.chosen[np.uint64(target), np.uint64(rank)] = point
+    batch.counts[target] = count
 
 
 @subkernel
@@ -136,7 +175,8 @@ def _choose_by_holes(tree: Tree, rules: Rules, query: Query, previous: int, work
     while top:
         top -= 1
         node = work.stack[top]
-        if work.gaps[top] > reach:
+        hole = rules.node_holes[np.uint64(node)]
+        if work.gaps[top] > (reach if hole < 0 else min(reach, work.limits[np.uint64(hole)])):
             continue
         if node < len(tree.spans) // 2:
             _push_children(tree, node, query, top, work)

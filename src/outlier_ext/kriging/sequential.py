@@ -9,6 +9,7 @@ from scipy import sparse
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.covariance.flat import flatten
 from outlier_ext.covariance.models import total_sill
+from outlier_ext.kriging.finder import Exclusions
 from outlier_ext.kriging.search import Search
 from outlier_ext.kriging.solver import Solver, Variation, as_matrix
 
@@ -40,10 +41,11 @@ def sequential_weights(
             holes=None if holes is None else holes[:stop],
         )
         # In tree order, one target's neighbours are mostly the next one's too.
-        visit = solver.tree.order[solver.tree.order >= start]
+        order = solver.finder.tree.order
+        visit = order[order >= start]
         barred = np.column_stack([visit, np.full(len(visit), stop)])
         weights, columns, starts, variance = solver.solve(
-            coords[visit], ordinary=False, variation=Variation(np.arange(stop), barred)
+            coords[visit], ordinary=False, variation=Variation(Exclusions(np.arange(stop), barred))
         )
         back = np.argsort(visit)
         parts.append(as_matrix(weights, columns, starts, len(coords))[back])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import gstools as gs
@@ -12,10 +12,9 @@ from scipy import sparse
 
 from outlier_ext.core import limits
 from outlier_ext.core.block_model import BlockModel
-from outlier_ext.core.checks import Bools, Floats, Ints
+from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.parallel import in_threads, spans
-from outlier_ext.core.sites import rounding_of
 from outlier_ext.core.targets import (
     Targets,
     block_offsets,
@@ -24,11 +23,12 @@ from outlier_ext.core.targets import (
     sizes_of,
     take,
 )
-from outlier_ext.core.tree import build_tree, in_three_axes
+from outlier_ext.core.tree import in_three_axes
 from outlier_ext.covariance.flat import FlatModel, flatten
 from outlier_ext.covariance.models import covariance, total_sill
-from outlier_ext.kriging import neighbours, system
-from outlier_ext.kriging.search import Search, ellipsoid
+from outlier_ext.kriging import system
+from outlier_ext.kriging.finder import Exclusions, finder_for, turned
+from outlier_ext.kriging.search import Search
 from outlier_ext.kriging.shapes import unit_block
 
 _TARGETS_PER_BATCH = 4096
@@ -38,10 +38,7 @@ _TARGETS_PER_BATCH = 4096
 class Variation:
     """Departures from plain kriging. Arrays are over the solver's points, or over the targets."""
 
-    keys: Ints | None = None
-    barred: Ints | None = None  # (targets, 2): the first and last key that a target may not use
-    confined: Bools | None = None
-    confinement: Floats | None = None  # takes a lag to the unit ball in which those points count
+    exclusions: Exclusions = field(default_factory=Exclusions)
     lifts: Floats | None = None
     classes: Floats | None = None
     class_shares: Floats | None = None
@@ -66,17 +63,9 @@ class Solver:
         self.structures, self.search = structures, search
         self.model = flat or flatten(structures)
         self.sill = total_sill(structures)
-        # Centring keeps the digits of large map coordinates.
-        self.origin = (coords.min(axis=0) + coords.max(axis=0)) / 2
-        centred = in_three_axes(coords - self.origin)
-        self.to_tree = np.eye(3)
-        dim = coords.shape[1]
-        self.to_tree[:dim, :dim], self.radius = ellipsoid(search, structures[0])
-        self.radius += rounding_of(coords) * float(np.abs(self.to_tree).max())
-        self.tree = build_tree(_turned(self.to_tree, centred), neighbours.LEAF_SIZE)
-        order = self.tree.order
-        self.placed = np.stack([_turned(t, centred[order]) for t in self.model.transforms], axis=1)
-        self.holes = np.zeros(len(order), np.int64) if holes is None else holes[order]
+        self.finder = finder = finder_for(coords, search, structures[0], holes)
+        centred = finder.centred(coords[finder.tree.order])
+        self.placed = np.stack([turned(t, centred) for t in self.model.transforms], axis=1)
 
     def solve(
         self,
@@ -99,23 +88,19 @@ class Solver:
             f"The weights of {total:,} targets on up to {most:,} samples each",
             "Lower max_samples, or use a treatment's estimate(), which works in chunks.",
         )
-        rules = self._rules(variation)
+        search = self.finder.searching(centers, variation.exclusions)
         problem = self._problem(targets, ordinary, tolerance, columns, variation)
         sizes = sizes_of(targets) if len(problem.unit.points) else np.zeros((0, 3))  # type: ignore[arg-type]
         weights, indices = np.empty(total * most), np.empty(total * most, np.int32)
         counts, variance = np.empty(total, np.int64), np.empty(total)
-        barred = _or_empty(variation.barred, np.int64).reshape(-1, 2)
-        shares = _or_empty(variation.class_shares, float)
+        shares = np.array(() if variation.class_shares is None else variation.class_shares, float)
 
         def run(rows: slice) -> int:
-            room = slice(rows.start * most, rows.stop * most)
-            points = in_three_axes(centers[rows] - self.origin)
+            room, near = slice(rows.start * most, rows.stop * most), search(rows)
+            given = self.finder.centred(centers[rows]), in_three_axes(sizes[rows])
             results: Any = weights[room], indices[room], counts[rows], variance[rows]
-            batch = system.Batch(
-                points, in_three_axes(sizes[rows]), barred[rows], shares[rows], *results
-            )
-            work, held = neighbours.workspace(rules), system.scratch(problem, most)
-            return system.krige_batch(self.tree, rules, problem, batch, work, held)
+            batch = system.Batch(*given, near.chosen, near.counts, shares[rows], *results)
+            return system.krige_batch(problem, batch, system.scratch(problem, most))
 
         batches = spans(total, min(_TARGETS_PER_BATCH, max(256, total // 8)))
         end = 0
@@ -123,7 +108,7 @@ class Solver:
             if written < 0:
                 raise InputError(
                     "The model is not positive definite on these samples. Use one that is valid "
-                    f"in {len(self.origin)}-D, or add a nugget."
+                    f"in {len(self.finder.origin)}-D, or add a nugget."
                 )
             start = rows.start * most
             if start > end:
@@ -131,25 +116,6 @@ class Solver:
                     array[end : end + written] = array[start : start + written]
             end += written
         return weights[:end], indices[:end], np.r_[0, np.cumsum(counts)], variance * self.sill
-
-    def _rules(self, variation: Variation) -> neighbours.Rules:
-        confinement = np.zeros((3, 3))
-        if variation.confinement is not None:
-            dim = len(self.origin)
-            confinement[:dim, :dim] = variation.confinement @ np.linalg.inv(
-                self.to_tree[:dim, :dim]
-            )
-        return neighbours.Rules(
-            # A sample that lies on the ellipsoid is inside it, however the rounding falls.
-            float(self.radius**2 * (1 + 1e-12)),
-            self.most,
-            int(min(self.search.max_per_octant or self.most, self.most)),
-            int(min(self.search.max_per_hole or self.most, self.most)),
-            self.holes,
-            self.holes if variation.keys is None else self._ordered(variation.keys, np.int64),
-            self._ordered(variation.confined, bool),
-            confinement,
-        )
 
     def _problem(
         self,
@@ -169,29 +135,18 @@ class Solver:
         return system.Problem(
             self.model,
             self.placed,
-            self.tree.order if columns is None else self._ordered(columns, np.int64),
-            self.to_tree,
+            self.finder.tree.order if columns is None else self.finder.ordered(columns, np.int64),
+            self.finder.tree.points,
+            self.finder.to_tree,
             self.model.transforms @ in_three_axes(offsets).T,
             own,
             unit_block(self.model, mixed),
             int(min(self.search.min_samples, self.most + 1)),
             bool(ordinary),
             -1.0 if tolerance is None else float(tolerance) ** 2,
-            self._ordered(variation.lifts, float),
-            self._ordered(variation.classes, float),
+            self.finder.ordered(variation.lifts, float),
+            self.finder.ordered(variation.classes, float),
         )
-
-    def _ordered(self, array: np.ndarray | None, dtype: type) -> np.ndarray:
-        return np.zeros(0, dtype) if array is None else array[self.tree.order].astype(dtype)
-
-
-def _or_empty(array: np.ndarray | None, dtype: type) -> np.ndarray:
-    return np.zeros(0, dtype) if array is None else np.array(array, dtype, order="C")
-
-
-def _turned(matrix: Floats, points: Floats) -> Floats:
-    # Not a BLAS product: its threads would spin on while the kernels need the cores.
-    return np.einsum("ij,nj->ni", matrix, points)
 
 
 def as_matrix(weights: Floats, columns: np.ndarray, starts: Ints, width: int) -> sparse.csr_matrix:

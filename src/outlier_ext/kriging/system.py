@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.compiler import kernel, subkernel
 from outlier_ext.core.lanes import WIDTH, load, store
-from outlier_ext.core.tree import Tree
 from outlier_ext.covariance.flat import FlatModel
 from outlier_ext.kriging.cholesky import (
     Factor,
@@ -17,7 +17,6 @@ from outlier_ext.kriging.cholesky import (
     solve_lower,
     solve_upper,
 )
-from outlier_ext.kriging.neighbours import Query, Rules, Workspace, choose
 from outlier_ext.kriging.shapes import UnitBlock, stretch
 from outlier_ext.kriging.slots import Slots, empty_slots, seat, to_target, transformed
 
@@ -31,6 +30,7 @@ class Problem(NamedTuple):
     model: FlatModel
     placed: Floats  # (points, structures, 3): in each structure's own space
     columns: Ints  # each point's column in the matrix of weights
+    points: Floats  # (3, points): in the search's space
     to_tree: Floats  # (3, 3)
     offsets: Floats  # (structures, 3, points in a block)
     own_covariance: float  # of a target with itself
@@ -47,7 +47,8 @@ class Batch(NamedTuple):
 
     centers: Floats  # (m, 3)
     sizes: Floats  # (m, 3), or empty
-    barred: Ints  # (m, 2), or empty
+    chosen: NDArray[np.int32]  # (m, most)
+    found: Ints  # how many of each row are neighbours
     class_shares: Floats  # (m,), or empty
     weights: Floats
     columns: Ints
@@ -72,24 +73,17 @@ def scratch(problem: Problem, most: int) -> Scratch:
 
 
 @kernel
-def krige_batch(
-    tree: Tree, rules: Rules, problem: Problem, batch: Batch, work: Workspace, held: Scratch
-) -> int:
+def krige_batch(problem: Problem, batch: Batch, held: Scratch) -> int:
     """Krige each target. Returns how many weights it wrote, or -1 for an invalid model."""
-    written = count = factorized = 0
-    model, own, chosen = problem.model, problem.own_covariance, work.chosen
+    written = factorized = 0
+    model, own = problem.model, problem.own_covariance
     for target in range(len(batch.centers)):
-        center = batch.centers[target]
-        x, y, z = transformed(problem.to_tree, center)
-        first, last = 0, -1
-        if len(batch.barred):
-            first, last = batch.barred[target, 0], batch.barred[target, 1]
-        query = Query(x, y, z, first, last)
-        count = choose(tree, rules, query, count, work)
+        center, chosen, count = batch.centers[target], batch.chosen[target], batch.found[target]
         if count < problem.least:
             batch.counts[target], batch.variance[target] = 0, np.nan
             continue
-        on = _point_under(tree.points, problem.lifts, problem.coincident, query, chosen, count)
+        at = transformed(problem.to_tree, center)
+        on = _point_under(problem.points, problem.lifts, problem.coincident, at, chosen, count)
         if on >= 0 and not len(problem.classes):
             batch.weights[written], batch.columns[written] = 1.0, problem.columns[chosen[on]]
             batch.counts[target], batch.variance[target] = 1, 0.0
@@ -123,16 +117,12 @@ def krige_batch(
 
 @subkernel
 def _point_under(
-    points: Floats, lifts: Floats, within: float, query: Query, chosen: Ints, count: int
+    points: Floats, lifts: Floats, within: float, at: tuple[float, ...], chosen: Ints, count: int
 ) -> int:
     """Which neighbour the target lies on, or -1."""
     for i in range(count if within >= 0 else 0):
         point = np.uint64(chosen[i])
-        dx, dy, dz = (
-            points[0, point] - query.x,
-            points[1, point] - query.y,
-            points[2, point] - query.z,
-        )
+        dx, dy, dz = points[0, point] - at[0], points[1, point] - at[1], points[2, point] - at[2]
         if dx * dx + dy * dy + dz * dz <= within and not (len(lifts) and lifts[point] != 0):
             return i
     return -1

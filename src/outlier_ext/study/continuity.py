@@ -24,13 +24,13 @@ _WORTH_TRYING, _EXPLAINED, _GAIN = 0.5, 0.6, 0.03
 _MOST_SAMPLES = 20_000
 
 
-def fitted_to_grades(krige: Kriging) -> Kriging | None:
+def fitted_to_grades(krige: Kriging, context: Context, seed: int) -> Kriging | None:
     """The kriging with a model of the grades themselves, where that predicts them clearly better.
 
     A model taken from normal scores makes the extremes the least continuous grades. In a rich shoot
-    or lens they are the most continuous, and no outliers at all.
+    or lens they are the most continuous, and no outliers at all. `context` is the kriging's.
     """
-    usual = _unexplained(krige)
+    usual = _unexplained(context, seed)
     if not usual < 1 - _WORTH_TRYING:
         return None
     try:
@@ -39,7 +39,8 @@ def fitted_to_grades(krige: Kriging) -> Kriging | None:
     except InputError:  # Too few pairs for a variogram.
         return None
     direct = Kriging(krige.samples, model, krige.search, nonnegative=krige.nonnegative)
-    return direct if _unexplained(direct) < min(1 - _EXPLAINED, (1 - _GAIN) ** 2 * usual) else None
+    most = min(1 - _EXPLAINED, (1 - _GAIN) ** 2 * usual)
+    return direct if _unexplained(Context(direct), seed) < most else None
 
 
 def _mean_of_two_fits(samples: Samples, anisotropy: bool) -> list[gs.CovModel]:
@@ -57,10 +58,10 @@ def _mean_of_two_fits(samples: Samples, anisotropy: bool) -> list[gs.CovModel]:
     return model
 
 
-def _unexplained(krige: Kriging) -> float:
+def _unexplained(context: Context, seed: int) -> float:
     """The mean squared cross-validation error over the variance; NaN if few can be estimated."""
-    trials = trials_of(Context(krige), 0)
+    trials = trials_of(context, seed)
     if trials.weights.estimated.mean() < 0.5:
         return np.nan
-    errors = trials.weights.apply(krige.samples.values) - trials.values
-    return float(np.nansum(trials.importance * errors**2)) / as_distribution(krige.samples).variance
+    errors = trials.weights.apply(context.samples.values) - trials.values
+    return float(np.nansum(trials.importance * errors**2)) / context.distribution.variance

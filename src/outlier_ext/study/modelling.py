@@ -58,8 +58,9 @@ def fitted_kriging(samples: Samples, task: DomainTask) -> FittedKriging:
     search = options.search or _default_search(samples, options.model is None)
     krige = Kriging(samples, model, search, nonnegative=options.nonnegative)
     automatic = options.model is None and options.score_model is None
-    direct = fitted_to_grades(krige) if automatic else None
-    context = Context(direct or krige, task.blocks, score_model)
+    context = Context(krige, task.blocks, score_model)
+    if direct := fitted_to_grades(krige, context, options.seed) if automatic else None:
+        context = Context(direct, task.blocks, score_model)
     return FittedKriging(direct or krige, context, Tail.of(context), direct is not None)
 
 

@@ -154,7 +154,7 @@ def carried_out(plans: Sequence[Plan], n_jobs: int | None) -> list[StudyResult]:
     if len(tasks) == 1:
         tasks = [replace(tasks[0], n_jobs=n_jobs)]
     sizes = [task.size for task in tasks]
-    found = map(with_mean_checked, largest_first(study_domain, tasks, sizes, n_jobs, "Domain"))
+    found = map(with_mean_checked, largest_first(study_domain, tasks, sizes, n_jobs, "Domains"))
     results = []
     for plan in plans:
         result = replace(plan.result, domains={task.name: next(found) for task in plan.tasks})

@@ -9,9 +9,7 @@ import pandas as pd
 
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.distribution import Distribution
-from outlier_ext.kriging.leaving_out import (
-    left_out_estimates,
-)
+from outlier_ext.treatments.bayesian_update import left_out_scores
 from outlier_ext.treatments.context import Context
 
 HIGH = 0.975
@@ -47,7 +45,7 @@ class Tail:
         """Hold each sample's normal score against its neighbours'."""
         grades, scores = context.distribution, context.normal_scores.scores
         standard = (grades.values - grades.mean) / grades.variance**0.5
-        estimate, variance = left_out_estimates(context.score_kriging(), "sample")
+        estimate, variance = left_out_scores(context, None, "sample")
         estimate = np.nan_to_num(estimate)
         variance = np.nan_to_num(variance, nan=1).clip(1e-3, 0.999)
         excess = grades.weights * np.maximum(grades.values - float(grades.quantile(HIGH)), 0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from outlier_ext.core.checks import Floats
 from outlier_ext.covariance.models import Model
-from outlier_ext.hosts.kriging import cross_validate
+from outlier_ext.kriging.leaving_out import left_out_estimates, warn_of_untested
 from outlier_ext.treatments.base import ValueTreatment
 from outlier_ext.treatments.context import Context
 from outlier_ext.treatments.deviations import BeyondDeviations, calibrated_c, on_tails
@@ -49,8 +49,8 @@ class BayesianUpdate(BeyondDeviations, ValueTreatment):
         residuals, surface = residuals_of(context, self.model, "BayesianUpdate")
         transform = residuals.normal_scores
         scores = transform.scores
-        checked = cross_validate(residuals.score_kriging(self.model), self.leave_out)
-        estimate, variance = checked["estimate"].to_numpy(), checked["variance"].to_numpy()
+        estimate, variance = left_out_scores(residuals, self.model, self.leave_out)
+        warn_of_untested(context.samples, estimate)
 
         def edit(c: float) -> Floats:
             updated = on_tails(self.tail, scores, updated_scores(scores, estimate, variance, c))
@@ -63,6 +63,12 @@ class BayesianUpdate(BeyondDeviations, ValueTreatment):
         flagged = side(scores - estimate) > c * np.sqrt(variance)
         figures = {"score": scores, "estimate": estimate, "variance": variance, "c": c}
         return {"edited": edit(c), "flagged": flagged} | figures
+
+
+def left_out_scores(context: Context, model: Model | None, unit: str) -> tuple[Floats, Floats]:
+    """Each normal score's estimate and variance from the other samples or holes, solved once."""
+    krige = context.score_kriging(model)
+    return context.once(("left-out scores", model, unit), lambda: left_out_estimates(krige, unit))
 
 
 def updated_scores(y: Floats, estimate: Floats, variance: Floats, c: float) -> Floats:

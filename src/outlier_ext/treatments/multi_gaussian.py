@@ -15,6 +15,7 @@ from scipy.special import ndtr
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.normal_scores import NormalScores, transform_table
+from outlier_ext.core.parallel import spans
 from outlier_ext.core.targets import Blocks, centers_of, coarsened
 from outlier_ext.covariance.models import Model
 from outlier_ext.kriging.source import chunks
@@ -140,12 +141,14 @@ def conditional_means(
     # Averaging within each step keeps the area under a steep tail.
     within = step * np.linspace(-0.4, 0.4, 5)
     grades = function(transform.back(scores[:, None] + within)).mean(axis=1)
-    middle = fft.irfft(fft.rfft(grades) * _blurs(steps))[:, steps // 2 : 3 * steps // 2 + 1]
-    return np.clip(middle, grades[0], grades[-1])
+    spectrum, blurs, middle = fft.rfft(grades), _blurs(steps), slice(steps // 2, 3 * steps // 2 + 1)
+    # A few rows at a time stay in the processor's cache.
+    rows = [fft.irfft(spectrum * blurs[part])[:, middle] for part in spans(len(blurs), 8)]
+    return np.clip(np.vstack(rows), grades[0], grades[-1])
 
 
 @cache
 def _blurs(steps: int) -> Floats:
     frequencies = 2 * np.pi * fft.rfftfreq(2 * steps, 2 * _SCORE_LIMIT / steps)
     deviations = np.linspace(0, 1, steps // _STEPS_PER_DEVIATION + 1)[:, None]
-    return np.exp(-((deviations * frequencies) ** 2) / 2)
+    return np.exp(-np.minimum((deviations * frequencies) ** 2 / 2, 100))  # Short of underflow.

@@ -1,0 +1,49 @@
+"""On a first run, a second process compiles the kernels that a study needs last."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from outlier_ext.core.compiler import notice
+
+
+@contextmanager
+def helped(wanted: bool) -> Iterator[None]:
+    """Start that process if a kernel is missing from the cache. It leaves its own there."""
+    helpers: list[subprocess.Popen[bytes]] = []
+
+    def start() -> None:
+        command, nowhere = [sys.executable, "-P", "-m", __name__], subprocess.DEVNULL
+        with suppress(OSError):  # The study then compiles them itself.
+            helpers.append(subprocess.Popen(command, stdout=nowhere, stderr=nowhere))
+
+    notice.also = start if wanted else None
+    try:
+        yield
+    finally:
+        notice.also = None
+        for helper in helpers:
+            helper.kill()
+            helper.wait()
+
+
+def _compile() -> None:
+    import gstools as gs
+    import numpy as np
+
+    from outlier_ext.core.samples import Samples
+    from outlier_ext.kriging.finder import Exclusions, finder_for
+    from outlier_ext.kriging.search import Search
+    from outlier_ext.variography.experimental import variogram
+
+    samples = Samples(np.arange(9.0), np.arange(9.0))
+    finder = finder_for(samples.coords, Search(), gs.Spherical(dim=1), None)
+    finder.searching(samples.coords, Exclusions())(slice(0, 1))
+    variogram(samples)
+
+
+if __name__ == "__main__":
+    _compile()

@@ -1,0 +1,130 @@
+"""The search for neighbours, which the krigings of one set of points share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import gstools as gs
+import numpy as np
+
+from outlier_ext.core.checks import Bools, Floats, Ints
+from outlier_ext.core.sites import once_for, rounding_of
+from outlier_ext.core.tree import build_tree, in_three_axes
+from outlier_ext.kriging import neighbours
+from outlier_ext.kriging.search import Search, ellipsoid
+
+T = TypeVar("T")
+
+# Treatments krige the same few thousand targets with one model after another. So the last few
+# searches of these points are kept, each with its last few results.
+_KEPT, _MOST_ENTRIES_KEPT = 3, 600_000
+
+
+@dataclass(frozen=True)
+class Exclusions:
+    """Points that some targets may not use. Arrays are over the points, or over the targets."""
+
+    keys: Ints | None = None
+    barred: Ints | None = None  # (targets, 2): the first and last key that a target may not use
+    confined: Bools | None = None
+    confinement: Floats | None = None  # takes a lag to the unit ball in which those points count
+
+
+class _Recent(dict[Hashable, Any]):
+    def kept(self, key: Hashable, compute: Callable[[], T]) -> T:
+        self[key] = value = self.pop(key, None) or compute()
+        for old in list(self)[:-_KEPT]:
+            self.pop(old, None)
+        return value
+
+    def __reduce__(self) -> Any:
+        return _Recent, ()
+
+
+class Finder:
+    """A tree of distinct points, in the space where a search is a sphere."""
+
+    def __init__(
+        self, coords: Floats, turn: Floats, radius: float, search: Search, holes: Ints | None
+    ) -> None:
+        self.search, self.most = search, int(min(search.max_samples, len(coords)))
+        # Centring keeps the digits of large map coordinates.
+        self.origin, self.to_tree = (coords.min(axis=0) + coords.max(axis=0)) / 2, np.eye(3)
+        self.to_tree[: len(turn), : len(turn)] = turn
+        self.radius = radius + rounding_of(coords) * float(np.abs(self.to_tree).max())
+        self.tree = build_tree(turned(self.to_tree, self.centred(coords)), neighbours.LEAF_SIZE)
+        self._holes = np.zeros(len(coords), np.int64) if holes is None else holes[self.tree.order]
+        changes = np.r_[0, np.cumsum(self._holes[1:] != self._holes[:-1])]
+        first, last = self.tree.spans[:, 0], self.tree.spans[:, 1] - 1
+        self._node_holes = np.where(changes[first] == changes[last], self._holes[first], -1)
+        self._recent = _Recent()
+
+    def centred(self, points: Floats) -> Floats:
+        """Points from the origin, in three axes."""
+        return in_three_axes(points - self.origin)
+
+    def ordered(self, array: np.ndarray | None, dtype: type) -> np.ndarray:
+        """An array over the points, in tree order; empty for None."""
+        return np.zeros(0, dtype) if array is None else array[self.tree.order].astype(dtype)
+
+    def searching(
+        self, centers: Floats, exclusions: Exclusions
+    ) -> Callable[[slice], neighbours.Batch]:
+        """A function from some rows of the targets to their neighbours."""
+        rules, found = self._rules(exclusions), dict[tuple[int, int], neighbours.Batch]()
+        keep = len(centers) * self.most <= _MOST_ENTRIES_KEPT
+        if keep:
+            parts = centers, *vars(exclusions).values()
+            key = tuple(None if part is None else part.tobytes() for part in parts)
+            found = self._recent.kept((len(centers), *key), dict)
+
+        def at(rows: slice) -> neighbours.Batch:
+            if (batch := found.get((rows.start, rows.stop))) is None:
+                points = turned(self.to_tree, self.centred(centers[rows]))
+                barred = np.empty((len(points), 2), np.int64)
+                barred[:] = (0, -1) if exclusions.barred is None else exclusions.barred[rows]
+                chosen = np.empty((len(points), self.most), np.int32)
+                batch = neighbours.Batch(points, barred, chosen, np.empty(len(points), np.int64))
+                neighbours.find(self.tree, rules, batch)
+                if keep:
+                    found[rows.start, rows.stop] = batch
+            return batch
+
+        return at
+
+    def _rules(self, given: Exclusions) -> neighbours.Rules:
+        confinement, dim = np.zeros((3, 3)), len(self.origin)
+        if given.confinement is not None:
+            confinement[:dim, :dim] = given.confinement @ np.linalg.inv(self.to_tree[:dim, :dim])
+        return neighbours.Rules(
+            # A sample that lies on the ellipsoid is inside it, however the rounding falls.
+            float(self.radius**2 * (1 + 1e-12)),
+            self.most,
+            int(min(self.search.max_per_octant or self.most, self.most)),
+            int(min(self.search.max_per_hole or self.most, self.most)),
+            self._holes,
+            self._node_holes,
+            self._holes if given.keys is None else self.ordered(given.keys, np.int64),
+            self.ordered(given.confined, bool),
+            confinement,
+        )
+
+
+def finder_for(coords: Floats, search: Search, model: gs.CovModel, holes: Ints | None) -> Finder:
+    """The finder of these points, along the model's axes unless the search has its own."""
+    turn, radius = ellipsoid(search, model)
+    quotas = search.max_samples, search.max_per_octant, search.max_per_hole
+    key = turn.tobytes(), radius, *quotas, None if holes is None else holes.tobytes()
+    return once_for(coords, _finders).kept(key, lambda: Finder(coords, turn, radius, search, holes))
+
+
+def _finders(_: Floats) -> _Recent:
+    return _Recent()
+
+
+def turned(matrix: Floats, points: Floats) -> Floats:
+    """Each point times a matrix."""
+    # Not a BLAS product: its threads would spin on while the kernels need the cores.
+    return np.ascontiguousarray(np.einsum("ij,nj->ni", matrix, points))
