@@ -31,6 +31,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
+            # joblib replaces a worker whose memory has grown, and no result is lost by that.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs")
             # The libraries take a second to load, which --help should not wait for.
             from outlier_ext.cli import commands
             from outlier_ext.cli.settings import Settings

@@ -1,4 +1,4 @@
-"""The stack's own members: four ways to smooth, each under five caps, and the mean."""
+"""The stack's own members: several ways to smooth, each under five caps, and the mean."""
 
 from __future__ import annotations
 
@@ -11,41 +11,42 @@ import gstools as gs
 import numpy as np
 from scipy import sparse
 
-from outlier_ext.core.checks import Floats
+from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.distribution import Distribution
 from outlier_ext.core.losses import has_deviance
 from outlier_ext.core.targets import Targets, block_offsets, by_shape, point_count, sizes_of, take
-from outlier_ext.covariance.models import Model, covariance
+from outlier_ext.covariance.models import Model, covariance, isometry
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.kriging.weights import KrigingWeights, entry_rows, row_sums
 from outlier_ext.treatments.base import Estimator
 from outlier_ext.treatments.context import Chunk, Context
-from outlier_ext.treatments.multi_gaussian import (
-    conditional_means,
-    grades_given,
-)
+from outlier_ext.treatments.forest import Forest
+from outlier_ext.treatments.multi_gaussian import conditional_means, grades_given
 from outlier_ext.treatments.trials import Trials
 
 # Before any trial, a member's share is in proportion to its two numbers here.
 _METHODS = {"kriging": 2, "sharp kriging": 1, "inverse distance": 2, "multi-Gaussian": 4}
-_MEAN = 0.3  # as a method
+_FOREST, _MEAN = 16, 0.3  # as methods
 _CAPS = {0.75: 2, 0.9: 3, 0.975: 4, 0.995: 5, 1.0: 6}
 
 # A member is distrusted as its highest sample's share of the metal nears 1 / sqrt(n), where that
 # sample alone makes most of the error of a mean (Ionides's bound for importance sampling).
-_DISTRUST = 2.0
+_DISTRUST, _SEPARATE_IN_A_HOLE = 2.0, 16
 
 # The sharp kriging's share of nugget, its most samples, and its most from one hole.
 _SHARP_NUGGET, _SHARP_SAMPLES, _SHARP_PER_HOLE = 0.05, 12, 4
+
+# The forest is for holes that are at least so many, with more than so many samples on average.
+_FEWEST_HOLES, _SAMPLES_IN_A_HOLE = 4, 8
 
 # Tables of this many scores are good to a thousandth, which is enough to set the shares.
 _ROUGH_STEPS = 1024
 
 
 class Members:
-    """Every member keeps the metal that its cap cuts, and stays within the kriging's search."""
+    """Every member keeps the metal that its cap cuts."""
 
-    def __init__(self, context: Context, model: Model | None, independent: int) -> None:
+    def __init__(self, context: Context, model: Model | None, groups: Ints, seed: int) -> None:
         self.context, self.model = context, model
         grades = context.distribution
         levels = {q: float(grades.quantile(q)) for q in _CAPS} | {1.0: grades.values.max()}
@@ -56,12 +57,16 @@ class Members:
         self.factors, self.shifts = np.transpose([_restoring(grades, cap) for cap in self.caps])
         self.values = self._restored(np.minimum(grades.values[:, None], self.caps))
         words = [f"P{100 * q:g} cap" if q < 1 else "no cap" for q in kept.values()]
-        self.names = [f"{method}, {cap}" for method in _METHODS for cap in words] + ["the mean"]
+        self.forest = _forest(context, model, self.values, groups, seed)
+        methods = _METHODS | ({"forest": _FOREST} if self.forest else {})
+        self.names = [f"{method}, {cap}" for method in methods for cap in words] + ["the mean"]
         metal = grades.weights[:, None] * np.abs(self.values)
-        crowding = independent * (metal.max(axis=0) / metal.sum(axis=0)) ** 2
+        crowding = (
+            independent(groups, _SEPARATE_IN_A_HOLE) * (metal.max(axis=0) / metal.sum(axis=0)) ** 2
+        )
         trust = np.exp(-np.minimum(_DISTRUST * (crowding - crowding.min()), 30))
         by_cap = trust * [_CAPS[q] for q in kept.values()]
-        self.prior = np.r_[np.outer(list(_METHODS.values()), by_cap).ravel(), _MEAN * by_cap.sum()]
+        self.prior = np.r_[np.outer(list(methods.values()), by_cap).ravel(), _MEAN * by_cap.sum()]
         self.sharp = _sharp_kriging(context, model)
 
     def _restored(self, capped: Floats) -> Floats:
@@ -87,13 +92,15 @@ class Members:
             [
                 *(weights.apply(self.values) for weights in linear),
                 *(grades_given(table, given, scores.samples.values) for table in tables),
+                *(self.forest.unseen(trials.coords, trials.rows).T if self.forest else ()),
                 np.full(len(trials.rows), context.distribution.mean),
             ]
         )
 
     def mixed(self, shares: Floats) -> Estimator:
         """The members' weighted mean. Each method is linear in the grades, so it runs once."""
-        context, (*linear, gaussian) = self.context, shares[:-1].reshape(len(_METHODS), -1)
+        context, by_method = self.context, shares[:-1].reshape(-1, len(self.caps))
+        *linear, gaussian = by_method[: len(_METHODS)]
         of_scores = self._multi_gaussian(lambda z: self._capped(z) @ gaussian)
         level = shares[-1] * context.distribution.mean
 
@@ -104,7 +111,8 @@ class Members:
             near = inverse_distance(chunk.weights, context.samples.coords, chunk.centers, spread)
             weights = chunk.weights, self.sharp.weights(chunk.targets), near
             parts = (w.apply(self.values) @ part for w, part in zip(weights, linear, strict=True))
-            return sum(parts, of_scores(chunk.targets) + level)
+            by_trees = self.forest.at(chunk.targets, by_method[-1]) if self.forest else 0.0
+            return sum(parts, of_scores(chunk.targets) + by_trees + level)
 
         return estimate
 
@@ -126,6 +134,23 @@ class Members:
             return grades_given(table, at_points, krige.samples.values)
 
         return at_targets
+
+
+def independent(groups: Ints, most: int) -> int:
+    """The number of samples, counting at most so many in a hole."""
+    return int(np.minimum(np.bincount(groups), most).sum())
+
+
+def _forest(
+    context: Context, model: Model | None, values: Floats, groups: Ints, seed: int
+) -> Forest | None:
+    """None where it gains nothing, as in a survey, or would reach past the search's radius."""
+    holes = groups.max() + 1
+    drilled = holes >= _FEWEST_HOLES and len(groups) > _SAMPLES_IN_A_HOLE * holes
+    if not drilled or context.krige.search.radius not in (None, np.inf):
+        return None
+    turn, scores = isometry(context.score_model(model)[0]), context.normal_scores.scores
+    return Forest(context.samples.coords, turn, scores, values, groups, seed)
 
 
 def _sharp_kriging(context: Context, model: Model | None) -> Kriging:

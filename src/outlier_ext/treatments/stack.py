@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from outlier_ext.core import checks
-from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.core.checks import Floats
 from outlier_ext.covariance.models import Model
 from outlier_ext.treatments.base import Estimator, Treatment, as_treatments, by_name
 from outlier_ext.treatments.blend import Blend
 from outlier_ext.treatments.context import Chunk, Context
 from outlier_ext.treatments.folds import in_folds
-from outlier_ext.treatments.members import Members
+from outlier_ext.treatments.members import Members, independent
 from outlier_ext.treatments.residuals import residuals_of
 from outlier_ext.treatments.shares import best_shares
 from outlier_ext.treatments.trials import trials_of
@@ -24,7 +24,7 @@ from outlier_ext.treatments.trials import trials_of
 _FOLDS = 10
 
 # However long it is, a hole says about as much as so many separate samples.
-_TRIALS_IN_A_HOLE = 16
+_TRIALS_IN_A_HOLE = 4
 
 
 @dataclass(frozen=True)
@@ -32,10 +32,11 @@ class Stack(Treatment):
     """Mix several estimates, in the shares that best predict each hole from the others.
 
     The members are the given kriging, a sharp one from the nearest twelve samples, inverse distance
-    squared and multi-Gaussian kriging, and the mean. Each works on the grades capped at the 75th,
-    90th, 97.5th and 99.5th percentiles and not at all, and keeps the cut metal. All stay within the
-    kriging's search. With few samples the shares stay near a prior, which favours mild caps unless
-    one sample holds much metal. Under a host's drift or trend the members work on the residuals.
+    squared and multi-Gaussian kriging, all within the kriging's search; a forest of random
+    partitions, for drillholes under a search with no radius; and the mean. Each works on the grades
+    capped at the 75th, 90th, 97.5th and 99.5th percentiles and not at all, and keeps the cut metal.
+    With few samples the shares stay near a prior, which favours mild caps unless one sample holds
+    much metal. Under a host's drift or trend the members work on the residuals.
 
     Parameters
     ----------
@@ -45,7 +46,7 @@ class Stack(Treatment):
     model : gstools.CovModel or list of them, optional
         The model of the normal scores. By default it is fitted.
     seed : int
-        Deals the folds, and picks the samples to try where there are over 3,000.
+        Deals the folds, grows the forest, and picks the samples to try where there are over 3,000.
 
     Examples
     --------
@@ -100,11 +101,15 @@ def _of_our_members(stack: Stack, given: Context) -> Mixture:
         return Mixture(_named([1.0], ["kriging, no cap"]), lambda chunk: chunk.untreated)
     context, surface = residuals_of(given, stack.model, "Stack")
     trials = trials_of(context, stack.seed)
-    members = Members(context, stack.model, _independent(trials.groups))
+    members = Members(context, stack.model, trials.groups, stack.seed)
     tried = members.tried(trials)
     # Every sample says as much of how far to smooth, so declustering would only add noise.
     shares = best_shares(
-        tried, trials.values, trials.counts, members.prior, _independent(trials.groups)
+        tried,
+        trials.values,
+        trials.counts,
+        members.prior,
+        independent(trials.groups, _TRIALS_IN_A_HOLE),
     )
     mixed = members.mixed(shares)
     if context is given:
@@ -133,13 +138,9 @@ def _of_given_members(stack: Stack, context: Context) -> Mixture:
         samples.values,
         (samples.weights > 0).astype(float),
         np.ones(len(members)),
-        _independent(folds.groups),
+        independent(folds.groups, _TRIALS_IN_A_HOLE),
     )
     return Mixture(_named(shares, list(named)), Blend(members, shares.tolist()).prepare(context))
-
-
-def _independent(groups: Ints) -> int:
-    return int(np.minimum(np.bincount(groups), _TRIALS_IN_A_HOLE).sum())
 
 
 def _named(shares: Any, names: list[str]) -> pd.Series:
