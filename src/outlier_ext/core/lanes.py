@@ -17,6 +17,7 @@ from numba.core.typing import templates
 from numba.extending import lower_builtin, models, register_model
 
 from outlier_ext.core.checks import Floats
+from outlier_ext.core.compiler import subkernel
 
 WIDTH = 8
 Lanes = Any
@@ -47,15 +48,19 @@ def _compile_as(function: Any, build: Callable[..., Any], takes: list[Any], give
     @lower_builtin(function, *takes)
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if takes[0] is types.Array:
-            values = _address(context, builder, signature.args[0], *values[:2]), *values[2:]
+            checked = context.enable_boundscheck and function is not prefetch
+            at = _address(context, builder, signature.args[0], *values[:2], checked=checked)
+            values = at, *values[2:]
         made = build(builder, *values)
         return context.get_dummy_value() if gives is types.none else made
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> Any:
+def _address(
+    context: Any, builder: Any, kind: Any, array: Any, start: Any, *, checked: bool
+) -> Any:
     array = context.make_array(kind)(context, builder, array)
-    for position in (start, builder.add(start, start.type(WIDTH - 1))):
-        if context.enable_boundscheck:
+    if checked:
+        for position in (start, builder.add(start, start.type(WIDTH - 1))):
             cgutils.do_boundscheck(context, builder, position, array.nitems)
     return builder.bitcast(builder.gep(array.data, [start]), _VECTOR.as_pointer())
 
@@ -80,6 +85,10 @@ def load(array: Floats, start: int) -> Lanes:
 def store(array: Floats, start: int, lanes: Lanes) -> None:
     """Write lanes to a contiguous array from a flat position on."""
     array.ravel()[start : start + WIDTH] = lanes
+
+
+def prefetch(array: Floats, start: int) -> None:
+    """Have the processor fetch an array's numbers at a flat position, which are needed soon."""
 
 
 def spread(value: float) -> Lanes:
@@ -107,6 +116,13 @@ def at_most(lanes: Lanes, limit: float) -> Lanes:
     return np.fmin(lanes, limit)
 
 
+@subkernel
+def sum_of(lanes: Lanes) -> float:
+    """The sum over the lanes, in pairs."""
+    low = (lane(lanes, 0) + lane(lanes, 4)) + (lane(lanes, 2) + lane(lanes, 6))
+    return low + ((lane(lanes, 1) + lane(lanes, 5)) + (lane(lanes, 3) + lane(lanes, 7)))
+
+
 def as_exponent(lanes: Lanes) -> Lanes:
     """The powers of two whose exponent bits are each number's last bits."""
     return (lanes.view(np.uint64) << np.uint64(52)).view(float)
@@ -115,6 +131,13 @@ def as_exponent(lanes: Lanes) -> Lanes:
 def _root(builder: Any, lanes: Any) -> Any:
     kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{WIDTH}f64"
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [lanes])
+
+
+def _prefetch(builder: Any, at: Any) -> None:
+    word, address = ir.IntType(32), builder.bitcast(at, cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0i8")
+    builder.call(function, [address, word(0), word(3), word(1)])  # To read, near, and data.
 
 
 def _at_most(builder: Any, lanes: Any, limit: Any) -> Any:
@@ -134,6 +157,7 @@ def _register() -> None:
     array, index, number, lanes = types.Array, types.Integer, types.Float, _LanesType
     _compile_as(load, lambda b, at: b.load(at, align=8), [array, index], _LANES)
     _compile_as(store, lambda b, at, x: b.store(x, at, align=8), [array, index, lanes], types.none)
+    _compile_as(prefetch, _prefetch, [array, index], types.none)
     _compile_as(spread, _spread, [number], _LANES)
     _compile_as(lane, ir.IRBuilder.extract_element, [lanes, index], types.float64)
     _compile_as(with_lane, ir.IRBuilder.insert_element, [lanes, number, index], _LANES)

@@ -12,7 +12,7 @@ import numpy as np
 
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.compiler import subkernel
-from outlier_ext.core.lanes import WIDTH, Lanes, lane, load, spread, store
+from outlier_ext.core.lanes import WIDTH, Lanes, lane, load, spread, store, sum_of
 
 _LEAST_PIVOT = 1e-12
 
@@ -114,19 +114,15 @@ def solve_lower(factor: Factor, first: int, size: int, vector: Floats) -> None:
 
 @subkernel
 def solve_upper(factor: Factor, size: int, vector: Floats) -> None:
-    """Overwrite b with L'^-1 b."""
+    """Overwrite b with L'^-1 b. It has zeros from `size` to the end of its lanes."""
     panels, pivots = factor
     last = size - 1 & -WIDTH
-    for i in range(size, last + WIDTH):
-        vector[i] = 0.0
     for start in range(last, -1, -WIDTH):
         for i in range(WIDTH - 1, -1, -1):
             row, sums = start + i, spread(0.0)
             for later in range(start + WIDTH, size, WIDTH):
                 sums = sums + load(panels, _panel(later) + WIDTH * row) * load(vector, later)
-            total = _at(vector, row)
-            for j in range(WIDTH):
-                total -= lane(sums, j)
+            total = _at(vector, row) - sum_of(sums)
             for j in range(WIDTH - 1, i, -1):
                 total -= _at(panels, _panel(start) + WIDTH * row + j) * _at(vector, start + j)
             vector[np.uint64(row)] = total * _at(pivots, row)

@@ -57,7 +57,7 @@ class Workspace(NamedTuple):
 
 
 def _workspace(rules: Rules) -> Workspace:
-    room = 2 * rules.most + LEAF_SIZE + 16
+    room = 4 * rules.most + LEAF_SIZE + 16
     holes = 1 + (rules.holes.max() if rules.per_hole < rules.most else 0)
     return Workspace(
         np.zeros(rules.most, np.int64),
@@ -125,9 +125,12 @@ def _query(batch: Batch, target: int) -> Query:
 @subkernel
 def _record(found: Ints, count: int, chosen: Ints, batch: Batch, target: int) -> None:
     """Put the points found in tree order. They stay in `chosen`, to narrow the next search."""
+    in_order = True
+    for i in range(1, count):
+        in_order &= found[i - 1] < found[i]
     for i in range(count):
-        point, rank = found[i], 0
-        for other in range(count):
+        point, rank = found[i], i if in_order else 0
+        for other in range(0 if in_order else count):
             rank += found[other] < point
         chosen[np.uint64(rank)] = batch.chosen[np.uint64(target), np.uint64(rank)] = point
     batch.counts[target] = count
@@ -135,23 +138,76 @@ def _record(found: Ints, count: int, chosen: Ints, batch: Batch, target: int) ->
 
 @subkernel
 def _choose_nearest(tree: Tree, rules: Rules, query: Query, previous: int, work: Workspace) -> int:
-    """Search about as far as the last target had to, or to its neighbours, and then farther."""
-    reach, usual = rules.reach, _SLACK * work.last_reach[0]
+    """Search about as far as the last target had to, or to its neighbours; failing that, fully."""
+    count = -1
     if previous == rules.most:
-        farthest = 0.0
+        usual, farthest = _SLACK * work.last_reach[0], 0.0
         for i in range(previous):
             dx, dy, dz = _lag(tree.points, np.uint64(work.chosen[i]), query)
             farthest = max(farthest, dx * dx + dy * dy + dz * dz)
-        reach = min(reach, usual, farthest * (1 + 1e-12))
-    for wider in (2 * usual, rules.reach, rules.reach):
-        count = _nearest(tree, rules, query, reach, rules.most, False, -1.0, -1, work)
-        if count == rules.most or reach == rules.reach:
-            break
-        reach = min(wider, rules.reach)
+        for guess in (min(usual, farthest * (1 + 1e-12)), _SLACK * usual):
+            reach = min(guess, rules.reach)
+            count = _within(tree, rules.keys, query, reach, work)
+            if count < 0 or count >= rules.most or reach == rules.reach:
+                break
+            count = -1
+        if count > rules.most:
+            count = _trimmed(count, rules.most, reach, work.found, work.squared)
+    if count < 0:
+        count = _nearest(tree, rules, query, rules.reach, rules.most, False, -1.0, -1, work)
     work.last_reach[0] = 0.0
     for i in range(count):
         work.last_reach[0] = max(work.last_reach[0], work.squared[i])
     return count
+
+
+@subkernel
+def _within(tree: Tree, keys: Ints, query: Query, reach: float, work: Workspace) -> int:
+    """List the points within reach, in tree order. Returns -1 if there is no room for them."""
+    node, count = np.uint64(1), 0
+    while node:
+        if _gap(tree.boxes, node, query) <= reach:
+            if node < len(tree.spans) // 2:
+                node <<= np.uint64(1)
+                continue
+            if count + LEAF_SIZE > len(work.found):
+                return -1
+            start, stop = tree.spans[node, 0], tree.spans[node, 1]
+            _measure(tree, keys, start, stop, query, work.leaf)
+            for i in range(stop - start):
+                slot = np.uint64(count)
+                work.found[slot], work.squared[slot] = start + i, work.leaf[i]
+                count += work.leaf[i] <= reach
+        while node & np.uint64(1):
+            node >>= np.uint64(1)
+        node += np.uint64(node > 0)
+    return count
+
+
+@subkernel
+def _trimmed(count: int, wanted: int, reach: float, found: Ints, squared: Floats) -> int:
+    """Keep the nearest points in their order, by finding the distance that parts them from the rest.
+
+    Returns -1 where a tie leaves no such distance.
+    """
+    low, high, at_low, at_high = 0.0, reach, 0, count
+    for _ in range(16):
+        middle = low + (high - low) * (wanted - at_low) / (at_high - at_low)
+        inside = 0
+        for i in range(count):
+            inside += squared[i] <= middle
+        if inside == wanted:
+            inside = 0
+            for i in range(count):
+                slot, distance = np.uint64(inside), squared[i]
+                found[slot], squared[slot] = found[i], distance
+                inside += distance <= middle
+            return wanted
+        if inside < wanted:
+            low, at_low = middle, inside
+        else:
+            high, at_high = middle, inside
+    return -1
 
 
 @subkernel

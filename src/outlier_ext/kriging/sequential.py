@@ -1,17 +1,28 @@
 """Simple kriging of each point from the points before it."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import gstools as gs
 import numpy as np
-from scipy import sparse
+from numpy.typing import NDArray
 
 from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.core.parallel import in_threads, spans
 from outlier_ext.covariance.flat import flatten
 from outlier_ext.covariance.models import total_sill
 from outlier_ext.kriging.finder import Exclusions
 from outlier_ext.kriging.search import Search
-from outlier_ext.kriging.solver import Solver, Variation, as_matrix
+from outlier_ext.kriging.solver import Solver, Variation
+
+
+class Sequential(NamedTuple):
+    """A row for each point, of which the first `counts` entries are used."""
+
+    counts: Ints
+    columns: NDArray[np.int32]
+    weights: NDArray[np.float32]
+    variance: Floats
 
 
 def sequential_weights(
@@ -20,38 +31,48 @@ def sequential_weights(
     structures: Sequence[gs.CovModel],
     search: Search,
     holes: Ints | None = None,
-) -> tuple[sparse.csr_matrix, Floats]:
+) -> Sequential:
     """Weights and variances of the points from `known` on, each on the points before it.
 
     The weights do not depend on any value, so all the systems are solved in parallel. A point
     with too few neighbours has no weights and the full sill.
     """
-    flat = flatten(structures)
-    parts, variances = [], []
-    start = known
-    while start < len(coords):
-        # A tree of all the points would hold few that an early one may use, so trees grow in steps.
-        stop = 2 * start + 256 if 3 * start + 512 < len(coords) else len(coords)
-        stop = min(stop, len(coords))
-        solver = Solver(
-            coords[:stop],
-            structures,
-            search,
-            flat=flat,
-            holes=None if holes is None else holes[:stop],
-        )
+    flat, size = flatten(structures), len(coords) - known
+    shape = size, min(search.max_samples, len(coords))
+    tables = np.zeros(shape, np.int32), np.zeros(shape, np.float32)
+    found = Sequential(np.zeros(size, np.int64), *tables, np.zeros(size))
+
+    def shares_of(stage: slice) -> list[tuple[Solver, Ints]]:
+        own = None if holes is None else holes[: stage.stop]
+        solver = Solver(coords[: stage.stop], structures, search, flat=flat, holes=own)
         # In tree order, one target's neighbours are mostly the next one's too.
         order = solver.finder.tree.order
-        visit = order[order >= start]
-        barred = np.column_stack([visit, np.full(len(visit), stop)])
-        weights, columns, starts, variance = solver.solve(
-            coords[visit], ordinary=False, variation=Variation(Exclusions(np.arange(stop), barred))
+        visit = order[order >= stage.start]
+        return [(solver, visit[part]) for part in spans(len(visit), max(2048, stage.stop // 32))]
+
+    def solve(share: tuple[Solver, Ints]) -> None:
+        (solver, visit), rows = share, share[1] - known
+        keys = np.arange(len(solver.placed))
+        barred = np.column_stack([visit, np.full(len(visit), len(keys))])
+        weights, columns, starts, found.variance[rows] = solver.solve(
+            coords[visit], ordinary=False, variation=Variation(Exclusions(keys, barred))
         )
-        back = np.argsort(visit)
-        parts.append(as_matrix(weights, columns, starts, len(coords))[back])
-        variances.append(variance[back])
-        start = stop
-    if not parts:
-        return sparse.csr_matrix((0, len(coords))), np.zeros(0)
-    variance = np.nan_to_num(np.concatenate(variances), nan=total_sill(structures))
-    return sparse.vstack(parts, format="csr"), variance
+        found.counts[rows] = counts = np.diff(starts)
+        used = np.arange(shape[1]) < counts[:, None]
+        for table, entries in zip(tables, (columns, weights), strict=True):
+            block = np.zeros(used.shape, table.dtype)
+            block[used] = entries
+            table[rows] = block
+
+    stages = in_threads(shares_of, _stages(known, len(coords))[::-1], "Trees")
+    in_threads(solve, [share for stage in stages for share in stage], "Solving the path")
+    return found._replace(variance=np.nan_to_num(found.variance, nan=total_sill(structures)))
+
+
+def _stages(start: int, total: int) -> list[slice]:
+    """A tree of all the points would hold few that an early one may use, so trees grow in steps."""
+    stages = []
+    while start < total:
+        stages.append(slice(start, 3 * start // 2 + 512 if 7 * start // 4 + 768 < total else total))
+        start = stages[-1].stop
+    return stages

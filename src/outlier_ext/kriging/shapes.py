@@ -8,7 +8,7 @@ import numpy as np
 
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.compiler import subkernel
-from outlier_ext.core.lanes import WIDTH, lane, load, padded, root, spread
+from outlier_ext.core.lanes import WIDTH, load, padded, root, spread, sum_of
 from outlier_ext.core.rotation import block_axes
 from outlier_ext.core.targets import Blocks, unit_points
 from outlier_ext.core.tree import in_three_axes
@@ -42,7 +42,7 @@ def unit_block(model: FlatModel, blocks: Blocks | None) -> UnitBlock:
 def stretch(model: FlatModel, unit: UnitBlock, size: Floats, offsets: Floats) -> float:
     """Fill in the offsets of a block of this size, and return its covariance with itself."""
     frames, points, lags, shares = unit
-    count, own, total = len(shares), spread(0.0), 0.0
+    count, own = len(shares), spread(0.0)
     for s in range(len(frames)):
         for axis in range(3):
             row = frames[s, axis]
@@ -57,6 +57,4 @@ def stretch(model: FlatModel, unit: UnitBlock, size: Floats, offsets: Floats) ->
                 squared = squared + along * along
             rho = correlation(model.kinds[s], model.tables, s, root(squared))
             own = own + model.sills[s] * load(shares, i) * rho
-    for i in range(WIDTH):
-        total += lane(own, i)
-    return total
+    return sum_of(own)

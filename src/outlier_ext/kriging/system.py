@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.compiler import kernel, subkernel
-from outlier_ext.core.lanes import WIDTH, load, store
+from outlier_ext.core.lanes import WIDTH, load, spread, store, sum_of
 from outlier_ext.covariance.flat import FlatModel
 from outlier_ext.kriging.cholesky import (
     Factor,
@@ -61,7 +61,7 @@ class Scratch(NamedTuple):
 
     slots: Slots
     factor: Factor
-    vectors: Floats  # (4, most)
+    vectors: Floats  # (4, most), with zeros to the end of the last lanes in use
     offsets: Floats  # of the present target
 
 
@@ -104,6 +104,7 @@ def krige_batch(problem: Problem, batch: Batch, held: Scratch) -> int:
         if on >= 0:
             simple[on] += model.nugget
         share, mixed = 0.0, False
+        store(classes, count - 1 & -WIDTH, spread(0.0))
         for i in range(count if len(problem.classes) else 0):
             share, classes[i] = batch.class_shares[target], problem.classes[chosen[i]]
             mixed |= classes[i] != classes[0]
@@ -122,7 +123,10 @@ def _point_under(
     """Which neighbour the target lies on, or -1."""
     for i in range(count if within >= 0 else 0):
         point = np.uint64(chosen[i])
-        dx, dy, dz = points[0, point] - at[0], points[1, point] - at[1], points[2, point] - at[2]
+        dx = points[0, point] - at[0]
+        if dx * dx > within:
+            continue
+        dy, dz = points[1, point] - at[1], points[2, point] - at[2]
         if dx * dx + dy * dy + dz * dz <= within and not (len(lifts) and lifts[point] != 0):
             return i
     return -1
@@ -137,8 +141,8 @@ def _factorized(slots: Slots, factor: Factor, count: int, same: int, ones: Float
             factor.panels, slots.covariances, slots.of_member, 1.0 + attempt * _RIDGE, first, count
         )
         if factorize(factor, first, count):
-            for i in range(first, count):
-                ones[i] = 1.0
+            for i in range(first, count + (-count & WIDTH - 1)):
+                ones[i] = i < count
             solve_lower(factor, first, count, ones)
             return 0 if attempt else count
         first = 0
@@ -156,8 +160,8 @@ def _solve(
     """
     simple, ones, classes, weights = vectors[0], vectors[1], vectors[2], vectors[3]
     solve_lower(factor, 0, count, simple)
-    for i in range(count):
-        weights[i] = simple[i]
+    for i in range(0, count, WIDTH):
+        store(weights, i, load(simple, i))
     if ordinary:
         _add(weights, (1.0 - _dot(ones, simple, count)) / _dot(ones, ones, count), ones, count)
     if by_class:
@@ -173,10 +177,10 @@ def _solve(
 
 @subkernel
 def _dot(left: Floats, right: Floats, count: int) -> float:
-    total = 0.0
-    for i in range(count):
-        total += left[i] * right[i]
-    return total
+    sums = spread(0.0)
+    for i in range(0, count, WIDTH):
+        sums = sums + load(left, i) * load(right, i)
+    return sum_of(sums)
 
 
 @subkernel

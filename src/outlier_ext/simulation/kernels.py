@@ -6,6 +6,7 @@ import numpy as np
 
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.compiler import kernel
+from outlier_ext.core.lanes import prefetch
 
 # Sixteen single-precision scores fill one cache line, which is what reading a neighbour costs.
 LANES = 16
@@ -33,23 +34,24 @@ def table_of(scores: Floats, values: Floats) -> Table:
 
 
 @kernel
-def draw(starts: Ints, columns: Ints, weights: Floats, deviations: Floats, fields: Floats) -> None:
+def draw(counts: Ints, columns: Ints, weights: Floats, deviations: Floats, fields: Floats) -> None:
     """Replace each node's noise e by sum(w y) + s e. The data fill the first rows of `fields`."""
     known = len(fields) - len(deviations)
     for node in range(len(deviations)):
-        own = fields[known + node]
+        own, soon = fields[known + node], min(node + 2, len(deviations) - 1)
+        for i in range(counts[soon]):
+            prefetch(fields, columns[soon, i] * len(own))
         for lane in range(len(own)):
             own[lane] *= deviations[node]
-        start, stop = starts[node], starts[node + 1]
-        # Four neighbours at a time, so that the waits for their rows overlap.
-        for entry in range(start, stop - 3, 4):
-            a, b = fields[columns[entry]], fields[columns[entry + 1]]
-            c, d = fields[columns[entry + 2]], fields[columns[entry + 3]]
-            p, q, r, s = weights[entry], weights[entry + 1], weights[entry + 2], weights[entry + 3]
+        count, near, by = counts[node], columns[node], weights[node]
+        for i in range(0, count - 3, 4):
+            a, b = fields[np.uint32(near[i])], fields[np.uint32(near[i + 1])]
+            c, d = fields[np.uint32(near[i + 2])], fields[np.uint32(near[i + 3])]
+            p, q, r, s = by[i], by[i + 1], by[i + 2], by[i + 3]
             for lane in range(len(own)):
                 own[lane] += p * a[lane] + q * b[lane] + r * c[lane] + s * d[lane]
-        for entry in range(stop - (stop - start) % 4, stop):
-            other, weight = fields[columns[entry]], weights[entry]
+        for i in range(count - count % 4, count):
+            other, weight = fields[near[i]], by[i]
             for lane in range(len(own)):
                 own[lane] += weight * other[lane]
 
@@ -59,6 +61,7 @@ def gather(fields: Floats, rows: Ints, scale: float, shifts: Floats, out: Floats
     """Write each target's scaled and shifted scores to `out`, of shape (lanes, targets)."""
     for target in range(len(rows)):
         scores = fields[rows[target]]
+        prefetch(fields, rows[min(target + 16, len(rows) - 1)] * len(scores))
         for lane in range(len(out)):
             out[lane, target] = scale * scores[lane] + shifts[target]
 

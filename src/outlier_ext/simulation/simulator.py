@@ -33,8 +33,8 @@ _NEIGHBOURS = {1: 24, 2: 32, 3: 64}
 
 class _Path(NamedTuple):
     rows: Ints  # each target's row among the data and the nodes
-    starts: Ints
-    columns: Ints
+    counts: Ints
+    columns: NDArray[np.int32]
     weights: NDArray[np.float32]
     deviations: NDArray[np.float32]
 
@@ -150,11 +150,11 @@ class Simulator:
                 holes = np.r_[drilled, drilled.max() + 1 + np.arange(len(order))]
         if holes is None and self.search.max_per_hole is not None:
             holes = np.arange(len(coords))
-        matrix, variance = sequential_weights(coords, known, self.structures, self.search, holes)
+        solved = sequential_weights(coords, known, self.structures, self.search, holes)
         rows = self.site.copy()
         rows[self.free] = known + np.argsort(order)[self.node_of_free]
-        single = matrix.data.astype(np.float32), np.sqrt(variance).astype(np.float32)
-        return _Path(rows, matrix.indptr.astype(np.int64), matrix.indices, *single)
+        deviations = np.sqrt(solved.variance).astype(np.float32)
+        return _Path(rows, solved.counts, solved.columns, solved.weights, deviations)
 
     @cached_property
     def _shared_path(self) -> _Path:
@@ -183,7 +183,7 @@ class Simulator:
         )
         fields[:known] = self.known[:, None]
         checks.generator(self.seed, 1, first).standard_normal(dtype=np.float32, out=fields[known:])
-        kernels.draw(path.starts, path.columns, path.weights, path.deviations, fields)
+        kernels.draw(path.counts, path.columns, path.weights, path.deviations, fields)
         kernels.gather(fields, path.rows, self.scale, self.shifts, out)
         if self.table is not None:
             kernels.back_transform(self.table, out.reshape(-1))

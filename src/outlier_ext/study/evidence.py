@@ -5,9 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
+from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, warn
-from outlier_ext.core.targets import coarsened
+from outlier_ext.core.targets import Targets, coarsened, take
 from outlier_ext.study.task import DomainTask
 from outlier_ext.treatments.base import Estimate, Treatment, estimates
 from outlier_ext.treatments.context import Context
@@ -19,7 +22,7 @@ TOP_CUT, RECIPE = "Recommended top-cut", "Recommended recipe"
 
 # The rows that the study adds. They have columns of their own in the tables that it writes.
 OWN = (UNTREATED, TOP_CUT, RECIPE, RECOMMENDED)
-_FOLDS = 5
+_FOLDS, _FOLD_BLOCKS = 5, 5_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +64,7 @@ def workable(context: Context, named: dict[str, Treatment]) -> dict[str, Treatme
 
 def gathered_evidence(context: Context, named: dict[str, Treatment], task: DomainTask) -> Evidence:
     """Cross-validate each treatment, and krige the blocks with those that every fold allows."""
-    # What is calibrated on the blocks scores as well from their centres, within its own noise.
-    options, centers = task.options, coarsened(task.blocks, 1)
+    options, centers = task.options, _fold_targets(task)
     reference, failures = cross_validated(
         context, named, _FOLDS, options.seed, task.n_jobs, centers
     )
@@ -75,4 +77,12 @@ def gathered_evidence(context: Context, named: dict[str, Treatment], task: Domai
     blocks = dict(zip(kept, results, strict=True))
     return Evidence(
         blocks, reference, as_cutoffs(options.cutoffs, context.distribution), options.seed
+    )
+
+
+def _fold_targets(task: DomainTask) -> Targets:
+    """Some blocks' centres. What is calibrated on them scores as on all, within its own noise."""
+    rows = checks.generator(task.options.seed, 8).permutation(len(task.blocks))
+    return coarsened(
+        take(task.blocks, np.sort(rows[: max(_FOLD_BLOCKS, len(task.samples) // 2)])), 1
     )

@@ -34,17 +34,18 @@ class Likelihood:
         # Without a quota, the neighbours of a dense hole's sample would all lie along that hole.
         search = Search(max_samples=_NEIGHBOURS, max_per_hole=None if holes is None else 5)
         any_model = gs.Exponential(dim=coords.shape[1], nugget=1.0)
-        earlier = sequential_weights(coords, 0, [any_model], search, holes)[0]
+        earlier = sequential_weights(coords, 0, [any_model], search, holes)
         rows = np.arange(len(coords))
         if len(rows) > _MOST_TERMS:
             late = np.geomspace(_MOST_TERMS // 2, len(rows) - 1, _MOST_TERMS // 2).astype(int)
             rows = np.unique(np.r_[rows[: _MOST_TERMS // 2], late])
-        earlier = earlier[rows]
-        self.sizes = np.diff(earlier.indptr).astype(np.int64) + 1
+        self.sizes, columns = earlier.counts[rows] + 1, earlier.columns[rows]
         # Each group ends with its own point. Blanks before it are correlated with nothing.
         used = np.arange(_SIZE) >= _SIZE - self.sizes[:, None]
         members = np.tile(rows[:, None], _SIZE)
-        members[:, :-1][used[:, :-1]] = earlier.indices
+        members[:, :-1][used[:, :-1]] = columns[
+            np.arange(columns.shape[1]) < self.sizes[:, None] - 1
+        ]
         points = scale * in_three_axes(coords)[members]
         fields = np.dstack([points, used * scores[members], used])
         groups = padded(fields.transpose(1, 2, 0)).reshape(_SIZE, 5, -1, WIDTH)
