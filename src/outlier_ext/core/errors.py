@@ -10,7 +10,7 @@ _PACKAGE = str(Path(__file__).parents[1])
 
 
 class InputError(ValueError):
-    """Input that is wrong, ambiguous or past a limit. The message names the cause and the mend."""
+    """Input that is wrong, ambiguous or past a limit. The message says why, and what to do."""
 
 
 class DataWarning(UserWarning):

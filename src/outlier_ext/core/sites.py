@@ -28,7 +28,7 @@ class Sites:
     first : numpy.ndarray
         One sample of each site.
     tolerance : float
-        Points nearer than this, a hundred-millionth of the data's extent, are at one place.
+        Points nearer than this, a hundred-millionth of the data's extent, are at one location.
     """
 
     def __init__(self, coords: Floats) -> None:

@@ -110,7 +110,7 @@ def _lowering(drops: Floats) -> _Change:
 
 def _removal(source: Source) -> _Change:
     values, sites = source.samples.values, sites_of(source.samples)
-    # With a nugget between them, a host keeps samples at one place apart.
+    # With a nugget between them, a host keeps samples at one location apart.
     apart = isinstance(source, Host) and (source.windowed or not source.merges_repeats)
     sharing = np.ones(len(values)) if apart else sites.counts[sites.of_sample]
     # A sample that shares its place hands its weight to the others there.

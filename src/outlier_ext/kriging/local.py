@@ -31,7 +31,7 @@ class Kriging(Source):
     """Simple or ordinary kriging from each target's nearest samples.
 
     It holds no array over all pairs, so it suits mine-sized data. Pass it to `kriging_weights`,
-    `cross_validate` or a treatment. Samples at one place share one weight equally.
+    `cross_validate` or a treatment. Samples at one location share one weight equally.
 
     Parameters
     ----------

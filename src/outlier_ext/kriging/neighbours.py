@@ -186,7 +186,7 @@ def _within(tree: Tree, keys: Ints, query: Query, reach: float, work: Workspace)
 
 @subkernel
 def _trimmed(count: int, wanted: int, reach: float, found: Ints, squared: Floats) -> int:
-    """Keep the nearest points in their order, by finding the distance that parts them from the rest.
+    """Keep the nearest points in their order, by finding a distance that parts off the rest.
 
     Returns -1 where a tie leaves no such distance.
     """

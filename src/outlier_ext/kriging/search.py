@@ -21,7 +21,7 @@ class Search:
     """An ellipsoid around each target, and how many samples to take from it.
 
     Samples are taken nearest first by the ellipsoid's own distance, passing over those whose
-    octant or hole is full. Samples at one place count once.
+    octant or hole is full. Samples at one location count once.
 
     Parameters
     ----------

@@ -21,7 +21,7 @@ from outlier_ext.covariance.models import (
 def spatial_bootstrap(
     samples: Samples, model: Model, resamples: int = 1000, seed: int = 0
 ) -> Floats:
-    """Draw the weighted mean that other samples at the same places might have had.
+    """Draw the weighted mean that other samples at the same locations might have had.
 
     Correlated samples tell less than independent ones, so the spread is wider than that of the
     ordinary bootstrap.
@@ -43,7 +43,7 @@ def spatial_bootstrap(
 
 
 def spatial_draws(samples: Samples, model: Model, resamples: int, seed: int) -> Floats:
-    """Values from the weighted histogram at the samples' places, as (resamples, samples)."""
+    """Values from the weighted histogram at the samples' locations, as (resamples, samples)."""
     sites = Sites(require_samples(samples).coords)
     structures = with_unit_sill(as_structures(model, samples.dim))
     mend = "Use fewer samples or resamples, or simulate_summary without data."

@@ -58,7 +58,9 @@ def on_shares(shares: pd.Series) -> tuple[str, str]:
     )
     caps /= caps.sum()
     mix = " + ".join(
-        f"{x:.0%} {name}" for name, x in methods.sort_values(ascending=False).items() if x > 0.005
+        f"{x:.0%} {name.removeprefix('the ')}"
+        for name, x in methods.sort_values(ascending=False).items()
+        if x > 0.005
     )
     listed = ", ".join(f"{x:.0%} {name}" for name, x in caps.items() if x > 0.005)
     return f"Stack of {mix}", f"The caps' shares are {listed}. The metal that they cut is kept."
@@ -75,7 +77,7 @@ def on_poor_ground(evidence: Evidence) -> list[str]:
     verdict = "bears that out" if abs(now - truth) <= abs(was - truth) else "does not bear that out"
     return [
         f"In the half of the blocks that untreated kriging calls poorest, the model is "
-        f"{abs(after / before - 1):.0%} {'higher' if after >= before else 'lower'}. Hidden ground "
+        f"{abs(after / before - 1):.1%} {'higher' if after >= before else 'lower'}. Hidden ground "
         f"{verdict}: in its poorest half, untreated kriging gives {was / truth:.0%} of the true "
         f"grade, and the model {now / truth:.0%}."
     ]
@@ -89,13 +91,13 @@ def _poorer_half(weights: np.ndarray | None, *columns: np.ndarray) -> np.ndarray
 
 
 def on_ore(evidence: Evidence) -> list[str]:
-    """At each cutoff, how the ore tonnage moves, and whether less value is then lost."""
+    """At each cutoff where the ore tonnage moves: how far, and whether less value is then lost."""
     best, lines = evidence.blocks[RECOMMENDED], []
     before, after = (
         grade_tonnage(values, evidence.cutoffs, best.tonnes)["tonnage"]
         for values in (best.untreated, best.values)
     )
-    for cutoff in evidence.cutoffs[(before + after).to_numpy() > 0]:
+    for cutoff in evidence.cutoffs[(before - after).abs().to_numpy() >= 0.0005]:
         saved = gain(evidence, RECOMMENDED, value_lost_name(cutoff))
         verdict = "borne out" if saved.least > 0 else "refuted" if saved.most < 0 else "undecided"
         lines.append(

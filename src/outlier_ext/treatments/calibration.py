@@ -95,12 +95,12 @@ class CalibratedBySimulation(AboveThreshold, ValueTreatment):
                 f"{listing(labels[np.isfinite(goals)]) or 'none'}."
             )
         lower, upper = np.quantile(simulated[:, found[0]], [0.05, 0.95])
-        means, chosen = self.response(context, int(found[0]))
+        means, chosen = self._response(context, int(found[0]))
         columns = {"simulated": goals[found[0]], "lower": lower, "upper": upper, "chosen": chosen}
         return pd.DataFrame({"mean": means} | columns)
 
     @abstractmethod
-    def response(self, context: Context, position: int) -> tuple[pd.Series, float]:
+    def _response(self, context: Context, position: int) -> tuple[pd.Series, float]:
         """One volume's mean by the cap or distance of its outlier, and the one that is chosen."""
 
 

@@ -60,7 +60,7 @@ class HigherDimension(CalibratedBySimulation):
             treated = moves.means(distances)
         return per_sample(context, volumes, distance=distances, simulated=goals, treated=treated)
 
-    def response(self, context: Context, position: int) -> tuple[pd.Series, float]:
+    def _response(self, context: Context, position: int) -> tuple[pd.Series, float]:
         """One volume's mean by the distance of its outlier, and the distance that is chosen."""
         volumes = calibration(self, context).volumes
         chosen = context.edits(self)["distance"].iloc[volumes.rows[position]]

@@ -63,7 +63,7 @@ class SimulationCap(CalibratedBySimulation):
         treated = kriged + volumes.matrix[:, volumes.rows] @ (edited - value)
         return per_sample(context, volumes, edited=edited, simulated=goals, treated=treated)
 
-    def response(self, context: Context, position: int) -> tuple[pd.Series, float]:
+    def _response(self, context: Context, position: int) -> tuple[pd.Series, float]:
         """One volume's mean by the cap on its outlier, and the cap that is chosen."""
         volumes = calibration(self, context).volumes
         row = volumes.table.iloc[position]
