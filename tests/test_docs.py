@@ -71,6 +71,10 @@ def test_the_commands_run(page, data, monkeypatch):
         composites = pd.read_csv(out / "composites.csv").query("ox_domain == 'Lode'")
         assert composites["ox_edited"].equals(composites["Au"].clip(upper=40))
         assert composites["ox_reassay"][composites["Au"].idxmax()] == 1
+        top = composites.loc[composites["Au"].idxmax()]
+        cells = [top["composite"], top["hole"], f"{top['from']:g}", f"{top['to']:g}"]
+        text = re.sub("(<[^>]*>)+", " ", (out / "report.html").read_text())
+        assert " ".join(map(str, cells)) in text
 
 
 def test_the_settings_run(data):

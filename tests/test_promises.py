@@ -3,6 +3,7 @@
 import argparse
 import ast
 import json
+import runpy
 from pathlib import Path
 
 import gstools as gs
@@ -112,3 +113,11 @@ def test_today_s_files_have_the_release_s_columns(tmp_path):
         old, new = (pd.read_csv(folder / name, dtype=TEXT) for folder in (RELEASED, tmp_path))
         assert [column for column in old if column not in new] == []
         pd.testing.assert_frame_equal(new[columns.split()], old[columns.split()])
+
+
+@pytest.mark.filterwarnings("ignore:FigureCanvasAgg")
+def test_the_release_s_own_treatment_still_runs(monkeypatch):
+    monkeypatch.chdir(RELEASED.parents[1] / "examples")
+    # The release's other gallery scripts are today's, unchanged.
+    names = runpy.run_path(str(RELEASED / "own_treatment.py"))
+    assert any(isinstance(item, ox.Comparison) for item in names.values())

@@ -12,6 +12,7 @@ from support import (
     MODEL,
     REFERENCE_MODEL,
     REFERENCE_SEARCH,
+    SCORE_MODEL,
     dense_kriging,
     dense_left_out,
     everything,
@@ -172,3 +173,21 @@ def test_weights_sum_to_one_whatever_the_order_origin_and_units(seed, dim, count
     plain = weights(slice(None), 1, 0)
     assert_allclose(plain.sum(axis=1), 1)
     assert_allclose(weights(order, 1e5, 5e6), plain[:, order], atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    "search", [ox.Search(max_samples=11), ox.Search(22, 19), ox.Search(35, 17, max_per_hole=2)]
+)
+def test_no_target_s_weights_depend_on_the_targets_or_krigings_before(search):
+    samples = skewed(200)
+    path = np.cumsum(np.random.default_rng(0).normal(0, 4, (150, 2)), axis=0) % 100
+    path[::17] = samples.coords[:9]
+    ox.Kriging(samples, SCORE_MODEL, search).weights(path)
+    ox.Kriging(samples, MODEL, search).restricted_weights(path, without=np.arange(150))
+    together = ox.Kriging(samples, MODEL, search).weights(path).matrix.toarray()
+    fresh = ox.Kriging(skewed(200), MODEL, search)
+    alone = [fresh.weights([point]).matrix.toarray()[0] for point in path]
+    np.testing.assert_array_equal(together, alone)
+    for point, weights in list(zip(path, together, strict=True))[1:17]:
+        used = np.flatnonzero(weights)
+        assert_allclose(weights[used], dense_kriging(MODEL, samples.coords[used], point[None])[0])

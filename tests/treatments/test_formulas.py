@@ -236,3 +236,10 @@ def test_multi_gaussian():
 def test_blend():
     blend = ox.Blend([ox.Cap(value=5), ox.Untreated()], [3, 1], factor=1.1)
     assert_allclose(values_of(blend), 1.1 * WEIGHTS @ (0.75 * np.minimum(Z, 5) + 0.25 * Z))
+
+
+def test_multi_gaussian_on_fewer_points_is_that_of_a_coarser_grid():
+    fine, coarse = (ox.Grid((0, 0), 25, (4, 4), count) for count in (5, 2))
+    expected = ox.MultiGaussian(SCORE_MODEL).estimate(KRIGE, coarse).values
+    found = ox.MultiGaussian(SCORE_MODEL, discretization=2).estimate(KRIGE, fine).values
+    assert_allclose(found, expected)

@@ -143,3 +143,13 @@ def test_tiers_equal_a_dense_sum():
 def test_bad_tiers(settings, message):
     with pytest.raises(ox.InputError, match=message):
         ox.HighYield(**settings)
+
+
+@pytest.mark.parametrize(("mean", "spread", "seed"), [(2.7, 0.01, 23), (1e3, 1, 13), (98e4, 5, 8)])
+def test_a_variable_with_little_spread_gets_its_shares(mean, spread, seed):
+    rng = np.random.default_rng(seed)
+    x, y = (coords := rng.uniform(0, 100, (80, 2))).T
+    values = mean + spread * (np.sin(x / 15) + np.cos(y / 20) + 0.2 * rng.normal(size=80))
+    model = gs.Spherical(dim=2, len_scale=50, nugget=0.1)
+    shares = ox.Stack(model=model).shares(ox.Kriging(ox.Samples(coords, values), model))
+    assert shares.sum() == pytest.approx(1) and shares["the mean"] < 0.01

@@ -17,6 +17,7 @@ from support import (
 )
 
 import outlier_ext as ox
+from outlier_ext.validation.ladder import tied_caps
 
 pytestmark = pytest.mark.filterwarnings("ignore::outlier_ext.DataWarning")
 
@@ -127,3 +128,8 @@ def test_a_section_shows_the_block_under_each_point():
     ]
     assert len(cut) > 100
     assert_array_equal(cut, cdist(points, turned.centers).argmin(axis=1))
+
+
+def test_tied_caps_are_those_near_the_least_error():
+    errors = {"deviance": [1.2, 1.009, 1.0, 1.005, 1.02], "rmse": 1.0}
+    assert tied_caps(pd.DataFrame({"cap": [1, 2, 3, 4, 5]} | errors)) == (2, 4)

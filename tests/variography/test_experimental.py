@@ -200,3 +200,19 @@ def test_results_go_straight_into_gstools():
 def test_bad_settings(options, message):
     with pytest.raises(ox.InputError, match=message):
         ox.variogram(SAMPLES, **options)
+
+
+def test_many_samples_with_no_bins_take_a_fair_share_of_the_pairs(monkeypatch):
+    monkeypatch.setattr("outlier_ext.variography.experimental._MOST_PAIRED", 1000)
+    rng = np.random.default_rng(0)
+    coords = rng.uniform(0, 100, (2000, 2))
+    values = np.sin(coords[:, 0] / 9) + rng.normal(size=2000)
+    samples = ox.Samples(coords, values, holes=np.arange(2000) // 40)
+    with pytest.warns(ox.DataWarning, match="dealt into 4 random groups"):
+        some = ox.variogram(samples)
+    every = ox.variogram(samples, some.bins)
+    assert some.subsampled and not every.subsampled
+    assert_allclose(4 * some.counts, every.counts, rtol=0.05)
+    assert_allclose(some.gamma, every.gamma, rtol=0.05)
+    along = [ox.variogram(samples, bins, along_hole=True) for bins in (None, some.bins)]
+    assert_allclose(along[0].gamma, along[1].gamma)

@@ -33,7 +33,7 @@ def heading(name: Any, domains: Any, grades: Distribution | Samples) -> str:
 
 def print_study(result: StudyResult) -> None:
     """Each domain's settings, table and recommendation, and then the top-cuts."""
-    for setting in ("Grid", "Block size"):
+    for setting in ("Grid", "Block size", "Density"):
         if setting in result.settings:
             say(f"{setting}: {result.settings[setting]}.")
     for name, found in result.domains.items():

@@ -6,7 +6,7 @@ import gc
 import importlib
 from argparse import Namespace
 from collections.abc import Iterator, Sequence, Sized
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.extras import library
@@ -46,7 +46,8 @@ def starting(n_jobs: int | None) -> Iterator[None]:
     try:
         yield
     finally:
-        list(started)
+        with suppress(Exception):  # Ctrl-C stops the workers too, which is no news.
+            list(started)
 
 
 def _load() -> None:

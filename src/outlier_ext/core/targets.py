@@ -102,7 +102,8 @@ def _from_tuple(items: tuple[Any, ...], dim: int | None) -> Any:
     if any(array.shape != shape for array in arrays):
         raise InputError(
             f"targets has arrays of shapes {', '.join(str(array.shape) for array in arrays)}. "
-            "For the axes of a grid, use ox.Grid.from_axes."
+            "For the axes of a grid, use grid = ox.Grid.from_axes(x, y), and then "
+            "grid.to_array(estimate.values)."
         )
     if dim is None and not shape:
         return items

@@ -89,6 +89,7 @@ def split_by(intervals: pd.DataFrame, log: pd.DataFrame) -> pd.DataFrame:
     """Cut intervals at the contacts of a geological log, and give each part its domain.
 
     What is not logged of a partly logged interval, such as lost core, joins its largest domain.
+    The result's ``attrs["joined"]`` is that length.
     """
     holes = pd.Index(pd.unique(pd.concat([intervals["hole"], log["hole"]])))
 
@@ -115,10 +116,13 @@ def split_by(intervals: pd.DataFrame, log: pd.DataFrame) -> pd.DataFrame:
     logged = (tops[unit] <= middle) & (middle < bases[unit])
     domains = np.where(logged, log["domain"].to_numpy(object)[unit], "")
     largest = largest_domains(owners, domains, lengths(parts), len(intervals))
+    joined = float(lengths(parts) @ ((domains == "") & (largest[owners] != "")))
     parts["domain"] = domains = np.where(domains == "", largest[owners], domains)
     starts = np.flatnonzero((rank == 0) | (domains != np.roll(domains, 1)))
     ends = np.r_[starts[1:], len(parts)] - 1
-    return parts.iloc[starts].assign(base=parts["base"].to_numpy()[ends]).reset_index(drop=True)
+    parts = parts.iloc[starts].assign(base=parts["base"].to_numpy()[ends]).reset_index(drop=True)
+    parts.attrs["joined"] = joined
+    return parts
 
 
 def largest_domains(owners: Any, domains: Any, sizes: Floats, count: int) -> NDArray[Any]:

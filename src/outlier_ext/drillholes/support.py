@@ -122,6 +122,11 @@ def support_of(assays: Assays, database: Database | None, how: Sampling) -> Supp
             parts = spans.split_by(database.intervals[checked.usable], database.log)
             sizes, count = spans.lengths(parts), len(derived)
             assays.set_domains(spans.largest_domains(parts["row"], parts["domain"], sizes, count))
+            if joined := parts.attrs.get("joined"):
+                assays.remarks.append(
+                    f"A length of {joined:,.4g} has no domain in the log, and joins that of the "
+                    "rest of its assay."
+                )
     points, why = _located(assays, database, checked, how)
     holes = _holes(assays, points, how)
     if points is not None and (points.degrees is not None or not assays.axes):
@@ -227,4 +232,8 @@ def _composites(rows: Support, database: Database, checked: Checked, how: Sampli
         f"{short:,} have less than half of it.{zeros}"
     )
     pieces = result.pieces.assign(value=values[result.pieces["row"], 0])
-    return replace(rows, table=table.set_axis(range(1, len(table) + 1)), pieces=pieces)
+    return replace(
+        rows,
+        table=table.set_axis(pd.RangeIndex(1, len(table) + 1, name="composite")),
+        pieces=pieces,
+    )

@@ -16,11 +16,12 @@ from outlier_ext.detection.influence import influence
 from outlier_ext.detection.variation import central_variation_error
 from outlier_ext.report import model_charts, tables
 from outlier_ext.report.grades import Part, grades_part
-from outlier_ext.report.viewer import sample_names
+from outlier_ext.report.viewer import row_word, sample_names
 from outlier_ext.study.findings import DomainStudy
 from outlier_ext.study.wording import describe_recipe
+from outlier_ext.validation.block_checks import check_blocks
 from outlier_ext.validation.comparison import Comparison
-from outlier_ext.validation.ladder import cap_ladder
+from outlier_ext.validation.ladder import cap_ladder, tied_caps
 from outlier_ext.validation.scores import value_lost_name
 
 _MOST_CARRIERS = 10
@@ -64,11 +65,18 @@ def domain_part(
             "redrawn": (
                 ladder[["metal_low", "metal_high"]].iloc[-1] / ladder["metal"].iloc[-1] - 1
             ).tolist(),
+            "tied": tied_caps(ladder),
+            "capped_checks": _capped_checks(found),
             "check_charts": list(model_charts.check_charts(found)),
             "outlier_charts": list(model_charts.outlier_charts(found, everything, names)),
             "carriers": _carriers(found),
         }
     return replace(part, more=more)
+
+
+def _capped_checks(found: DomainStudy) -> pd.DataFrame:
+    assert found.capped is not None
+    return check_blocks(found.krige, found.grid, found.capped.values, found.cutoffs)
 
 
 def _shown_steps(ladder: pd.DataFrame | None) -> pd.DataFrame | None:
@@ -114,7 +122,7 @@ def _carriers(found: DomainStudy) -> pd.DataFrame:
     errors = central_variation_error(found.krige).to_numpy()[rows[top]]
     columns = {
         "value": samples.values[rows[top]],
-        "metal": metal[top],
+        "block_metal_share": metal[top],
         "central_variation_error": errors,
     }
     return _located(samples, rows[top]).assign(**columns)
@@ -122,8 +130,7 @@ def _carriers(found: DomainStudy) -> pd.DataFrame:
 
 def _located(samples: Samples, rows: Ints) -> pd.DataFrame:
     """Where some samples are: in the input, and in the ground."""
-    unit = "line" if samples.index.name == "line" else "row"
-    columns = {unit: [str(label) for label in samples.index[rows]]}
+    columns = {row_word(samples): [str(label) for label in samples.index[rows]]}
     if samples.holes is not None:
         columns["hole"] = [str(hole) for hole in samples.holes[rows]]
     form = ".1f" if np.ptp(samples.coords) > 20 else ".6g"

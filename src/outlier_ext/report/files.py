@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
-from itertools import count
+from itertools import count, product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -132,7 +132,20 @@ def _page(found: Findings, several: bool, n_jobs: int | None) -> Any:
         from outlier_ext.report.study_page import study_page
 
         page = study_page(found.result, support.name, facts, assays, metal, n_jobs)
+        if support.pieces is not None:
+            _name_assays(page, support)
     return replace(page, by_support=found.by_support)
+
+
+def _name_assays(page: Any, support: Support) -> None:
+    """A laboratory needs a listed composite's depths, and the assay that makes it high."""
+    assert support.pieces is not None
+    highest = support.pieces.groupby("composite")["value"].max().to_numpy()
+    known = support.table[["from", "to"]].assign(highest_assay=highest)
+    for part, key in product(page.parts, ("edited", "reassay", "carriers")):
+        if (table := part.more.get(key)) is not None:
+            own = known.loc[table["composite"].astype(int)].set_axis(table.index)
+            part.more[key] = pd.concat([table.iloc[:, :2], own, table.iloc[:, 2:]], axis=1)
 
 
 def _write_text(path: Path, text: str) -> None:

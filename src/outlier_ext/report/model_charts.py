@@ -66,6 +66,7 @@ def check_charts(found: DomainStudy) -> Iterator[Chart]:
     names = {
         "nearest": ("Nearest", PINK),
         "untreated": (UNTREATED, ORANGE),
+        "capped": ("Top-cut", GREEN),
         "estimate": (RECOMMENDED, BLUE),
     }
     for along in range(found.samples.dim):

@@ -15,12 +15,13 @@ _HEADINGS = {
     "block_cv": "Block CV",
     "rmse": "RMSE",
     "edited": "Edited",
-    "metal": "Share of metal",
+    "metal": "Metal above P97.5",
+    "block_metal_share": "Share of block metal",
     "rmse_change": "RMSE change",
 }
 _FIGURES = re.compile(r"([-+\d.,e% ()]|to)+")
-_SHARES = {"metal"}
-_ASSAYS = {"value", "highest", "edited_grade"}
+_SHARES = {"metal", "block_metal_share"}
+_ASSAYS = {"value", "highest", "edited_grade", "from", "to", "highest_assay"}
 _COUNTS = {"samples", "cut", "edited"}
 
 
@@ -98,7 +99,7 @@ def shown(table: pd.DataFrame) -> pd.DataFrame:
 
 def is_text(cells: pd.Series) -> bool:
     """Whether a column is words, to be set flush left."""
-    words = str(cells.name) in ("Domain", "Row", "Line", "Hole")
+    words = str(cells.name) in ("Domain", "Row", "Line", "Composite", "Hole")
     return words or not all(map(_FIGURES.fullmatch, cells.tolist()))
 
 

@@ -19,8 +19,11 @@ _MOST_PLANES, _MOST_PIXELS, _MOST_SAMPLES, _SHADES = 30, 110, 30_000, 250
 
 def viewer(result: StudyResult) -> Spec | None:
     """Each plane's blocks as shades of one colour scale, and the samples."""
-    best, dim = result.estimate, result.samples.dim
-    models = {"Recommended": best.values, "Untreated": best.untreated}
+    best, dim, capped = result.estimate, result.samples.dim, np.full(len(result.grid), np.nan)
+    for name, found in result.domains.items():
+        if found.capped is not None:
+            capped[result.block_domains == name] = found.capped.values
+    models = {"Recommended": best.values, "Untreated": best.untreated, "Capped": capped}
     known = np.concatenate([each[~np.isnan(each)] for each in models.values()])
     if dim == 1 or not len(known):
         return None
@@ -90,10 +93,14 @@ def _samples(result: StudyResult) -> pd.DataFrame:
     )
 
 
+def row_word(samples: Samples) -> str:
+    """What the samples' labels count."""
+    return str(samples.index.name) if samples.index.name in ("line", "composite") else "row"
+
+
 def sample_names(samples: Samples) -> pd.Series:
     """Each sample by its hole, its place in the input and its domain."""
-    unit = "line" if samples.index.name == "line" else "row"
-    names = pd.Series([f"{unit} {label}" for label in samples.index])
+    names = pd.Series([f"{row_word(samples)} {label}" for label in samples.index])
     if samples.holes is not None:
         names = pd.Series(samples.holes.astype(str)) + ", " + names
     return names if samples.domains is None else names + ", " + samples.domains.astype(str)

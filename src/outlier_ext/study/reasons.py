@@ -77,9 +77,9 @@ def on_poor_ground(evidence: Evidence) -> list[str]:
     verdict = "bears that out" if abs(now - truth) <= abs(was - truth) else "does not bear that out"
     return [
         f"In the half of the blocks that untreated kriging calls poorest, the model is "
-        f"{abs(after / before - 1):.1%} {'higher' if after >= before else 'lower'}. Hidden ground "
-        f"{verdict}: in its poorest half, untreated kriging gives {was / truth:.0%} of the true "
-        f"grade, and the model {now / truth:.0%}."
+        f"{abs(after / before - 1):.1%} {'higher' if after >= before else 'lower'}. Held-out "
+        f"ground {verdict}: in its poorest half, untreated kriging gives {was / truth:.0%} of the "
+        f"true grade, and the model {now / truth:.0%}."
     ]
 
 
@@ -102,7 +102,7 @@ def on_ore(evidence: Evidence) -> list[str]:
         verdict = "borne out" if saved.least > 0 else "refuted" if saved.most < 0 else "undecided"
         lines.append(
             f"At a cutoff of {numbers(cutoff)}, ore goes from {before[cutoff]:.1%} to "
-            f"{after[cutoff]:.1%} of the tonnes. On hidden ground that is {verdict}: the value "
+            f"{after[cutoff]:.1%} of the tonnes. On held-out ground that is {verdict}: the value "
             f"lost is {saved}."
         )
     return lines
@@ -125,4 +125,10 @@ def on_recipe(evidence: Evidence, cuts: Cuts) -> list[str]:
     single = () if cuts.cap is None else ((cuts.cap, 0.0),)
     recipe = f"The recipe for a mining package: {describe_tiers(cuts.tiers)}. {cost(RECIPE)}"
     top_cut = f"As a single number: {describe_tiers(single)}. {cost(TOP_CUT)}"
-    return [recipe] if cuts.tiers == single else [recipe, top_cut]
+    lines = [recipe] if cuts.tiers == single else [recipe, top_cut]
+    if single:
+        lines.append(
+            f"Against no cap, the top-cut had {gain(evidence, TOP_CUT, score)} "
+            f"{score.replace('rmse', 'RMSE')} in that cross-validation. Quote this figure."
+        )
+    return lines

@@ -67,9 +67,9 @@ def _newton(estimates: Floats, loss: Callable[[Floats], Any], start: Floats, pul
         hessian = (estimates.T * bends) @ estimates * shares + pull * np.eye(len(shares))
         free, level = np.linalg.solve(hessian, np.c_[gradient, np.ones(len(shares))]).T
         step = level * (shares @ free) / (shares @ level) - free
-        if np.abs(step).max() < 1e-10:
+        while np.abs(step).max() >= 1e-10 and not (found := at(logs + step))[0] <= total + 1e-13:
+            step = np.nan_to_num(step) / 2
+        if not np.abs(step).max() >= 1e-10:  # At the least, or as near as rounding lets it come.
             break
-        while (found := at(logs + step))[0] > total + 1e-13:
-            step /= 2
         total, logs, slopes, bends = found
     return np.exp(logs)

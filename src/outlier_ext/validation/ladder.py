@@ -74,6 +74,13 @@ def cap_ladder(
     return table.join(pd.DataFrame(columns))
 
 
+def tied_caps(ladder: pd.DataFrame) -> tuple[float, float]:
+    """The lowest and highest caps of a ladder whose error is within 1% of the least."""
+    errors = ladder["deviance"].fillna(ladder["rmse"] ** 2)
+    caps = ladder["cap"][errors <= 1.01 * errors.min()]
+    return caps.min(), caps.max()
+
+
 def _on_blocks(context: Context, values: Floats, cutoffs: Floats) -> tuple[Floats, Floats, Floats]:
     """For each column of grades, the metal and the ore; and the tonnes behind each sample."""
     metal, ore = np.zeros(values.shape[1]), np.zeros((len(cutoffs), values.shape[1]))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import gstools as gs
 import numpy as np
@@ -17,7 +18,7 @@ from outlier_ext.core.spacing import coarse_spacing
 from outlier_ext.variography.experimental import ExperimentalVariogram, variogram
 from outlier_ext.variography.fitting import class_weights, shapes
 
-_MOST_SAMPLES, _FEWEST_ABOVE = 3_000, 8
+_MOST_SAMPLES, _FEWEST_ABOVE, _FEWEST_UNLIKE = 3_000, 8, 5
 
 # Past this share of the sill, what range is fitted to the rest is chance.
 _PURE_NUGGET = 0.9
@@ -62,8 +63,10 @@ def continuity_table(
 
 def _spherical_fit(curve: ExperimentalVariogram, sill: float) -> tuple[float, float]:
     """The nugget's share of a known sill, and the range: the best of a fine ladder of ranges."""
-    used, weights = class_weights(curve, "near", 2)
-    ranges = np.geomspace(curve.bins[1], 2 * curve.bins[-1], 400)
+    # A class too small to hold a few of the rarer values would seem perfectly continuous.
+    counts = curve.counts * (curve.counts * sill >= _FEWEST_UNLIKE)
+    used, weights = class_weights(replace(curve, counts=counts), "near", 2)
+    ranges = np.geomspace(2 * curve.lags[used][0], 2 * curve.bins[-1], 400)
     correlations = 1 - shapes(gs.Spherical(), curve.lags[used], ranges)
     seen = 1 - curve.gamma[used] / sill
     shares = correlations * seen @ weights / np.maximum(correlations**2 @ weights, 1e-300)

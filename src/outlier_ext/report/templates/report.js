@@ -21,7 +21,7 @@ function draw(plot, data, layout, zooms = false) {
     ...layout,
   };
   for (const name of ["xaxis", "yaxis"]) {
-    styled[name] = { zeroline: false, showline: true, ...layout[name] };
+    styled[name] = { zeroline: false, showline: true, automargin: !layout.margin, ...layout[name] };
     // Ticks at 2 and 5 crowd an axis that spans many decades.
     if (styled[name].type !== "log") continue;
     const shown = data.flatMap(trace => trace[name[0]]).filter(x => x > 0);
