@@ -119,5 +119,5 @@ def test_today_s_files_have_the_release_s_columns(tmp_path):
 def test_the_release_s_own_treatment_still_runs(monkeypatch):
     monkeypatch.chdir(RELEASED.parents[1] / "examples")
     # The release's other gallery scripts are today's, unchanged.
-    names = runpy.run_path(str(RELEASED / "own_treatment.py"))
+    names = runpy.run_path(str(RELEASED / "own_treatment.txt"))
     assert any(isinstance(item, ox.Comparison) for item in names.values())

@@ -15,7 +15,7 @@ import pytest
 
 import outlier_ext as ox
 from outlier_ext.cli.inputs import read_inputs
-from outlier_ext.cli.layout import block_options
+from outlier_ext.cli.layout import block_layout
 from outlier_ext.cli.options import study_options
 from outlier_ext.cli.parser import parsed
 from outlier_ext.cli.settings import Settings
@@ -158,6 +158,6 @@ def test_settings_and_block_models(folder, name):
         settings = Settings(parsed(["study", "--settings", "settings"]))
         inputs = read_inputs(settings, "always", need_holes=True)
         assert study_options(settings, inputs.supports, inputs.supports[0])
-        assert block_options(settings, inputs)
+        assert block_layout(settings, inputs).options
 
     survives(folder / name, read)

@@ -72,7 +72,7 @@ def test_the_recipe_finds_a_restriction():
 def test_the_reasons_give_the_lift_of_poor_ground_and_the_ore(result):
     blocks, reasons = result.block_table(), " ".join(result.domains["all"].recommendation.reasons)
     poor = blocks[blocks["untreated"] <= blocks["untreated"].median()].sum(numeric_only=True)
-    assert f"the model is {poor['estimate'] / poor['untreated'] - 1:.0%} higher" in reasons
+    assert f"the model is {poor['estimate'] / poor['untreated'] - 1:.1%} higher" in reasons
     cutoff = float(result.domains["all"].settings["Cutoffs"].split(", ")[-1])
     before, after = (blocks[["untreated", "estimate"]] >= cutoff).mean()
     assert f"ore goes from {before:.1%} to {after:.1%}" in reasons

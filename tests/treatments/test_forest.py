@@ -51,8 +51,8 @@ def test_a_block_is_near_the_mean_of_its_points():
     grid, trees = ox.Grid((5, 5, 2), (30, 30, 12), 3, 2), forest()
     points = grid.centers[:, None] + (np.indices((2, 2, 2)).reshape(3, -1).T - 0.5) * (15, 15, 6)
     means = trees.at(points.reshape(-1, 3), np.ones(1)).reshape(-1, 8).mean(axis=1)
-    by_blocks, by_centres = (trees.at(each, np.ones(1)) - means for each in (grid, grid.centers))
-    assert np.std(by_blocks) < 0.7 * np.std(by_centres) and abs(by_blocks.mean()) < 0.02
+    errors = trees.at(grid, np.ones(1)) - means
+    assert np.std(errors) < 0.1 * np.std(means) and abs(errors.mean()) < 0.02
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,7 @@ def _spherical_fit(curve: ExperimentalVariogram, sill: float) -> tuple[float, fl
     # A class too small to hold a few of the rarer values would seem perfectly continuous.
     counts = curve.counts * (curve.counts * sill >= _FEWEST_UNLIKE)
     used, weights = class_weights(replace(curve, counts=counts), "near", 2)
-    ranges = np.geomspace(2 * curve.lags[used][0], 2 * curve.bins[-1], 400)
+    ranges = np.geomspace(max(2 * curve.lags[used][0], curve.bins[1]), 2 * curve.bins[-1], 400)
     correlations = 1 - shapes(gs.Spherical(), curve.lags[used], ranges)
     seen = 1 - curve.gamma[used] / sill
     shares = correlations * seen @ weights / np.maximum(correlations**2 @ weights, 1e-300)

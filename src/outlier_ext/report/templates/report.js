@@ -78,6 +78,8 @@ function startViewer(box, { views, scale, coords, shades, grades, flags, names }
       { type: "heatmap", x: view.across, y: view.up, z, coloraxis: "coloraxis", hoverinfo: "skip" },
       samples(here.filter(i => !flags[i]), { size: 5, line: { color: "#333", width: 0.4 } }),
       flagged(1, 9, "circle", "black"), flagged(2, 12, "diamond", RED),
+      // Under the pointer the smallest marker wins, and of equals the last. So the flagged are named first.
+      samples(here.filter(i => flags[i]).sort((i, j) => grades[i] - grades[j]), { size: 5, opacity: 0 }),
     ], {
       xaxis: along(a, view.across), yaxis: { ...along(b, view.up), scaleanchor: "x" }, uirevision: direction.value,
       coloraxis: { colorscale: "Viridis", cmin: 1, cmax: scale.shades, colorbar: { tickvals: scale.at, ticktext: scale.grades, thickness: 12, len: 0.8 } },
