@@ -16,7 +16,7 @@ import pytest
 import outlier_ext as ox
 from outlier_ext.cli.inputs import read_inputs
 from outlier_ext.cli.layout import block_layout
-from outlier_ext.cli.options import study_options
+from outlier_ext.cli.options import domain_options
 from outlier_ext.cli.parser import parsed
 from outlier_ext.cli.settings import Settings
 
@@ -157,7 +157,7 @@ def test_settings_and_block_models(folder, name):
     def read():
         settings = Settings(parsed(["study", "--settings", "settings"]))
         inputs = read_inputs(settings, "always", need_holes=True)
-        assert study_options(settings, inputs.supports, inputs.supports[0])
+        assert domain_options(settings, inputs.supports, inputs.supports[0])
         assert block_layout(settings, inputs).options
 
     survives(folder / name, read)

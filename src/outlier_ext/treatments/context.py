@@ -218,6 +218,11 @@ class Context:
         return other
 
 
+def forget(context: Context) -> None:
+    """Let go of the work that a context has kept."""
+    context._kept.clear()  # noqa: SLF001
+
+
 def _hashable(part: Any) -> Hashable:
     try:
         hash(part)

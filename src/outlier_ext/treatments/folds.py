@@ -15,7 +15,7 @@ from outlier_ext.core.parallel import in_jobs
 from outlier_ext.core.targets import Targets
 from outlier_ext.kriging.leaving_out import group_numbers, unit_left_out
 from outlier_ext.treatments.base import Treatment, estimates
-from outlier_ext.treatments.context import Context
+from outlier_ext.treatments.context import Context, forget
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +73,7 @@ def _hidden(
                 failures[position] = error
         usable = [position for position in range(len(treatments)) if position not in failures]
         results = estimates(training, [treatments[position] for position in usable], points)
+    forget(training)  # Or every fold's work would be held until the last is done.
     for position, result in zip(usable, results, strict=True):
         predictions[:, position] = result.values
     return predictions, failures
