@@ -18,8 +18,8 @@ from locations import DATA, EXAMPLE, ROOT
 from speed import row
 
 JOBS = {
-    "The README's study, with an empty cache": (EXAMPLE, "--value", "Au", "--domain", "Zone"),
-    "The README's study, afterwards": (EXAMPLE, "--value", "Au", "--domain", "Zone"),
+    "`synthetic_gold.csv`, with an empty cache": (EXAMPLE, "--value", "Au", "--domain", "Zone"),
+    "The same, afterwards": (EXAMPLE, "--value", "Au", "--domain", "Zone"),
     "`dholes.csv`": (DATA / "dholes.csv", "--value", "grade", "--domain", "domain"),
 }
 

@@ -37,11 +37,14 @@ def _compile() -> None:
     from outlier_ext.core.samples import Samples
     from outlier_ext.kriging.finder import Exclusions, finder_for
     from outlier_ext.kriging.search import Search
+    from outlier_ext.treatments.forest import Forest
     from outlier_ext.variography.experimental import variogram
 
     samples = Samples(np.arange(9.0), np.arange(9.0))
     finder = finder_for(samples.coords, Search(), gs.Spherical(dim=1), None)
     finder.searching(samples.coords, Exclusions())(slice(0, 1))
+    columns, holes = samples.coords.copy(), np.arange(9)
+    Forest(columns, np.eye(1), samples.values, columns, holes, 0).at(columns, np.ones(1))
     variogram(samples)
 
 
