@@ -24,13 +24,13 @@ _WORTH_TRYING, _EXPLAINED, _GAIN = 0.5, 0.6, 0.03
 _MOST_SAMPLES = 20_000
 
 
-def fitted_to_grades(krige: Kriging, context: Context, seed: int) -> Kriging | None:
+def fitted_to_grades(context: Context, seed: int) -> Kriging | None:
     """The kriging with a model of the grades themselves, where that predicts them clearly better.
 
     A model taken from normal scores makes the extremes the least continuous grades. In a rich shoot
-    or lens they are the most continuous, and no outliers at all. `context` is the kriging's.
+    or lens they are the most continuous, and no outliers at all.
     """
-    usual = _unexplained(context, seed)
+    krige, usual = context.krige.local(), _unexplained(context, seed)
     if not usual < 1 - _WORTH_TRYING:
         return None
     try:

@@ -59,7 +59,7 @@ def fitted_kriging(samples: Samples, task: DomainTask) -> FittedKriging:
     krige = Kriging(samples, model, search, nonnegative=options.nonnegative)
     automatic = options.model is None and options.score_model is None
     context = Context(krige, task.blocks, score_model)
-    if direct := fitted_to_grades(krige, context, options.seed) if automatic else None:
+    if direct := fitted_to_grades(context, options.seed) if automatic else None:
         context = Context(direct, task.blocks, score_model)
     return FittedKriging(direct or krige, context, Tail.of(context), direct is not None)
 
