@@ -31,6 +31,7 @@ from outlier_ext.report.tables import as_text
 
 if TYPE_CHECKING:
     from outlier_ext.cli.layout import Layout
+    from outlier_ext.study.result import StudyResult
     from outlier_ext.study.run import Plan
 
 
@@ -155,14 +156,9 @@ def study(settings: Settings, words: list[str]) -> None:
                 plans = [
                     _plan(settings, layout, *own) for own in zip(supports, options, strict=True)
                 ]
-            studied = carried_out(plans, n_jobs)
-            results, findings = {}, []
-            for support, result in zip(supports, studied, strict=True):
-                results[support.name] = result
-                samples = result.sample_table().reset_index(drop=True)
-                facts = _provenance(inputs, [*inputs.summary(support), *layout.notes], words)
-                by_support = _by_support(support, samples, None)
-                findings.append(Findings(support, samples, by_support, result=result, facts=facts))
+            studied = list(zip(supports, carried_out(plans, n_jobs), strict=True))
+            findings = [_findings(inputs, layout, words, *own) for own in studied]
+            results = {support.name: result for support, result in studied}
             output.write(findings, settings_text(settings, results), n_jobs)
     for found, result in zip(findings, results.values(), strict=True):
         _print_metal(inputs, found)
@@ -181,6 +177,15 @@ def _plan(settings: Settings, layout: Layout, support: Support, by_domain: dict[
     plan = planned(support.samples, blocks, lengths, flags.errors, shared, by_domain)
     plan.result.settings.update(layout.settings)
     return plan
+
+
+def _findings(
+    inputs: Inputs, layout: Layout, words: list[str], support: Support, result: StudyResult
+) -> Findings:
+    samples = result.sample_table().reset_index(drop=True)
+    facts = _provenance(inputs, [*inputs.summary(support), *layout.notes], words)
+    by_support = _by_support(support, samples, None)
+    return Findings(support, samples, by_support, result=result, facts=facts)
 
 
 def _provenance(inputs: Inputs, summary: Sequence[str], words: list[str]) -> dict[str, str]:

@@ -12,8 +12,9 @@ import numpy as np
 from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.sites import once_for, rounding_of
 from outlier_ext.core.tree import build_tree, in_three_axes
-from outlier_ext.kriging import neighbours
+from outlier_ext.kriging.neighbours import find
 from outlier_ext.kriging.search import Search, ellipsoid
+from outlier_ext.kriging.walk import LEAF_SIZE, Batch, Rules
 
 T = TypeVar("T")
 
@@ -54,7 +55,7 @@ class Finder:
         self.origin, self.to_tree = (coords.min(axis=0) + coords.max(axis=0)) / 2, np.eye(3)
         self.to_tree[: len(turn), : len(turn)] = turn
         self.radius = radius + rounding_of(coords) * float(np.abs(self.to_tree).max())
-        self.tree = build_tree(turned(self.to_tree, self.centred(coords)), neighbours.LEAF_SIZE)
+        self.tree = build_tree(turned(self.to_tree, self.centred(coords)), LEAF_SIZE)
         self._holes = np.zeros(len(coords), np.int64) if holes is None else holes[self.tree.order]
         changes = np.r_[0, np.cumsum(self._holes[1:] != self._holes[:-1])]
         first, last = self.tree.spans[:, 0], self.tree.spans[:, 1] - 1
@@ -69,36 +70,34 @@ class Finder:
         """An array over the points, in tree order; empty for None."""
         return np.zeros(0, dtype) if array is None else array[self.tree.order].astype(dtype)
 
-    def searching(
-        self, centers: Floats, exclusions: Exclusions
-    ) -> Callable[[slice], neighbours.Batch]:
+    def searching(self, centers: Floats, exclusions: Exclusions) -> Callable[[slice], Batch]:
         """A function from some rows of the targets to their neighbours."""
-        rules, found = self._rules(exclusions), dict[tuple[int, int], neighbours.Batch]()
+        rules, found = self._rules(exclusions), dict[tuple[int, int], Batch]()
         keep = len(centers) * self.most <= _MOST_ENTRIES_KEPT
         if keep:
             parts = centers, *vars(exclusions).values()
             key = tuple(None if part is None else part.tobytes() for part in parts)
             found = self._recent.kept((len(centers), *key), dict)
 
-        def at(rows: slice) -> neighbours.Batch:
+        def at(rows: slice) -> Batch:
             if (batch := found.get((rows.start, rows.stop))) is None:
                 points = turned(self.to_tree, self.centred(centers[rows]))
                 barred = np.empty((len(points), 2), np.int64)
                 barred[:] = (0, -1) if exclusions.barred is None else exclusions.barred[rows]
                 chosen = np.empty((len(points), self.most), np.int32)
-                batch = neighbours.Batch(points, barred, chosen, np.empty(len(points), np.int64))
-                neighbours.find(self.tree, rules, batch)
+                batch = Batch(points, barred, chosen, np.empty(len(points), np.int64))
+                find(self.tree, rules, batch)
                 if keep:
                     found[rows.start, rows.stop] = batch
             return batch
 
         return at
 
-    def _rules(self, given: Exclusions) -> neighbours.Rules:
+    def _rules(self, given: Exclusions) -> Rules:
         confinement, dim = np.zeros((3, 3)), len(self.origin)
         if given.confinement is not None:
             confinement[:dim, :dim] = given.confinement @ np.linalg.inv(self.to_tree[:dim, :dim])
-        return neighbours.Rules(
+        return Rules(
             # A sample that lies on the ellipsoid is inside it, however the rounding falls.
             float(self.radius**2 * (1 + 1e-12)),
             self.most,
