@@ -19,51 +19,82 @@ CAPS = np.quantile(Z, [0.75, 0.9, 0.975, 0.995, 1], method="hazen")[[0, 1, 2, 4]
 FACTORS = Z.mean() / np.minimum(Z[:, None], CAPS).mean(axis=0)
 
 
-def dense_members(points, ordinary, inverse, simple, variance):
-    values = np.minimum(Z[:, None], CAPS) * FACTORS
+VALUES = np.minimum(Z[:, None], CAPS) * FACTORS
+OTHER_HOLE = SAMPLES.holes[:, None] != SAMPLES.holes
+
+
+def dense_sharp(points, allowed):
+    """The variance is that of the weights before the negative ones go."""
+    model = gs.Exponential(dim=2, var=0.95, nugget=0.05, len_scale=ox.cell_size(COORDS)[0])
+    distances = np.where(allowed, cdist(points, COORDS), np.inf)
+    weights, variance = np.zeros(distances.shape), np.zeros(len(points))
+    for row, near in enumerate(np.argsort(distances)[:, :12]):
+        own = dense_weights(model, COORDS[near], points[[row]])[0]
+        weights[row, near] = own.clip(0) / own.clip(0).sum()
+        among = model.cov_nugget(cdist(COORDS[near], COORDS[near]))
+        variance[row] = 1 - 2 * own @ model.covariance(distances[row, near]) + own @ among @ own
+    return weights, variance
+
+
+def dense_roots(weights, variance, tried, tried_variance):
+    def kriged(by, values):
+        return values.mean(axis=0) + by @ (values - values.mean(axis=0))
+
+    squares = kriged(tried, VALUES**0.5) ** 2
+    rise = np.sum(kriged(tried, VALUES) - squares, axis=0) / (tried_variance @ squares)
+    most = VALUES.mean(axis=0) / np.mean(VALUES**0.5, axis=0) ** 2 - 1
+    return kriged(weights, VALUES**0.5) ** 2 * (1 + np.minimum(np.outer(variance, rise), most))
+
+
+def dense_members(points, allowed, ordinary, simple, variance):
     scores = stats.norm.ppf((stats.rankdata(Z) - 0.5) / len(Z))
     draws = stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000)[:, None]
     grades = np.interp(simple @ scores + variance**0.5 * draws, np.sort(scores), np.sort(Z))
-    gaussian = np.minimum(grades[..., None], CAPS).mean(axis=0) * FACTORS
-    model = gs.Exponential(dim=2, var=0.95, nugget=0.05, len_scale=ox.cell_size(COORDS)[0])
-    sharp = np.zeros(inverse.shape)
-    for row, near in enumerate(np.argsort(-inverse)[:, :12]):
-        sharp[row, near] = dense_weights(model, COORDS[near], points[[row]])[0].clip(0)
-    linear = [
-        each @ values / each.sum(axis=1, keepdims=True) for each in (ordinary, sharp, inverse)
-    ]
-    return np.column_stack([*linear, gaussian, np.full(len(points), Z.mean())])
+    inverse = allowed / np.maximum(cdist(points, COORDS) ** 2, 1e-9)
+    tried = dense_left_out(SCORE_MODEL, COORDS, SAMPLES.holes, ordinary=False)
+    return np.column_stack(
+        [
+            ordinary @ VALUES,
+            inverse @ VALUES / inverse.sum(axis=1, keepdims=True),
+            dense_roots(simple, variance, *tried),
+            dense_roots(*dense_sharp(points, allowed), *dense_sharp(COORDS, OTHER_HOLE)),
+            np.minimum(grades[..., None], CAPS).mean(axis=0) * FACTORS,
+            np.full(len(points), Z.mean()),
+        ]
+    )
 
 
 def test_it_is_the_mean_of_its_members():
     simple = dense_weights(SCORE_MODEL, COORDS, POINTS, ordinary=False)
     variance = 1 - np.sum(simple * SCORE_MODEL.covariance(cdist(POINTS, COORDS)), axis=1)
-    members = dense_members(
-        POINTS, dense_weights(MODEL, COORDS, POINTS), cdist(POINTS, COORDS) ** -2, simple, variance
-    )
+    members = dense_members(POINTS, True, dense_weights(MODEL, COORDS, POINTS), simple, variance)
     shares = STACK.shares(everything(SAMPLES))
-    assert shares.index[[0, 11, 15]].tolist() == [
+    assert shares.index[[0, 7, 10, 19]].tolist() == [
         "kriging, P75 cap",
         "inverse distance, no cap",
+        "root kriging, P97.5 cap",
         "multi-Gaussian, no cap",
     ]
     assert_allclose(STACK.estimate(everything(SAMPLES), POINTS).values, members @ shares, rtol=2e-3)
 
 
 def test_the_shares_minimize_the_loss_on_hidden_holes():
-    other_hole = SAMPLES.holes[:, None] != SAMPLES.holes
     members = dense_members(
         COORDS,
+        OTHER_HOLE,
         dense_left_out(MODEL, COORDS, SAMPLES.holes)[0],
-        other_hole / (cdist(COORDS, COORDS) ** 2 + np.eye(60)),
         *dense_left_out(SCORE_MODEL, COORDS, SAMPLES.holes, ordinary=False),
     ).clip(0.01 * Z.mean())
-    trust = np.exp(-2 * 60 * (CAPS * FACTORS / Z.sum()) ** 2)
-    prior = np.r_[np.outer([2, 1, 2, 4], trust * [2, 3, 4, 6]).ravel(), 0.3 * trust @ [2, 3, 4, 6]]
-    prior, pull = prior / prior.sum(), max(3 / 60, 0.5 * np.sum((Z / Z.sum()) ** 2))
+    by_cap = np.exp(-2 * 60 * (CAPS * FACTORS / Z.sum()) ** 2) * [2, 3, 4, 6]
+    prior = np.r_[np.outer([2, 2, 4, 1, 4], by_cap).ravel(), 0.3 * by_cap.sum()]
+    aims = np.minimum(Z, Z.mean() * 60**0.5)
+    assert aims.max() < Z.max()
+    aims *= Z.mean() / aims.mean()
+    prior, pull = prior / prior.sum(), max(2 / 60, 0.3 * np.sum((aims / aims.sum()) ** 2))
 
     def losses(e):
-        return np.array([np.mean((e - Z) ** 2), 2 * np.mean(Z * np.log(Z / e) - Z + e)])
+        deviance = 2 * np.mean(aims * np.log(aims / e) - aims + e)
+        return np.array([np.mean((e - aims) ** 2), deviance])
 
     least = np.min([losses(e) for e in (*members.T, members @ prior)], axis=0)
 
@@ -73,6 +104,15 @@ def test_the_shares_minimize_the_loss_on_hidden_holes():
 
     best = np.exp(optimize.minimize(objective, np.log(prior), tol=1e-8).x)
     assert_allclose(STACK.shares(everything(SAMPLES)), best / best.sum(), atol=2e-3)
+
+
+def test_ties_at_a_detection_limit_do_not_give_hidden_samples_away():
+    # Independent values are best predicted by their mean, however many of them are equal.
+    rng = np.random.default_rng(0)
+    samples = ox.Samples(rng.uniform(0, 100, (1500, 2)), rng.lognormal(size=1500).clip(1.7))
+    model = gs.Exponential(dim=2, var=0.7, nugget=0.3, len_scale=8)
+    result = ox.Stack(model=model).estimate(ox.Kriging(samples, model), POINTS)
+    assert result.values.std() < 0.1 * samples.values.std()
 
 
 def test_a_search_is_respected():

@@ -7,17 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from outlier_ext.core.checks import Floats
+from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.losses import FLOOR, deviance, has_deviance
 
 # The prior counts for so many independent trials, or for so many of the equal samples that would
 # spread the metal as evenly, since a few high ones can decide the loss; and at least for this.
-_PRIOR_TRIALS, _PRIOR_METAL, _LEAST_PULL = 3.0, 0.5, 0.004
+_PRIOR_TRIALS, _PRIOR_METAL, _LEAST_PULL = 2.0, 0.3, 0.0025
 _MOST_STEPS = 100
+
+# However long it is, a hole counts as so many separate samples: as a trial, and toward a mean.
+_TRIALS_IN_A_HOLE, _SAMPLES_IN_A_HOLE = 4, 16
+
+
+def separate_samples(groups: Ints, most: int = _SAMPLES_IN_A_HOLE) -> int:
+    """The number of samples, counting at most so many in a hole."""
+    return int(np.minimum(np.bincount(groups), most).sum())
 
 
 def best_shares(
-    estimates: Floats, values: Floats, weights: Floats, prior: Floats, independent: float
+    estimates: Floats, values: Floats, weights: Floats, prior: Floats, groups: Ints
 ) -> Floats:
     """Minimize the mixture's loss, plus a pull times its Kullback-Leibler distance from the prior.
 
@@ -31,6 +39,9 @@ def best_shares(
     mean, grades = float(weights @ values), has_deviance(values, weights)
     if grades:
         estimates = np.maximum(estimates, FLOOR * mean)
+        # Or the shares would go to whichever member happens to be highest at one sample.
+        values = np.minimum(values, mean * separate_samples(groups) ** 0.5)
+        values *= mean / (weights @ values)
     rivals = np.column_stack([estimates, estimates @ prior])
     least_squared = (weights @ (rivals - values[:, None]) ** 2).min()
     least_deviance = (weights @ deviance(values[:, None], rivals, mean)).min() if grades else 1.0
@@ -38,6 +49,7 @@ def best_shares(
         return prior
     metal = weights * np.abs(values)
     crowding = np.sum((metal / metal.sum()) ** 2)
+    independent = separate_samples(groups, _TRIALS_IN_A_HOLE)
     pull = max(_PRIOR_TRIALS / independent, _PRIOR_METAL * crowding, _LEAST_PULL)
 
     def loss(mixed: Floats) -> tuple[float, Floats, Floats]:

@@ -16,27 +16,25 @@ from outlier_ext.treatments.base import Estimator, Treatment, as_treatments, by_
 from outlier_ext.treatments.blend import Blend
 from outlier_ext.treatments.context import Chunk, Context
 from outlier_ext.treatments.folds import in_folds
-from outlier_ext.treatments.members import Members, independent
+from outlier_ext.treatments.members import Members
 from outlier_ext.treatments.residuals import residuals_of
 from outlier_ext.treatments.shares import best_shares
 from outlier_ext.treatments.trials import trials_of
 
 _FOLDS = 10
 
-# However long it is, a hole says about as much as so many separate samples.
-_TRIALS_IN_A_HOLE = 4
-
 
 @dataclass(frozen=True)
 class Stack(Treatment):
     """Mix several estimates, in the shares that best predict each hole from the others.
 
-    The members are the given kriging, a sharp one from the nearest twelve samples, inverse distance
-    squared and multi-Gaussian kriging, all within the kriging's search; a forest of random
-    partitions, for drillholes under a search with no radius; and the mean. Each works on the grades
-    capped at the 75th, 90th, 97.5th and 99.5th percentiles and not at all, and keeps the cut metal.
-    With few samples the shares stay near a prior, which favours mild caps unless one sample holds
-    much metal. Under a host's drift or trend the members work on the residuals.
+    The members are the given kriging, inverse distance squared, kriging of the square roots, a
+    sharp one of those from the nearest twelve samples, and multi-Gaussian kriging, all within the
+    kriging's search; a forest of random partitions, for drillholes under a search with no radius;
+    and the mean. Each works on the grades capped at the 75th, 90th, 97.5th and 99.5th percentiles
+    and not at all, and keeps the cut metal. With few samples the shares stay near a prior, which
+    favours mild caps unless one sample holds much metal. Under a host's drift or trend the members
+    work on the residuals.
 
     Parameters
     ----------
@@ -54,7 +52,7 @@ class Stack(Treatment):
     >>> samples = ox.Samples(*skg.data.meuse()["sample"])
     >>> shares = ox.Stack().shares(ox.Kriging(samples, ox.fit_model(samples)))
     >>> len(shares), round(float(shares.sum()), 9)
-    (21, 1.0)
+    (26, 1.0)
     """
 
     members: Sequence[Treatment] | None = None
@@ -101,16 +99,10 @@ def _of_our_members(stack: Stack, given: Context) -> Mixture:
         return Mixture(_named([1.0], ["kriging, no cap"]), lambda chunk: chunk.untreated)
     context, surface = residuals_of(given, stack.model, "Stack")
     trials = trials_of(context, stack.seed)
-    members = Members(context, stack.model, trials.groups, stack.seed)
-    tried = members.tried(trials)
+    members = Members(context, stack.model, trials, stack.seed)
+    tried = members.tried()
     # Every sample says as much of how far to smooth, so declustering would only add noise.
-    shares = best_shares(
-        tried,
-        trials.values,
-        trials.counts,
-        members.prior,
-        independent(trials.groups, _TRIALS_IN_A_HOLE),
-    )
+    shares = best_shares(tried, trials.values, trials.counts, members.prior, trials.groups)
     mixed = members.mixed(shares)
     if context is given:
         return Mixture(_named(shares, members.names), mixed, tried @ shares)
@@ -138,7 +130,7 @@ def _of_given_members(stack: Stack, context: Context) -> Mixture:
         samples.values,
         (samples.weights > 0).astype(float),
         np.ones(len(members)),
-        independent(folds.groups, _TRIALS_IN_A_HOLE),
+        folds.groups,
     )
     return Mixture(_named(shares, list(named)), Blend(members, shares.tolist()).prepare(context))
 
