@@ -15,7 +15,7 @@ from outlier_ext.core.targets import Blocks, as_grid, sizes_of
 
 
 def section(
-    blocks: Blocks, values: ArrayLike, axis: int = 2, at: float = 0.0, *, pixels: int = 200
+    blocks: Blocks, values: ArrayLike, axis: int = 2, at: float | None = None, *, pixels: int = 200
 ) -> pd.DataFrame:
     """Cut a plane through the blocks, and give the value at each point of a raster on it.
 
@@ -27,8 +27,8 @@ def section(
         One for each block.
     axis : int
         0, 1 or 2, for the plane on which x, y or z is fixed.
-    at : float
-        That coordinate.
+    at : float, optional
+        That coordinate. By default, the middle block's.
     pixels : int
         The most along a side. There are fewer where the blocks are larger.
 
@@ -44,9 +44,20 @@ def section(
     column = checks.as_column(values, "values", len(blocks))
     cutter = Cutter(blocks, axis, checks.whole(pixels, "pixels"))
     across, up = (pd.Index(cutter.axes[k], name="xyz"[cutter.plane[k]]) for k in range(2))
-    return pd.DataFrame(
-        np.r_[column, np.nan][cutter.blocks_at(checks.number(at, "at"))], up, across
-    )
+    place = _place(cutter, at) if blocks.dim == 3 else 0.0
+    return pd.DataFrame(np.r_[column, np.nan][cutter.blocks_at(place)], up, across)
+
+
+def _place(cutter: Cutter, at: float | None) -> float:
+    if at is None:
+        return float(np.quantile(cutter.centers[:, cutter.axis], 0.5, method="lower"))
+    low, high = cutter.bounds[:, cutter.axis]
+    if not low <= checks.number(at, "at") <= high:
+        raise InputError(
+            f"The plane at {at:.10g} misses the blocks, whose {'xyz'[cutter.axis]} runs from "
+            f"{low:.10g} to {high:.10g}."
+        )
+    return at
 
 
 class Cutter:
