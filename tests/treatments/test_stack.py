@@ -153,6 +153,12 @@ def test_a_signed_variable_keeps_its_mean():
     assert result.values.mean() == pytest.approx(Z.mean() - 50, abs=0.15)
 
 
+def test_grades_whose_weighted_mean_is_zero_are_estimated():
+    idle = Z > np.quantile(Z, 0.9)
+    samples = SAMPLES.with_values(Z * idle).with_weights(1.0 - idle)
+    assert_allclose(STACK.estimate(everything(samples), POINTS).values, 0, atol=0.1 * Z.max())
+
+
 def test_a_draw_of_the_samples_stands_for_all(monkeypatch):
     samples = skewed(900, outliers=(90, 60, 40))
     krige = ox.Kriging(samples, MODEL)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from outlier_ext.core.checks import Floats
+from outlier_ext.core.losses import has_deviance
 from outlier_ext.kriging.weights import KrigingWeights
 
 
@@ -18,7 +19,8 @@ class Roots:
     def __init__(
         self, values: Floats, weights: Floats, tried: KrigingWeights, importance: Floats
     ) -> None:
-        self._weights, self._signed = weights, values.min() < 0
+        self._weights = weights
+        self._signed = not all(has_deviance(column, weights) for column in values.T)
         self._roots = values if self._signed else np.sqrt(values)
         if self._signed:
             return
