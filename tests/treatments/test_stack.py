@@ -153,10 +153,13 @@ def test_a_signed_variable_keeps_its_mean():
     assert result.values.mean() == pytest.approx(Z.mean() - 50, abs=0.15)
 
 
-def test_grades_whose_weighted_mean_is_zero_are_estimated():
-    idle = Z > np.quantile(Z, 0.9)
-    samples = SAMPLES.with_values(Z * idle).with_weights(1.0 - idle)
-    assert_allclose(STACK.estimate(everything(samples), POINTS).values, 0, atol=0.1 * Z.max())
+@pytest.mark.parametrize("level", [0.0, 2.0])
+def test_grades_with_no_weighted_spread_are_kriged_as_they_are(level):
+    idle = stats.rankdata(Z) > 54
+    values = np.where(idle, Z, level)
+    samples = SAMPLES.with_values(values).with_weights(1.0 - idle)
+    expected = dense_weights(MODEL, COORDS, POINTS) @ values
+    assert_allclose(STACK.estimate(everything(samples), POINTS).values, expected, atol=1e-9)
 
 
 def test_a_draw_of_the_samples_stands_for_all(monkeypatch):

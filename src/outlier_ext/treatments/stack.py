@@ -95,7 +95,7 @@ def mixture(stack: Stack, context: Context) -> Mixture:
 
 
 def _of_our_members(stack: Stack, given: Context) -> Mixture:
-    if np.ptp(given.samples.values) == 0:
+    if np.ptp(given.samples.values[given.samples.weights > 0]) == 0:
         return Mixture(_named([1.0], ["kriging, no cap"]), lambda chunk: chunk.untreated)
     context, surface = residuals_of(given, stack.model, "Stack")
     trials = trials_of(context, stack.seed)
