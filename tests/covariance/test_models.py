@@ -6,6 +6,7 @@ from support import REFERENCE_MODEL, covariance, dense_weights, everything, skew
 
 import outlier_ext as ox
 from outlier_ext.covariance.angles import gslib_angles_of, gslib_axes
+from outlier_ext.covariance.models import variance_within
 
 
 class Cauchy(gs.CovModel):
@@ -76,3 +77,20 @@ def test_a_sum_model_is_its_list():
 def test_unusable_models_are_refused(model, message):
     with pytest.raises(ox.InputError, match=message):
         ox.Kriging(skewed(), model)
+
+
+def test_the_variance_within_blocks_is_the_mean_variogram_of_their_points():
+    model = gs.Spherical(dim=2, var=2, nugget=0.5, len_scale=[30, 8], angles=0.4)
+    sizes = np.array([[10, 20], [5, 2], [10, 20], [5, 7]])
+    sin, cos = np.sin(np.radians(35)), np.cos(np.radians(35))
+    unit = np.array([[x, y] for x in (-1 / 3, 0, 1 / 3) for y in (-1 / 4, 1 / 4)])
+    expected = []
+    for size in sizes:
+        points = unit * size @ [[cos, -sin], [sin, cos]]
+        expected.append(2.5 - model.cov_spatial((points[:, None] - points).reshape(-1, 2).T).mean())
+    centers = 50.0 * np.arange(8).reshape(4, 2)
+    blocks = ox.BlockModel(centers, sizes, rotation=35, discretization=(3, 2))
+    grid = ox.Grid((0, 0), (10, 20), (2, 2), rotation=35, discretization=(3, 2))
+    assert_allclose(variance_within([model], blocks), expected)
+    assert_allclose(variance_within([model], grid), [expected[0]] * 4)
+    assert_allclose(variance_within([model], centers), 0)

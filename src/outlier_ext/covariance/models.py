@@ -12,8 +12,13 @@ from gstools.tools import geometric
 
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
+from outlier_ext.core.parallel import spans
+from outlier_ext.core.rotation import to_world
+from outlier_ext.core.targets import Blocks, Targets, has_one_shape, point_count, sizes_of
 
 Model = gs.CovModel | Sequence[gs.CovModel]
+
+_LAGS_AT_ONCE = 250_000
 
 
 def as_structures(model: Any, dim: int | None) -> list[gs.CovModel]:
@@ -73,6 +78,23 @@ def covariance(structures: Sequence[gs.CovModel], lags: Floats) -> Floats:
         distance = np.linalg.norm(lags @ isometry(part).T, axis=-1)
         total += part.covariance(distance.ravel()).reshape(distance.shape)
     return total
+
+
+def variance_within(structures: Sequence[gs.CovModel], targets: Targets) -> Floats:
+    """The variance of a point within each block, with all of the nugget; 0 within a point."""
+    if not isinstance(targets, Blocks) or point_count(targets) == 1:
+        return np.zeros(len(targets))
+    # A sub-blocked model has thousands of sizes, but a lattice has few distinct lags.
+    counts = np.array(targets.discretization)
+    steps = np.indices(2 * counts - 1).reshape(len(counts), -1).T - (counts - 1)
+    shares = np.prod((counts - np.abs(steps)) / counts**2, axis=1)
+    each = sizes_of(targets)[: 1 if has_one_shape(targets) else None]
+    sizes, which = np.unique(each, axis=0, return_inverse=True)
+    means = np.empty(len(sizes))
+    for span in spans(len(sizes), _LAGS_AT_ONCE // len(steps)):
+        lags = to_world(sizes[span, None] * steps / counts, targets.rotation)
+        means[span] = np.sum(covariance(structures, lags) * shares, axis=1)
+    return np.broadcast_to(total_sill(structures) - means[which.ravel()], len(targets))
 
 
 def main_axes(model: gs.CovModel) -> Floats:

@@ -13,8 +13,8 @@ from scipy import sparse
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.distribution import Distribution
 from outlier_ext.core.losses import has_deviance
-from outlier_ext.core.targets import Targets, block_offsets, by_shape, point_count, sizes_of, take
-from outlier_ext.covariance.models import Model, covariance, isometry
+from outlier_ext.core.targets import Targets, point_count, sizes_of
+from outlier_ext.covariance.models import Model, isometry, variance_within
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.kriging.source import Source
 from outlier_ext.kriging.weights import KrigingWeights, entry_rows, row_sums
@@ -145,13 +145,10 @@ class Members:
 def _at_random_points(targets: Targets, krige: Source, model: Model) -> KrigingWeights:
     """A random point of a block has its weights, and its variance plus that within the block.
 
-    So a block costs one solve, and not one for each of its points. The model's sill is 1.
+    So a block costs one solve, and not one for each of its points.
     """
-    weights, within = krige.weights(targets), np.zeros(len(targets))
-    for rows in by_shape(targets) if point_count(targets) > 1 else ():
-        offsets = block_offsets(take(targets, rows))
-        within[rows] = 1 - covariance(model, offsets[:, None] - offsets).mean()
-    return replace(weights, variance=weights.variance + within)
+    weights = krige.weights(targets)
+    return replace(weights, variance=weights.variance + variance_within(model, targets))
 
 
 def _shared_scores(context: Context) -> tuple[Floats, float]:
