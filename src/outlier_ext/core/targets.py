@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -172,6 +172,14 @@ def unit_points(blocks: Blocks) -> Floats:
     """The points that stand for an unrotated block with edges of 1, from its centre."""
     axes = [(np.arange(count) + 0.5) / count - 0.5 for count in blocks.discretization]
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, blocks.dim)
+
+
+def unit_lags(discretization: Sequence[int]) -> tuple[Floats, Floats]:
+    """The distinct lags between a unit block's points, and the share of the pairs that has each."""
+    counts = np.array(discretization)
+    steps = np.indices(2 * counts - 1).reshape(len(counts), -1).T - (counts - 1)
+    # A row of n points has n - |k| pairs that are k steps apart.
+    return steps / counts, np.prod((counts - np.abs(steps)) / counts**2, axis=1)
 
 
 def has_one_shape(targets: Targets) -> bool:

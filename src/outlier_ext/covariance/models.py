@@ -14,7 +14,14 @@ from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.parallel import spans
 from outlier_ext.core.rotation import to_world
-from outlier_ext.core.targets import Blocks, Targets, has_one_shape, point_count, sizes_of
+from outlier_ext.core.targets import (
+    Blocks,
+    Targets,
+    has_one_shape,
+    point_count,
+    sizes_of,
+    unit_lags,
+)
 
 Model = gs.CovModel | Sequence[gs.CovModel]
 
@@ -85,14 +92,12 @@ def variance_within(structures: Sequence[gs.CovModel], targets: Targets) -> Floa
     if not isinstance(targets, Blocks) or point_count(targets) == 1:
         return np.zeros(len(targets))
     # A sub-blocked model has thousands of sizes, but a lattice has few distinct lags.
-    counts = np.array(targets.discretization)
-    steps = np.indices(2 * counts - 1).reshape(len(counts), -1).T - (counts - 1)
-    shares = np.prod((counts - np.abs(steps)) / counts**2, axis=1)
+    unit, shares = unit_lags(targets.discretization)
     each = sizes_of(targets)[: 1 if has_one_shape(targets) else None]
     sizes, which = np.unique(each, axis=0, return_inverse=True)
     means = np.empty(len(sizes))
-    for span in spans(len(sizes), _LAGS_AT_ONCE // len(steps)):
-        lags = to_world(sizes[span, None] * steps / counts, targets.rotation)
+    for span in spans(len(sizes), _LAGS_AT_ONCE // len(unit)):
+        lags = to_world(sizes[span, None] * unit, targets.rotation)
         means[span] = np.sum(covariance(structures, lags) * shares, axis=1)
     return np.broadcast_to(total_sill(structures) - means[which.ravel()], len(targets))
 

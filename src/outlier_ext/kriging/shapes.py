@@ -10,7 +10,7 @@ from outlier_ext.core.checks import Floats
 from outlier_ext.core.compiler import subkernel
 from outlier_ext.core.lanes import WIDTH, load, padded, root, spread, sum_of
 from outlier_ext.core.rotation import block_axes
-from outlier_ext.core.targets import Blocks, unit_points
+from outlier_ext.core.targets import Blocks, unit_lags, unit_points
 from outlier_ext.core.tree import in_three_axes
 from outlier_ext.covariance.flat import FlatModel, correlation
 
@@ -28,13 +28,12 @@ def unit_block(model: FlatModel, blocks: Blocks | None) -> UnitBlock:
     """The unit block of these blocks, or an empty one."""
     if blocks is None:
         return UnitBlock(np.zeros((0, 3, 3)), np.zeros((0, 3)), np.zeros((3, 0)), np.zeros(0))
-    counts = np.array(blocks.discretization)
-    steps = np.indices(2 * counts - 1).reshape(blocks.dim, -1).T - (counts - 1)
+    lags, shares = unit_lags(blocks.discretization)
     return UnitBlock(
         model.transforms @ block_axes(blocks.rotation, 3).T,
         in_three_axes(unit_points(blocks)),
-        padded(in_three_axes(steps / counts).T),
-        padded(((counts - np.abs(steps)) / counts**2).prod(axis=1)),
+        padded(in_three_axes(lags).T),
+        padded(shares),
     )
 
 

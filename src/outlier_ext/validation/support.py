@@ -14,7 +14,7 @@ from outlier_ext.core.distribution import Distribution, as_distribution
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.rotation import to_world
 from outlier_ext.core.samples import Samples
-from outlier_ext.core.targets import Blocks, as_grid, sizes_of, tonnes_of
+from outlier_ext.core.targets import Blocks, as_grid, sizes_of, tonnes_of, unit_lags
 from outlier_ext.covariance.models import Model, as_structures, covariance, total_sill
 from outlier_ext.validation.scores import grade_tonnage
 from outlier_ext.variography.transforms import hermite_shares
@@ -65,12 +65,9 @@ def _variance_kept(model: Model, blocks: Blocks) -> float:
     order = np.argsort(sizes.prod(axis=1))
     below = np.cumsum(tonnes_of(blocks)[order])
     size = sizes[order[np.searchsorted(below, below[-1] / 2)]]
-    # A lattice has n - |k| pairs that are k steps apart.
-    steps = np.indices([2 * _POINTS_ALONG_EDGE - 1] * blocks.dim).reshape(blocks.dim, -1).T
-    steps -= _POINTS_ALONG_EDGE - 1
-    lags = to_world(steps * size / _POINTS_ALONG_EDGE, blocks.rotation)
-    pairs = np.prod(_POINTS_ALONG_EDGE - np.abs(steps), axis=1)
-    return float(np.average(covariance(structures, lags), weights=pairs)) / total_sill(structures)
+    unit, shares = unit_lags([_POINTS_ALONG_EDGE] * blocks.dim)
+    lags = to_world(unit * size, blocks.rotation)
+    return float(np.average(covariance(structures, lags), weights=shares)) / total_sill(structures)
 
 
 def _block_grades(grades: Distribution, r: float) -> Floats:
