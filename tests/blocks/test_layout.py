@@ -9,9 +9,9 @@ from scipy.spatial.distance import cdist
 from support import public
 
 import outlier_ext as ox
-from outlier_ext.blocks.layout import lay_grid
+from outlier_ext.blocks.default_grid import lay_grid
 from outlier_ext.core import limits
-from outlier_ext.core.spacing import coarse_spacing
+from outlier_ext.samples.spacing import coarse_spacing
 
 HALF = 6
 

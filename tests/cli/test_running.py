@@ -11,9 +11,9 @@ import pytest
 from support import skewed
 
 import outlier_ext as ox
-from outlier_ext.blocks import layout
+from outlier_ext.blocks import default_grid
 from outlier_ext.cli import main
-from outlier_ext.core import progress
+from outlier_ext.runtime import progress
 
 pytestmark = pytest.mark.filterwarnings("ignore::outlier_ext.DataWarning")
 
@@ -68,7 +68,7 @@ def test_a_missing_extra_gives_its_install_line(study, tmp_path, monkeypatch, ca
 
 @pytest.mark.parametrize("metals", [[], ["--value", "Ag"]])
 def test_the_report_says_that_the_grid_was_coarsened(study, tmp_path, monkeypatch, metals):
-    monkeypatch.setattr(layout, "_MOST_BLOCKS", 50)
+    monkeypatch.setattr(default_grid, "_MOST_BLOCKS", 50)
     assert study("out", *metals) == 0
     assert "coarsened from the usual" in (tmp_path / "out" / "report.html").read_text()
 

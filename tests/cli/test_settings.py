@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 from support import REFERENCE_MODEL, reference, skewed
 
 from outlier_ext.cli import main
-from outlier_ext.cli.models import model_table, models_of
 from outlier_ext.cli.parser import flags_of, parsed
 from outlier_ext.cli.settings import Settings
+from outlier_ext.cli.variograms import model_table, models_of
 
 LODE = 'Lode "A".é'
 

@@ -15,10 +15,10 @@ import pytest
 
 import outlier_ext as ox
 from outlier_ext.cli.inputs import read_inputs
-from outlier_ext.cli.layout import block_layout
 from outlier_ext.cli.options import domain_options
 from outlier_ext.cli.parser import parsed
 from outlier_ext.cli.settings import Settings
+from outlier_ext.cli.shared_blocks import block_layout
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 

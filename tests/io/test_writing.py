@@ -7,7 +7,7 @@ import rasterio
 from numpy.testing import assert_allclose, assert_array_equal
 
 import outlier_ext as ox
-from outlier_ext.core.targets import tonnes_of
+from outlier_ext.grids.targets import tonnes_of
 from outlier_ext.io.writing import staged
 
 GRID = ox.Grid((10, 20), 2, (3, 2), mask=np.array([1, 0, 1, 1, 1, 0], bool))

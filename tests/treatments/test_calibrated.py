@@ -7,7 +7,7 @@ from scipy import stats
 from support import MODEL, SCORE_MODEL, covariance, everything, full_covariance, nugget, skewed
 
 import outlier_ext as ox
-from outlier_ext.simulation import thinning
+from outlier_ext.protocol import calibration
 from outlier_ext.treatments.simulation_cap import value_for_target
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*negative")
@@ -218,7 +218,7 @@ def test_a_higher_dimension_adds_no_metal():
 def test_a_share_of_a_large_volume_stands_for_its_mean(monkeypatch):
     krige, points = local(ISOLATED), ox.Grid((0, 0), 1, (100, 100), 1)
     treatment = ox.HigherDimension(20, **QUICK, target_quantile=0.9)
-    monkeypatch.setattr(thinning, "_MOST_TARGETS", 300)
+    monkeypatch.setattr(calibration, "_MOST_TARGETS", 300)
     check, estimate = treatment.check(krige, points), treatment.estimate(krige, points)
     assert check["blocks"].sum() > 600
     means = ox.volumes_of_influence(krige, points, 20).means(estimate.values)

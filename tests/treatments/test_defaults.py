@@ -11,7 +11,7 @@ from scipy import optimize, stats
 from support import GRID, MODEL, ROOT, SCORE_MODEL, dense_weights, everything, skewed
 
 import outlier_ext as ox
-from outlier_ext.treatments.high_grade_range import high_grade_range
+from outlier_ext.treatments.high_yield import high_grade_range
 
 pytestmark = pytest.mark.filterwarnings("ignore::outlier_ext.DataWarning")
 

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.ensemble import ExtraTreesRegressor
 
 import outlier_ext as ox
-from outlier_ext.treatments.forest import Forest
+from outlier_ext.treatments.stack.forest import Forest
 
 RNG = np.random.default_rng(0)
 HOLES = np.arange(30).repeat(20)

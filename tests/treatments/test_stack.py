@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from support import GRID, MODEL, SCORE_MODEL, dense_left_out, dense_weights, everything, skewed
 
 import outlier_ext as ox
-from outlier_ext.treatments import trials
+from outlier_ext.protocol import trials
 
 pytestmark = pytest.mark.filterwarnings("ignore::outlier_ext.DataWarning")
 

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from outlier_ext.blocks.reading import density_column
 from outlier_ext.core import checks
-from outlier_ext.core.block_model import BlockModel, as_density
 from outlier_ext.core.errors import InputError, listing
-from outlier_ext.core.targets import Blocks
+from outlier_ext.grids.block_model import BlockModel, as_density
+from outlier_ext.grids.targets import Blocks
 
 
 def _written(code: Any) -> str:

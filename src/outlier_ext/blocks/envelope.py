@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from outlier_ext.core.checks import Bools, Floats, Ints
-from outlier_ext.core.lattice import cells_of_boxes
-from outlier_ext.core.samples import Samples
-from outlier_ext.core.sites import sites_of
+from outlier_ext.grids.lattice import cells_of_boxes
+from outlier_ext.samples.samples import Samples
+from outlier_ext.samples.sites import sites_of
 
 # In spacings: past the diagonal of a square of holes, and short of the next hole but one, to which
 # an edge would cut across a fold of the layer.

@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from outlier_ext.core import limits, names
+from outlier_ext.core import limits
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError
 from outlier_ext.io import numbers
 from outlier_ext.io.table import Table
+from outlier_ext.samples import names
 
 # A longer file has its layout learnt from this much of it, and the rest is left to pandas.
 _HEAD_BYTES = 200_000

@@ -13,14 +13,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from outlier_ext.blocks.loading import load_frame
-from outlier_ext.core import checks, names
-from outlier_ext.core.block_model import BlockModel
+from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, listing, warn
-from outlier_ext.core.frames import column_of
-from outlier_ext.core.geometry import has_geometry, point_coords
-from outlier_ext.core.rotation import Angles, as_rotation, to_local, to_world
+from outlier_ext.geo.geodata import has_geometry, point_coords
+from outlier_ext.geo.rotation import Angles, as_rotation, to_local, to_world
+from outlier_ext.grids.block_model import BlockModel
 from outlier_ext.io.numbers import missing_codes
+from outlier_ext.samples import names
+from outlier_ext.samples.dataframes import column_of
 
 # With an axis in place of the @, from the surest to the least sure.
 _CENTROIDS = ("@c", "@?(centroid|centre|center|cent|cen)@?", "@world|world@")

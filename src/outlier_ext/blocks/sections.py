@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.lattice import cells_of_boxes
-from outlier_ext.core.rotation import block_axes, to_local
-from outlier_ext.core.targets import Blocks, as_grid, sizes_of
+from outlier_ext.geo.rotation import block_axes, to_local
+from outlier_ext.grids.lattice import cells_of_boxes
+from outlier_ext.grids.targets import Blocks, as_grid, sizes_of
 
 
 def section(

@@ -11,9 +11,9 @@ import pandas as pd
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.rotation import block_axes
-from outlier_ext.core.samples import Samples, require_samples
-from outlier_ext.core.targets import Blocks, as_grid, sizes_of, tonnes_of
+from outlier_ext.geo.rotation import block_axes
+from outlier_ext.grids.targets import Blocks, as_grid, sizes_of, tonnes_of
+from outlier_ext.samples.samples import Samples, require_samples
 
 _MOST_SLICES = 20
 

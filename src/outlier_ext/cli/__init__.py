@@ -13,7 +13,7 @@ from typing import Any
 
 from outlier_ext.cli.parser import parsed
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.progress import remark
+from outlier_ext.runtime.progress import remark
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -18,19 +18,19 @@ from outlier_ext.cli.settings import Settings
 from outlier_ext.cli.workers import cluster, job_count, starting
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.compiler import notice
-from outlier_ext.core.distribution import Distribution
-from outlier_ext.core.parallel import thread_count
-from outlier_ext.core.progress import step
-from outlier_ext.core.samples import domain_rows
 from outlier_ext.declustering.cells import weighted
 from outlier_ext.detection.topcut import caps_by_support, caps_table, topcut_table
-from outlier_ext.drillholes.support import Support
+from outlier_ext.drillholes.grade_samples import Support
 from outlier_ext.report.files import BY_SUPPORT, Findings, Output
-from outlier_ext.report.tables import as_text
+from outlier_ext.report.text_tables import as_text
+from outlier_ext.runtime.compiler import notice
+from outlier_ext.runtime.parallel import thread_count
+from outlier_ext.runtime.progress import step
+from outlier_ext.samples.distribution import Distribution
+from outlier_ext.samples.samples import domain_rows
 
 if TYPE_CHECKING:
-    from outlier_ext.cli.layout import Layout
+    from outlier_ext.cli.shared_blocks import Layout
     from outlier_ext.study.result import StudyResult
     from outlier_ext.study.run import Plan
 
@@ -137,7 +137,7 @@ def study(settings: Settings, words: list[str]) -> None:
     """Run the whole job for each metal, print its tables and write its files."""
     notice.always, flags = True, settings.of()
     with step("Reading"):
-        from outlier_ext.cli.layout import block_layout
+        from outlier_ext.cli.shared_blocks import block_layout
 
         inputs = read_inputs(settings, "always", need_holes=True)
         supports = inputs.supports

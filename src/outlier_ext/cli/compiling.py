@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from outlier_ext.core.compiler import notice
+from outlier_ext.runtime.compiler import notice
 
 
 @contextmanager
@@ -34,10 +34,10 @@ def _compile() -> None:
     import gstools as gs
     import numpy as np
 
-    from outlier_ext.core.samples import Samples
     from outlier_ext.kriging.finder import Exclusions, finder_for
     from outlier_ext.kriging.search import Search
-    from outlier_ext.treatments.forest import Forest
+    from outlier_ext.samples.samples import Samples
+    from outlier_ext.treatments.stack.forest import Forest
     from outlier_ext.variography.experimental import variogram
 
     samples = Samples(np.arange(9.0), np.arange(9.0))

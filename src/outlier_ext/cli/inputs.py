@@ -9,13 +9,13 @@ from typing import Any
 
 from outlier_ext.cli.settings import Settings
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.samples import domain_rows
 from outlier_ext.drillholes.database import Database, has_intervals
-from outlier_ext.drillholes.support import Sampling, Support, support_of
+from outlier_ext.drillholes.grade_samples import Sampling, Support, support_of
 from outlier_ext.drillholes.tables import checked_columns, opened
 from outlier_ext.io.assays import Assays
 from outlier_ext.io.formats import source_files
 from outlier_ext.io.table import Table
+from outlier_ext.samples.samples import domain_rows
 
 _BESIDE = ("collar", "survey", "geology")
 

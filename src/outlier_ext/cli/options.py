@@ -12,9 +12,9 @@ import pandas as pd
 
 from outlier_ext.cli.inputs import picked
 from outlier_ext.cli.settings import SEARCH, Settings
-from outlier_ext.core.samples import domain_rows
 from outlier_ext.declustering.cells import cell_size
-from outlier_ext.drillholes.support import Support
+from outlier_ext.drillholes.grade_samples import Support
+from outlier_ext.samples.samples import domain_rows
 
 
 def single(numbers: list[float] | None) -> Any:
@@ -54,7 +54,7 @@ def domain_options(
     settings: Settings, supports: Sequence[Support], support: Support
 ) -> dict[str, Any]:
     """One metal's options that can differ by domain, each as a dict by domain."""
-    from outlier_ext.cli.models import models_of
+    from outlier_ext.cli.variograms import models_of
 
     dim, cells = support.samples.dim, cell_sizes(settings, supports, support)
     by_domain = {}
@@ -69,7 +69,7 @@ def domain_options(
 
 
 def _search(flags: Namespace, dim: int) -> Any:
-    from outlier_ext.cli.models import gslib_angles
+    from outlier_ext.cli.variograms import gslib_angles
     from outlier_ext.kriging.search import Search
 
     given = picked(flags, *SEARCH) | {"radius": single(flags.radius)}

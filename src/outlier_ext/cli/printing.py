@@ -5,9 +5,9 @@ from __future__ import annotations
 import textwrap
 from typing import TYPE_CHECKING, Any
 
-from outlier_ext.core.distribution import Distribution
-from outlier_ext.core.samples import Samples
-from outlier_ext.report.tables import as_text, change
+from outlier_ext.report.text_tables import as_text, change
+from outlier_ext.samples.distribution import Distribution
+from outlier_ext.samples.samples import Samples
 
 if TYPE_CHECKING:
     from outlier_ext.study.result import StudyResult

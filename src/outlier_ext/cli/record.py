@@ -11,7 +11,6 @@ from typing import Any
 
 from gstools.tools import geometric
 
-from outlier_ext.cli.models import model_table
 from outlier_ext.cli.settings import (
     BY_DOMAIN,
     BY_METAL,
@@ -21,8 +20,9 @@ from outlier_ext.cli.settings import (
     VERSION,
     Settings,
 )
-from outlier_ext.core.distribution import as_distribution
+from outlier_ext.cli.variograms import model_table
 from outlier_ext.covariance.angles import gslib_angles_of
+from outlier_ext.samples.distribution import as_distribution
 from outlier_ext.study.findings import DomainStudy
 from outlier_ext.study.result import StudyResult
 

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from outlier_ext.cli.parser import Flag, flags_of
-from outlier_ext.core import names
 from outlier_ext.core.errors import InputError, listing
 from outlier_ext.io.formats import file_bytes
 from outlier_ext.io.text import decoded
+from outlier_ext.samples import names
 
 VERSION = 1
 MODELS = ("model", "score_model")

@@ -10,10 +10,10 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.extras import library
-from outlier_ext.core.parallel import thread_count
-from outlier_ext.core.progress import step
-from outlier_ext.core.samples import domain_rows
-from outlier_ext.drillholes.support import Support
+from outlier_ext.drillholes.grade_samples import Support
+from outlier_ext.runtime.parallel import thread_count
+from outlier_ext.runtime.progress import step
+from outlier_ext.samples.samples import domain_rows
 
 _SECONDS_TO_CONNECT = 10
 

@@ -1,1 +1,4 @@
-"""Samples, grids, statistics and the machinery that every layer shares."""
+"""What every layer shares: `checks` of input, the one error and warning, and stated `limits`.
+
+`extras` imports the libraries that only some users need.
+"""

@@ -1,1 +1,4 @@
-"""GSTools models in; the flat form that the kernels read out."""
+"""Variogram models.
+
+It offers checks and sums on GSTools' `models`, GSLIB's `angles`, and a `flat` form for kernels.
+"""

@@ -10,10 +10,10 @@ import gstools as gs
 import numpy as np
 
 from outlier_ext.core.checks import Bools, Floats, Ints
-from outlier_ext.core.compiler import subkernel
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.lanes import WIDTH, Lanes, as_exponent, at_most, lane, with_lane
 from outlier_ext.covariance.models import isometry, total_sill
+from outlier_ext.runtime.compiler import subkernel
+from outlier_ext.runtime.lanes import WIDTH, Lanes, as_exponent, at_most, lane, with_lane
 
 _SPHERICAL, _EXPONENTIAL, _GAUSSIAN, _TABLE = range(4)
 _CLOSED_FORMS = {gs.Spherical: _SPHERICAL, gs.Exponential: _EXPONENTIAL, gs.Gaussian: _GAUSSIAN}

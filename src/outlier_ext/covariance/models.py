@@ -12,9 +12,8 @@ from gstools.tools import geometric
 
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.parallel import spans
-from outlier_ext.core.rotation import to_world
-from outlier_ext.core.targets import (
+from outlier_ext.geo.rotation import to_world
+from outlier_ext.grids.targets import (
     Blocks,
     Targets,
     has_one_shape,
@@ -22,6 +21,7 @@ from outlier_ext.core.targets import (
     sizes_of,
     unit_lags,
 )
+from outlier_ext.runtime.parallel import spans
 
 Model = gs.CovModel | Sequence[gs.CovModel]
 

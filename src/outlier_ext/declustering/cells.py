@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import numbers
-from outlier_ext.core.occupancy import cell_shares
-from outlier_ext.core.parallel import in_threads
-from outlier_ext.core.samples import Samples, require_samples
-from outlier_ext.core.spacing import coarse_spacing
-from outlier_ext.declustering import frame
+from outlier_ext.declustering import scaling
+from outlier_ext.runtime.parallel import in_threads
+from outlier_ext.samples.occupancy import cell_shares
+from outlier_ext.samples.samples import Samples, require_samples
+from outlier_ext.samples.spacing import coarse_spacing
 
 
 def cell_weights(
@@ -51,13 +51,15 @@ def cell_weights(
     >>> ox.cell_weights([0, 1, 20], size=10, offsets=1).tolist()
     [0.75, 0.75, 1.5]
     """
-    points = frame.locations(coords)
+    points = scaling.locations(coords)
     dim = points.shape[1]
     if angles is not None:
-        points = points @ frame.to_isotropic(dim, None, angles).T
+        points = points @ scaling.to_isotropic(dim, None, angles).T
     edges = checks.per_axis(coarse_spacing(points) if size is None else size, "size", dim)
     limits.require_count(checks.whole(offsets, "offsets"), 10_000, "offsets", "25 are plenty.")
-    return len(points) * cell_shares(points, edges, offsets, frame.as_lengths(lengths, len(points)))
+    return len(points) * cell_shares(
+        points, edges, offsets, scaling.as_lengths(lengths, len(points))
+    )
 
 
 def cell_size(
@@ -78,11 +80,11 @@ def cell_size(
     numpy.ndarray
         One edge for each axis.
     """
-    points = frame.locations(coords)
+    points = scaling.locations(coords)
     dim = points.shape[1]
     if anis is not None or angles is not None:
-        points = points @ frame.to_isotropic(dim, anis, angles).T
-    return coarse_spacing(points) * frame.axis_ratios(anis, dim)
+        points = points @ scaling.to_isotropic(dim, anis, angles).T
+    return coarse_spacing(points) * scaling.axis_ratios(anis, dim)
 
 
 def cell_scan(
@@ -112,9 +114,9 @@ def cell_scan(
         ``size`` and ``mean``.
     """
     dim = require_samples(samples).dim
-    ratios = frame.axis_ratios(anis, dim)
+    ratios = scaling.axis_ratios(anis, dim)
     if sizes is None:
-        extent = np.ptp(samples.coords @ frame.to_isotropic(dim, anis, angles).T, axis=0).max()
+        extent = np.ptp(samples.coords @ scaling.to_isotropic(dim, anis, angles).T, axis=0).max()
         sizes = np.linspace(0.05, 0.5, 25) * (extent or 1.0)
     edges = checks.as_finite(sizes, "sizes")
 
@@ -149,7 +151,7 @@ def decluster(
     -------
     Samples
     """
-    ratios = frame.axis_ratios(anis, require_samples(samples).dim)
+    ratios = scaling.axis_ratios(anis, require_samples(samples).dim)
     if not isinstance(size, str):
         size = checks.per_axis(size, "size", samples.dim) * ratios
     elif checks.one_of(size, "size", ("spacing", "minimum", "maximum")) == "spacing":

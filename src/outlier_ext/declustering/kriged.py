@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import listing, warn
-from outlier_ext.core.targets import Blocks, take, tonnes_of
-from outlier_ext.declustering import frame
+from outlier_ext.declustering import scaling
+from outlier_ext.grids.targets import Blocks, take, tonnes_of
 from outlier_ext.hosts.kriging import kriging_at
 from outlier_ext.kriging.source import chunks
 
@@ -52,4 +52,4 @@ def summed_kriging_weights(
         warn(f"{missing:,} of {len(domain):,} targets have too few neighbours, and are left out.")
     if len(negative := samples.index[sums < 0]):
         warn(f"{len(negative):,} samples have a negative weight: {listing(negative)}.")
-    return frame.summing_to_count(sums * frame.as_lengths(lengths, len(samples)))
+    return scaling.summing_to_count(sums * scaling.as_lengths(lengths, len(samples)))

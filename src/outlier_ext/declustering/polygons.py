@@ -12,12 +12,10 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, listing, warn
-from outlier_ext.core.grid import Grid
-from outlier_ext.core.parallel import spans, thread_count
-from outlier_ext.core.rotation import to_world
-from outlier_ext.core.samples import Samples
-from outlier_ext.core.sites import Sites
-from outlier_ext.core.targets import (
+from outlier_ext.declustering import scaling
+from outlier_ext.geo.rotation import to_world
+from outlier_ext.grids.grid import Grid
+from outlier_ext.grids.targets import (
     Blocks,
     as_targets,
     centers_of,
@@ -26,7 +24,9 @@ from outlier_ext.core.targets import (
     targets_for,
     tonnes_of,
 )
-from outlier_ext.declustering import frame
+from outlier_ext.runtime.parallel import spans, thread_count
+from outlier_ext.samples.samples import Samples
+from outlier_ext.samples.sites import Sites
 
 # So many random points to a sample fix the usual weight to 7%. The bounds keep that to seconds.
 _POINTS_PER_SAMPLE, _POINTS = 200, (200_000, 2_000_000)
@@ -78,8 +78,8 @@ def polygon_weights(
     >>> ox.polygon_weights([(0, 2), (2, 2)], boundary=square).round(6).tolist()
     [0.5, 1.5]
     """
-    points = frame.locations(coords)
-    turn = frame.to_isotropic(points.shape[1], anis, angles)
+    points = scaling.locations(coords)
+    turn = scaling.to_isotropic(points.shape[1], anis, angles)
     if (grid is None) == (boundary is None):
         raise InputError("Give the domain as either grid= or boundary=.")
     reach = np.inf
@@ -112,7 +112,7 @@ def polygon_weights(
             weights[rows] = (sizes / sites.counts)[sites.of_sample]
     if idle := np.sum(weights == 0):
         warn(f"{idle:,} samples are nearest to no part of the domain, and get a weight of 0.")
-    return frame.summing_to_count(weights * frame.as_lengths(lengths, len(points)))
+    return scaling.summing_to_count(weights * scaling.as_lengths(lengths, len(points)))
 
 
 def weighted_by_polygons(samples: Samples, blocks: Blocks, lengths: Any) -> tuple[Samples, str]:

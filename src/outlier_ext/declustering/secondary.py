@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.distribution import Distribution, as_distribution
 from outlier_ext.core.errors import InputError, warn
-from outlier_ext.core.samples import Samples
+from outlier_ext.samples.distribution import Distribution, as_distribution
+from outlier_ext.samples.samples import Samples
 
 _QUANTILES = 400
 

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.parallel import spans, thread_count
-from outlier_ext.core.projection import describe_crs
-from outlier_ext.core.samples import Samples, require_samples
-from outlier_ext.core.spacing import coarse_spacing
-from outlier_ext.core.targets import Blocks, centers_of, targets_for
-from outlier_ext.declustering import frame
+from outlier_ext.declustering import scaling
+from outlier_ext.geo.projection import describe_crs
+from outlier_ext.grids.targets import Blocks, centers_of, targets_for
+from outlier_ext.runtime.parallel import spans, thread_count
+from outlier_ext.samples.samples import Samples, require_samples
+from outlier_ext.samples.spacing import coarse_spacing
 
 _CELLS_IN_WINDOW = 200
 
@@ -125,5 +125,5 @@ def debias_by_trend(
             f"{describe_crs(samples.crs)}. Project both to one system first."
         )
     widths = 2 * coarse_spacing(guide.coords) if window is None else window
-    turn = frame.to_isotropic(dim, None, angles)
+    turn = scaling.to_isotropic(dim, None, angles)
     return Trend(samples, guide, checks.per_axis(widths, "window", dim), turn)

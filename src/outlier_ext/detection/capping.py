@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.distribution import Distribution, relative_change
+from outlier_ext.samples.distribution import Distribution, relative_change
 
 _STEPS = 60
 

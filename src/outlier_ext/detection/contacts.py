@@ -10,7 +10,7 @@ import pandas as pd
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError, listing
-from outlier_ext.core.samples import Samples, hole_numbers, require_samples
+from outlier_ext.samples.samples import Samples, hole_numbers, require_samples
 
 # Across a gap of more than this many sample steps, no one knows where the contact lies.
 _WIDEST_GAP = 3

@@ -9,8 +9,8 @@ from scipy.special import ndtri
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.distribution import Distribution, as_distribution, relative_change
-from outlier_ext.core.samples import Samples
+from outlier_ext.samples.distribution import Distribution, as_distribution, relative_change
+from outlier_ext.samples.samples import Samples
 
 _TAIL = 0.9
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from outlier_ext.core.distribution import Distribution, as_distribution, drawn_from
-from outlier_ext.core.samples import Samples
+from outlier_ext.samples.distribution import Distribution, as_distribution, drawn_from
+from outlier_ext.samples.samples import Samples
 
 
 def decile_table(data: Samples | Distribution | ArrayLike) -> pd.DataFrame:

@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.sites import sites_of
-from outlier_ext.core.targets import Blocks, Targets, take, tonnes_of
-from outlier_ext.hosts.base import Host
+from outlier_ext.grids.targets import Blocks, Targets, take, tonnes_of
+from outlier_ext.hosts.adapter import Host
 from outlier_ext.hosts.kriging import kriging_at
 from outlier_ext.kriging.leaving_out import (
     left_out_estimates,
 )
 from outlier_ext.kriging.source import Source, chunks, is_global
+from outlier_ext.samples.sites import sites_of
 
 # Takes targets, their estimates, and one sample and its weight in each. Gives the new estimates.
 _Change = Callable[[Targets, Floats, Ints, Floats], Floats]

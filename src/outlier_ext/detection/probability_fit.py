@@ -10,9 +10,9 @@ from scipy.special import ndtri
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Bools, Floats
-from outlier_ext.core.distribution import Distribution, as_distribution, middle_ranks
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.samples import Samples
+from outlier_ext.samples.distribution import Distribution, as_distribution, middle_ranks
+from outlier_ext.samples.samples import Samples
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks, limits
-from outlier_ext.core.distribution import Distribution, as_distribution
-from outlier_ext.core.samples import Samples
 from outlier_ext.detection.cutting import cap_removing
+from outlier_ext.samples.distribution import Distribution, as_distribution
+from outlier_ext.samples.samples import Samples
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks
-from outlier_ext.core.distribution import Distribution, as_distribution
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.samples import Samples, domain_rows
 from outlier_ext.detection.cutting import cap_removing, cutting_table, cv_break, tail_break
 from outlier_ext.detection.deciles import decile_rule
 from outlier_ext.detection.probability_fit import fit_probability_plot
 from outlier_ext.detection.risk import metal_at_risk
+from outlier_ext.samples.distribution import Distribution, as_distribution
+from outlier_ext.samples.samples import Samples, domain_rows
 
 SAME_METAL = "top-cut, for equal metal"
 

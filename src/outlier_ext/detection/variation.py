@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from outlier_ext.core.distribution import middle_ranks
 from outlier_ext.hosts.kriging import as_kriging, cross_validate
+from outlier_ext.samples.distribution import middle_ranks
 
 
 def central_variation_error(krige: Any, leave_out: str = "sample") -> pd.Series:

@@ -12,8 +12,8 @@ from scipy import sparse
 
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Bools, Floats, Ints
-from outlier_ext.core.targets import Blocks, take, tonnes_of
-from outlier_ext.detection.flags import as_flags
+from outlier_ext.detection.masks import as_flags
+from outlier_ext.grids.targets import Blocks, take, tonnes_of
 from outlier_ext.hosts.kriging import kriging_at
 from outlier_ext.kriging.source import chunks
 

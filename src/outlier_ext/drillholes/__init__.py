@@ -1,1 +1,4 @@
-"""Drillholes: their tables, their paths and their composites."""
+"""From collar, survey, assay and geology tables to located samples.
+
+`operations` has the public `desurvey` and `composite`; `database` does the same for the command.
+"""

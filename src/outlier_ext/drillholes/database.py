@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from outlier_ext.core import names
 from outlier_ext.core.checks import Bools
 from outlier_ext.core.errors import InputError, listing
 from outlier_ext.drillholes import intervals as spans
@@ -20,6 +19,7 @@ from outlier_ext.drillholes.surveys import Survey, surveyed
 from outlier_ext.drillholes.tables import Faults, HoleTable, strangers
 from outlier_ext.io.assays import Assays
 from outlier_ext.io.table import Table
+from outlier_ext.samples import names
 
 
 class Database:

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from outlier_ext.core import checks, names
+from outlier_ext.core import checks
 from outlier_ext.core.checks import Bools, Floats
 from outlier_ext.core.errors import InputError, listing
 from outlier_ext.drillholes.paths import SurveyedPath, directions, doglegs, rows_by_hole
 from outlier_ext.drillholes.tables import Faults, HoleTable, by_hole, strangers
 from outlier_ext.io.locations import Points, coordinate_names, on_a_plane
+from outlier_ext.samples import names
 
 DOWN = {"negative": "-90", "positive": "90", "zero": "0"}
 

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from outlier_ext.core import checks, names
+from outlier_ext.core import checks
 from outlier_ext.core.checks import Bools, Floats
 from outlier_ext.core.errors import InputError, listing
 from outlier_ext.io.locations import hole_name
 from outlier_ext.io.table import Table
+from outlier_ext.samples import names
 
 _ROLES = {
     "assay": ("hole", "from", "to"),

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from outlier_ext.core import checks, geometry
+from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.grid import Grid
-from outlier_ext.core.targets import Targets, block_points, centers_of, point_count, take
+from outlier_ext.geo import geodata
+from outlier_ext.grids.grid import Grid
+from outlier_ext.grids.targets import Targets, block_points, centers_of, point_count, take
 
 # Points are the same if they differ by this share of the largest coordinate: rounding alone.
 _SAME_POINT = 1e-13
@@ -108,12 +109,12 @@ def tabulated(given: Any, targets: Targets, terms: int, x_first: bool) -> DriftT
 
 def raster_table(given: Any, terms: int, dim: int) -> DriftTable | None:
     """The values of an xarray grid at its own nodes, or None for anything else."""
-    axes = geometry.xarray_axes(given, dim) if geometry.is_xarray(given) else []
+    axes = geodata.xarray_axes(given, dim) if geodata.is_xarray(given) else []
     if len(axes) < dim:
         return None
     layers = given.to_array() if hasattr(given, "data_vars") else given
     order = dict.fromkeys(name for axis in reversed(axes) for name in axis.dims)
-    points = geometry.xarray_nodes(axes).astype(float)
+    points = geodata.xarray_nodes(axes).astype(float)
     values = checks.as_floats(layers.transpose(..., *order).values, "ext_drift")
     table = DriftTable(points, _shaped(values.reshape(-1, len(points)), terms, len(points)))
     steps = [np.abs(np.diff(axis.values)).min() for axis in axes if axis.ndim == 1 < axis.size]

@@ -13,7 +13,6 @@ from scipy.spatial.distance import cdist
 
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.samples import Samples
 from outlier_ext.hosts.other_variable import AnyVariable
 from outlier_ext.hosts.systems import (
     HeldBack,
@@ -27,6 +26,7 @@ from outlier_ext.kriging.local import Kriging
 from outlier_ext.kriging.search import Search
 from outlier_ext.kriging.source import Source, refuse_features
 from outlier_ext.kriging.weights import KrigingWeights
+from outlier_ext.samples.samples import Samples
 
 
 class GSToolsKriging(AnyVariable):

@@ -17,7 +17,7 @@ from scipy import sparse
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.samples import Samples
+from outlier_ext.samples.samples import Samples
 from outlier_ext.variography.estimators import ESTIMATORS, Variable, check_options
 from outlier_ext.variography.reduction import ListedPairs, reduce_pairs
 from outlier_ext.variography.terms import pairs_of

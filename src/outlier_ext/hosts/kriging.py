@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, warn
-from outlier_ext.core.targets import Blocks, Targets
-from outlier_ext.hosts.base import Host
+from outlier_ext.grids.targets import Blocks, Targets
+from outlier_ext.hosts.adapter import Host
+from outlier_ext.hosts.conversion import PYKRIGE_CLASSES, is_from, unwrapped
 from outlier_ext.hosts.external_drift import raster_table, tabulated
 from outlier_ext.hosts.gstools_kriging import GSToolsKriging
-from outlier_ext.hosts.models import PYKRIGE_CLASSES, is_from, unwrapped
 from outlier_ext.hosts.pykrige_kriging import PyKrigeKriging
 from outlier_ext.hosts.skgstat_kriging import ScikitGStatKriging
 from outlier_ext.kriging.leaving_out import left_out_estimates, warn_of_untested

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from outlier_ext.core.checks import Bools, Floats, Ints
-from outlier_ext.core.samples import Samples
-from outlier_ext.core.sites import sites_of
 from outlier_ext.covariance.models import Model, as_structures, covariance, total_sill
-from outlier_ext.hosts.base import Host
+from outlier_ext.hosts.adapter import Host
 from outlier_ext.hosts.variogram_system import VariogramHost
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.kriging.source import Source, refuse_features
+from outlier_ext.samples.samples import Samples
+from outlier_ext.samples.sites import sites_of
 
 
 class AnyVariable(Host):

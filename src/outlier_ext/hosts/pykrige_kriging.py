@@ -11,14 +11,14 @@ from scipy.spatial import cKDTree
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.samples import Samples
-from outlier_ext.hosts.models import as_model, pykrige_adjusted, pykrige_isometry
+from outlier_ext.hosts.conversion import as_model, pykrige_adjusted, pykrige_isometry
 from outlier_ext.hosts.other_variable import AnyVariable
 from outlier_ext.hosts.systems import warn_if_biased
 from outlier_ext.hosts.variogram_system import VariogramHost
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.kriging.search import Search
 from outlier_ext.kriging.source import most_neighbours
+from outlier_ext.samples.samples import Samples
 
 _DRIFTS = ("regional_linear", "point_log", "external_Z", "specified", "functional")
 

@@ -9,12 +9,12 @@ import numpy as np
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.samples import Samples
-from outlier_ext.hosts.models import as_model, metric_weights
+from outlier_ext.hosts.conversion import as_model, metric_weights
 from outlier_ext.hosts.other_variable import AnyVariable
 from outlier_ext.hosts.variogram_system import VariogramHost
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.kriging.search import Search
+from outlier_ext.samples.samples import Samples
 
 
 class ScikitGStatKriging(AnyVariable, VariogramHost):

@@ -11,13 +11,13 @@ from scipy import sparse
 
 from outlier_ext.core import limits
 from outlier_ext.core.checks import Bools, Floats, Ints
-from outlier_ext.core.parallel import spans
-from outlier_ext.core.samples import Samples
-from outlier_ext.hosts.base import Host
+from outlier_ext.hosts.adapter import Host
 from outlier_ext.hosts.systems import HeldBack, dense_weights, held_back, pseudo_inverse
 from outlier_ext.kriging.leaving_out import left_out_of_inverse
 from outlier_ext.kriging.source import most_neighbours, refuse_features
 from outlier_ext.kriging.weights import KrigingWeights, stacked
+from outlier_ext.runtime.parallel import spans
+from outlier_ext.samples.samples import Samples
 
 
 class VariogramHost(Host):

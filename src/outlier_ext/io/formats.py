@@ -14,9 +14,9 @@ from outlier_ext.core import limits
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.extras import library
 from outlier_ext.io import layers
-from outlier_ext.io.frames import frame_sheet
-from outlier_ext.io.layout import Sheet, require_width
+from outlier_ext.io.table_rows import Sheet, require_width
 from outlier_ext.io.text import read_text
+from outlier_ext.io.typed_tables import frame_sheet
 from outlier_ext.io.workbook import read_workbook
 
 # A byte of a text file takes about this many as Python strings.

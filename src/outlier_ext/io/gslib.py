@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 
 from outlier_ext.core.errors import InputError
-from outlier_ext.io.layout import SPACES, Row, Sheet, sheet_of
 from outlier_ext.io.numbers import is_numberless, readings
 from outlier_ext.io.spreadsheet_text import unguarded
+from outlier_ext.io.table_rows import SPACES, Row, Sheet, sheet_of
 
 # A comma that cannot be a decimal mark: beside a space, or in a word with a point or another comma.
 _SEPARATING = re.compile(r",(\s|$|[^\s,.]*[,.])|(^|\s|\.\d*),")

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from outlier_ext.core import names, projection
 from outlier_ext.core.checks import Bools, Floats
 from outlier_ext.core.errors import InputError
+from outlier_ext.geo import projection
 from outlier_ext.io.table import Table
+from outlier_ext.samples import names
 
 
 @dataclass(frozen=True, eq=False)

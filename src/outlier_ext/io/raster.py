@@ -9,10 +9,10 @@ import numpy as np
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import warn
 from outlier_ext.core.extras import library
-from outlier_ext.core.grid import Grid, ascending_array
-from outlier_ext.core.plan import Plan
-from outlier_ext.core.rotation import block_axes
-from outlier_ext.core.targets import Blocks
+from outlier_ext.geo.rotation import block_axes
+from outlier_ext.grids.grid import Grid, ascending_array
+from outlier_ext.grids.plan import Plan
+from outlier_ext.grids.targets import Blocks
 
 
 def write_geotiff(path: Path, blocks: Blocks, fields: dict[str, Floats]) -> None:

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from outlier_ext.core import names
 from outlier_ext.core.checks import Bools
 from outlier_ext.core.errors import listing
 from outlier_ext.io.table import Table
+from outlier_ext.samples import names
 
 _UNIT_COLUMN = re.compile(r"(.*?)(?:unidade?s?|unites?|units?|uom|einheit)(.*)")
 _SAME_UNITS = {

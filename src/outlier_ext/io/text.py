@@ -12,7 +12,9 @@ from itertools import islice
 
 from outlier_ext.core.errors import InputError, listing
 from outlier_ext.io.gslib import read_gslib
-from outlier_ext.io.layout import (
+from outlier_ext.io.numbers import readings
+from outlier_ext.io.spreadsheet_text import unguarded
+from outlier_ext.io.table_rows import (
     MOST_COLUMNS,
     SPACES,
     Row,
@@ -21,8 +23,6 @@ from outlier_ext.io.layout import (
     lay_out,
     require_width,
 )
-from outlier_ext.io.numbers import readings
-from outlier_ext.io.spreadsheet_text import unguarded
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -9,9 +9,9 @@ import numpy as np
 
 from outlier_ext.core import limits
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.grid import Grid, ascending_array
-from outlier_ext.core.rotation import to_world
-from outlier_ext.core.targets import Blocks, sizes_of
+from outlier_ext.geo.rotation import to_world
+from outlier_ext.grids.grid import Grid, ascending_array
+from outlier_ext.grids.targets import Blocks, sizes_of
 
 # In VTK's order. The first two make a line, the first four a quadrilateral, and all a hexahedron.
 _CORNERS = np.array([[x, y, z] for z in (-1, 1) for x, y in ((-1, -1), (1, -1), (1, 1), (-1, 1))])

@@ -16,8 +16,8 @@ from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.extras import library
-from outlier_ext.core.grid import Grid, ascending_array
-from outlier_ext.core.targets import Blocks, as_grid, sizes_of
+from outlier_ext.grids.grid import Grid, ascending_array
+from outlier_ext.grids.targets import Blocks, as_grid, sizes_of
 from outlier_ext.io.raster import write_geotiff
 from outlier_ext.io.spreadsheet_text import guarded
 from outlier_ext.io.vtk import write_rectilinear, write_unstructured

@@ -3,8 +3,6 @@
 import numpy as np
 
 from outlier_ext.core.checks import Ints
-from outlier_ext.core.compiler import kernel, subkernel
-from outlier_ext.core.tree import Tree
 from outlier_ext.kriging.walk import (
     Batch,
     Query,
@@ -16,6 +14,8 @@ from outlier_ext.kriging.walk import (
     query_of,
     record,
 )
+from outlier_ext.runtime.compiler import kernel, subkernel
+from outlier_ext.samples.tree import Tree
 
 
 @kernel

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.compiler import subkernel
-from outlier_ext.core.lanes import WIDTH, Lanes, lane, load, spread, store, sum_of
+from outlier_ext.runtime.compiler import subkernel
+from outlier_ext.runtime.lanes import WIDTH, Lanes, lane, load, spread, store, sum_of
 
 _LEAST_PIVOT = 1e-12
 

@@ -9,8 +9,8 @@ from scipy import linalg, sparse
 
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import warn
-from outlier_ext.core.samples import Samples
-from outlier_ext.core.sites import sites_of
+from outlier_ext.samples.samples import Samples
+from outlier_ext.samples.sites import sites_of
 
 # A system's least eigenvalue, as a share of its largest entry. A nugget of this share of the sill
 # keeps it above STEADY; below _SINGULAR rounding decides the weights.

@@ -10,11 +10,11 @@ import gstools as gs
 import numpy as np
 
 from outlier_ext.core.checks import Bools, Floats, Ints
-from outlier_ext.core.sites import once_for, rounding_of
-from outlier_ext.core.tree import build_tree, in_three_axes
 from outlier_ext.kriging.neighbours import find
 from outlier_ext.kriging.search import Search, ellipsoid
 from outlier_ext.kriging.walk import LEAF_SIZE, Batch, Rules
+from outlier_ext.samples.sites import once_for, rounding_of
+from outlier_ext.samples.tree import build_tree, in_three_axes
 
 T = TypeVar("T")
 

@@ -12,10 +12,10 @@ from scipy import sparse
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import warn
-from outlier_ext.core.samples import Samples, hole_numbers
-from outlier_ext.core.sites import sites_of
 from outlier_ext.kriging.source import Source, chunks
 from outlier_ext.kriging.weights import KrigingWeights
+from outlier_ext.samples.samples import Samples, hole_numbers
+from outlier_ext.samples.sites import sites_of
 
 
 def group_numbers(samples: Samples, groups: str | ArrayLike) -> Ints:

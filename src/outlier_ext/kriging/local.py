@@ -13,10 +13,8 @@ from scipy import linalg, sparse
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.samples import Samples, hole_numbers, require_samples
-from outlier_ext.core.sites import Sites, sites_of
-from outlier_ext.core.targets import Targets
 from outlier_ext.covariance.models import Model, as_structures, covariance_matrix, total_sill
+from outlier_ext.grids.targets import Targets
 from outlier_ext.kriging.conditioning import STEADY, warn_if_near_singular
 from outlier_ext.kriging.finder import Exclusions
 from outlier_ext.kriging.leaving_out import group_numbers, left_out_of_inverse
@@ -25,6 +23,8 @@ from outlier_ext.kriging.search import Search, as_search, ellipsoid, unit_ball
 from outlier_ext.kriging.solver import Solver, Variation, as_matrix
 from outlier_ext.kriging.source import Source, on_checked_targets
 from outlier_ext.kriging.weights import KrigingWeights, row_sums, without_negatives
+from outlier_ext.samples.samples import Samples, hole_numbers, require_samples
+from outlier_ext.samples.sites import Sites, sites_of
 
 
 class Kriging(Source):

@@ -3,8 +3,6 @@
 import numpy as np
 
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.compiler import kernel, subkernel
-from outlier_ext.core.tree import Tree
 from outlier_ext.kriging.by_holes import find_by_holes
 from outlier_ext.kriging.walk import (
     LEAF_SIZE,
@@ -20,6 +18,8 @@ from outlier_ext.kriging.walk import (
     record,
     workspace,
 )
+from outlier_ext.runtime.compiler import kernel, subkernel
+from outlier_ext.samples.tree import Tree
 
 # A search first goes this much farther, squared, than the last one's farthest neighbour.
 _SLACK = 1.5

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.samples import Samples
-from outlier_ext.core.sites import sites_of
 from outlier_ext.kriging.search import Search, as_search
+from outlier_ext.samples.samples import Samples
+from outlier_ext.samples.sites import sites_of
 
 
 class Restrictions(NamedTuple):

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.parallel import in_threads, spans
 from outlier_ext.covariance.flat import flatten
 from outlier_ext.covariance.models import total_sill
 from outlier_ext.kriging.finder import Exclusions
 from outlier_ext.kriging.search import Search
 from outlier_ext.kriging.solver import Solver, Variation
+from outlier_ext.runtime.parallel import in_threads, spans
 
 
 class Sequential(NamedTuple):

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.compiler import subkernel
-from outlier_ext.core.lanes import WIDTH, load, padded, root, spread, sum_of
-from outlier_ext.core.rotation import block_axes
-from outlier_ext.core.targets import Blocks, unit_lags, unit_points
-from outlier_ext.core.tree import in_three_axes
 from outlier_ext.covariance.flat import FlatModel, correlation
+from outlier_ext.geo.rotation import block_axes
+from outlier_ext.grids.targets import Blocks, unit_lags, unit_points
+from outlier_ext.runtime.compiler import subkernel
+from outlier_ext.runtime.lanes import WIDTH, load, padded, root, spread, sum_of
+from outlier_ext.samples.tree import in_three_axes
 
 
 class UnitBlock(NamedTuple):

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.compiler import subkernel
-from outlier_ext.core.lanes import WIDTH, load, root, spread, store
 from outlier_ext.covariance.flat import FlatModel, correlation
+from outlier_ext.runtime.compiler import subkernel
+from outlier_ext.runtime.lanes import WIDTH, load, root, spread, store
 
 
 class Slots(NamedTuple):

@@ -11,11 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from outlier_ext.core import limits
-from outlier_ext.core.block_model import BlockModel
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.parallel import in_threads, spans
-from outlier_ext.core.targets import (
+from outlier_ext.covariance.flat import FlatModel, flatten
+from outlier_ext.covariance.models import covariance, total_sill
+from outlier_ext.grids.block_model import BlockModel
+from outlier_ext.grids.targets import (
     Targets,
     block_offsets,
     centers_of,
@@ -23,13 +24,12 @@ from outlier_ext.core.targets import (
     sizes_of,
     take,
 )
-from outlier_ext.core.tree import in_three_axes
-from outlier_ext.covariance.flat import FlatModel, flatten
-from outlier_ext.covariance.models import covariance, total_sill
 from outlier_ext.kriging import system
 from outlier_ext.kriging.finder import Exclusions, finder_for, turned
 from outlier_ext.kriging.search import Search
 from outlier_ext.kriging.shapes import unit_block
+from outlier_ext.runtime.parallel import in_threads, spans
+from outlier_ext.samples.tree import in_three_axes
 
 _TARGETS_PER_BATCH = 4096
 

@@ -12,10 +12,9 @@ from numpy.typing import ArrayLike
 
 from outlier_ext.core.checks import Ints
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.parallel import spans
-from outlier_ext.core.projection import DEGREES, as_crs
-from outlier_ext.core.samples import Samples
-from outlier_ext.core.targets import (
+from outlier_ext.covariance.models import Model
+from outlier_ext.geo.projection import DEGREES, as_crs
+from outlier_ext.grids.targets import (
     Blocks,
     Targets,
     as_targets,
@@ -24,10 +23,11 @@ from outlier_ext.core.targets import (
     stated_crs,
     targets_for,
 )
-from outlier_ext.covariance.models import Model
 from outlier_ext.kriging.restrictions import Restrictions, as_restrictions
 from outlier_ext.kriging.search import Search
 from outlier_ext.kriging.weights import KrigingWeights
+from outlier_ext.runtime.parallel import spans
+from outlier_ext.samples.samples import Samples
 
 _ENTRIES_PER_CHUNK = 2_000_000
 

@@ -6,8 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.compiler import kernel, subkernel
-from outlier_ext.core.lanes import WIDTH, load, spread, store, sum_of
 from outlier_ext.covariance.flat import FlatModel
 from outlier_ext.kriging.cholesky import (
     Factor,
@@ -19,6 +17,8 @@ from outlier_ext.kriging.cholesky import (
 )
 from outlier_ext.kriging.shapes import UnitBlock, stretch
 from outlier_ext.kriging.slots import Slots, empty_slots, seat, to_target, transformed
+from outlier_ext.runtime.compiler import kernel, subkernel
+from outlier_ext.runtime.lanes import WIDTH, load, spread, store, sum_of
 
 # Added to the diagonal, as a share of the sill, only when a system is singular without it.
 _RIDGE = 1e-10

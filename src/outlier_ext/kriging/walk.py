@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from outlier_ext.core.checks import Bools, Floats, Ints
-from outlier_ext.core.compiler import subkernel
-from outlier_ext.core.tree import Tree
+from outlier_ext.runtime.compiler import subkernel
+from outlier_ext.samples.tree import Tree
 
 LEAF_SIZE = 32
 

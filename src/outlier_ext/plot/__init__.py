@@ -1,6 +1,8 @@
 """Plots. Each function draws on ``ax``, or on new axes, and returns the axes."""
 
-from outlier_ext.plot.checks import (
+from outlier_ext.plot.comparisons import grade_tonnage, swath, treatments, volume_means
+from outlier_ext.plot.curves import bootstrap, realization_variograms, variograms
+from outlier_ext.plot.diagnostics import (
     cap_ladder,
     change_of_support,
     contact,
@@ -9,8 +11,6 @@ from outlier_ext.plot.checks import (
     lengths,
     section,
 )
-from outlier_ext.plot.comparisons import grade_tonnage, swath, treatments, volume_means
-from outlier_ext.plot.curves import bootstrap, realization_variograms, variograms
 from outlier_ext.plot.effects import c_scan, edits, treated_means, volume_trace
 from outlier_ext.plot.histograms import (
     cell_scan,

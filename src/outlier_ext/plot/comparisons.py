@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from outlier_ext.blocks.swaths import swath_table
 from outlier_ext.core.errors import InputError, listing
-from outlier_ext.core.samples import Samples
-from outlier_ext.core.targets import Blocks
+from outlier_ext.grids.targets import Blocks
 from outlier_ext.plot import style
+from outlier_ext.samples.samples import Samples
 from outlier_ext.validation.comparison import Comparison
 
 

@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks
-from outlier_ext.core.samples import Samples
-from outlier_ext.core.targets import Blocks, as_targets, centers_of
 from outlier_ext.covariance.models import Model, as_structures, variogram_along
+from outlier_ext.grids.targets import Blocks, as_targets, centers_of
 from outlier_ext.plot import style
-from outlier_ext.variography.bootstrap import BootstrapVariogram
+from outlier_ext.samples.samples import Samples
 from outlier_ext.variography.experimental import ExperimentalVariogram, variogram
+from outlier_ext.variography.median_bootstrap import BootstrapVariogram
 
 
 def _draw_model(ax: Axes, model: Model, curve: ExperimentalVariogram, **line: Any) -> None:

@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks
-from outlier_ext.core.distribution import Distribution, as_distribution
-from outlier_ext.core.samples import Samples
 from outlier_ext.plot import style
+from outlier_ext.samples.distribution import Distribution, as_distribution
+from outlier_ext.samples.samples import Samples
 from outlier_ext.validation.rules import Rule, drawn_means
 
 

@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from outlier_ext.core import checks
-from outlier_ext.core.distribution import Distribution, as_distribution, middle_ranks
-from outlier_ext.core.samples import Samples
 from outlier_ext.detection import cutting
 from outlier_ext.detection.deciles import decile_table
 from outlier_ext.detection.probability_fit import ProbabilityFit
 from outlier_ext.plot import style
+from outlier_ext.samples.distribution import Distribution, as_distribution, middle_ranks
+from outlier_ext.samples.samples import Samples
 
 Data = Samples | Distribution | ArrayLike
 

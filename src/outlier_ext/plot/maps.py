@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.plan import Plan
-from outlier_ext.core.samples import Samples, require_samples
-from outlier_ext.core.targets import Blocks, as_grid
 from outlier_ext.detection.volumes import Volumes
+from outlier_ext.grids.plan import Plan
+from outlier_ext.grids.targets import Blocks, as_grid
 from outlier_ext.plot import style
+from outlier_ext.samples.samples import Samples, require_samples
 
 # Along each side of a map: about as many as a figure can show.
 _MOST_PIXELS = 1000

@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.samples import Samples, require_samples
 from outlier_ext.detection.variation import ranked_estimates
 from outlier_ext.plot import style
+from outlier_ext.samples.samples import Samples, require_samples
 from outlier_ext.variography.experimental import as_edges, pair_stream
 from outlier_ext.variography.scatter import blamed, some_pairs, squares_by_sample
 

@@ -1,1 +1,1 @@
-"""What a study writes: the HTML report and the result files."""
+"""What a study leaves behind: the HTML page, its charts, and the result `files`. No statistics."""

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.distribution import as_distribution
-from outlier_ext.core.samples import Samples
 from outlier_ext.detection.capping import round_caps
 from outlier_ext.detection.influence import influence
 from outlier_ext.detection.variation import central_variation_error
-from outlier_ext.report import model_charts, tables
+from outlier_ext.report import model_charts, text_tables
 from outlier_ext.report.grades import Part, grades_part
 from outlier_ext.report.viewer import row_word, sample_names
+from outlier_ext.samples.distribution import as_distribution
+from outlier_ext.samples.samples import Samples
 from outlier_ext.study.findings import DomainStudy
 from outlier_ext.study.wording import describe_recipe
 from outlier_ext.validation.block_checks import check_blocks
@@ -90,7 +90,7 @@ def _shown_steps(ladder: pd.DataFrame | None) -> pd.DataFrame | None:
 
 def _scores(comparison: Comparison) -> pd.DataFrame:
     assert comparison.intervals is not None
-    changes = tables.with_interval(comparison.intervals.xs("deviance", level="score"))
+    changes = text_tables.with_interval(comparison.intervals.xs("deviance", level="score"))
     return comparison.table[["slope"]].assign(deviance_change=changes)
 
 
@@ -101,10 +101,10 @@ def _value_lost(comparison: Comparison) -> pd.DataFrame:
     for cutoff, lost in comparison.value_lost.groupby("cutoff"):
         lost = lost.droplevel("cutoff")
         changes = comparison.intervals.xs(value_lost_name(cutoff), level="score")
-        both = lost["ore"].map(tables.number) + " + " + lost["waste"].map(tables.number)
+        both = lost["ore"].map(text_tables.number) + " + " + lost["waste"].map(text_tables.number)
         columns |= {
             f"cutoff {cutoff:g}": both,
-            f"change at {cutoff:g}": tables.with_interval(changes),
+            f"change at {cutoff:g}": text_tables.with_interval(changes),
         }
     return pd.DataFrame(columns).loc[comparison.table.index].rename_axis("treatment")
 

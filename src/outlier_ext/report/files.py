@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.progress import step
-from outlier_ext.core.projection import reprojected
 from outlier_ext.detection.topcut import SAME_METAL
-from outlier_ext.drillholes.support import Support
-from outlier_ext.io.layout import distinct_names
+from outlier_ext.drillholes.grade_samples import Support
+from outlier_ext.geo.projection import reprojected
+from outlier_ext.io.table_rows import distinct_names
 from outlier_ext.io.writing import require_writable, staged, vtk_suffix, write_blocks, write_csv
+from outlier_ext.runtime.progress import step
 
 if TYPE_CHECKING:
     from outlier_ext.study.result import StudyResult

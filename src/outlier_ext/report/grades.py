@@ -13,13 +13,12 @@ import pandas as pd
 from scipy.special import ndtri
 
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.distribution import Distribution, middle_ranks
 from outlier_ext.core.errors import InputError
 from outlier_ext.detection.capping import percentiles, round_caps
 from outlier_ext.detection.cutting import cumulative_cv, cutting_table, cv_break
 from outlier_ext.detection.deciles import decile_table
 from outlier_ext.detection.probability_fit import fit_probability_plot
-from outlier_ext.report import tables
+from outlier_ext.report import text_tables
 from outlier_ext.report.charts import (
     BLUE,
     GREY,
@@ -35,6 +34,7 @@ from outlier_ext.report.charts import (
     listed,
     thinned,
 )
+from outlier_ext.samples.distribution import Distribution, middle_ranks
 
 _PERCENTS = np.array([0.1, 1, 10, 50, 90, 99, 99.9, 99.99])
 
@@ -73,7 +73,7 @@ def _ladder(grades: Distribution, ladder: pd.DataFrame, cap: float | None, key: 
     """The probability plot, and the figures to show at each step."""
     caps = ladder["cap"].to_numpy()
     flags = [f"--cap {shlex.quote(f'{key}=' * bool(key) + f'{each:.12g}')}" for each in caps]
-    shown = tables.shown(ladder)
+    shown = text_tables.shown(ladder)
     shown.loc[len(caps) - 1, "Cap"] = "none"
     start = len(caps) - 1 if cap is None else int(np.abs(caps - cap).argmin())
     return {
@@ -140,7 +140,7 @@ def _histogram(grades: Distribution) -> Chart:
     data = []
     for name, weights, colour in (("Naive", None, GREY), ("Weighted", grades.weights, BLUE)):
         counts = np.histogram(grades.values, edges, weights=weights)[0]
-        mean = tables.number(float(np.average(grades.values, weights=weights)))
+        mean = text_tables.number(float(np.average(grades.values, weights=weights)))
         outline = np.repeat(edges, 2), np.r_[0, np.repeat(counts / counts.sum(), 2), 0]
         data.append(
             line(
@@ -174,7 +174,7 @@ def _cumulative_cv(grades: Distribution) -> Chart:
     data = [dots(curve["value"], curve["cv"], "", BLUE)]
     if np.isfinite(at):
         ends = [curve["cv"].min(), curve["cv"].max()]
-        data.append(line([at, at], ends, f"Break at {tables.number(at)}", RED, dash="dash"))
+        data.append(line([at, at], ends, f"Break at {text_tables.number(at)}", RED, dash="dash"))
     layout = axes(
         axis("Grade", log=bool(curve["value"].min() > 0)), axis("CV of the samples up to it")
     )

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from outlier_ext.blocks.swaths import swath_table
-from outlier_ext.core.samples import Samples
 from outlier_ext.covariance.models import variogram_along
 from outlier_ext.detection.contacts import contact_table
 from outlier_ext.report.charts import (
@@ -29,13 +28,14 @@ from outlier_ext.report.charts import (
     thinned,
 )
 from outlier_ext.report.grades import thinning
+from outlier_ext.samples.samples import Samples
 from outlier_ext.study.evidence import RECOMMENDED, TOP_CUT, UNTREATED
 from outlier_ext.study.findings import DomainStudy
 from outlier_ext.study.resources import block_models
+from outlier_ext.validation.change_of_support import change_of_support
 from outlier_ext.validation.comparison import Comparison
-from outlier_ext.validation.support import change_of_support
 from outlier_ext.variography.axes import axis_variograms
-from outlier_ext.variography.thresholds import continuity_table
+from outlier_ext.variography.continuity import continuity_table
 
 
 def check_charts(found: DomainStudy) -> Iterator[Chart]:

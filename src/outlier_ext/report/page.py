@@ -16,11 +16,11 @@ import jinja2
 import pandas as pd
 
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.distribution import Distribution
 from outlier_ext.detection.capping import capping_table
-from outlier_ext.report import tables
+from outlier_ext.report import text_tables
 from outlier_ext.report.charts import Spec
 from outlier_ext.report.grades import Part, grades_part
+from outlier_ext.samples.distribution import Distribution
 
 _PACKAGES = ("outlier-ext", "gstools", "numpy", "scipy", "numba", "pandas")
 
@@ -118,9 +118,9 @@ def _template(name: str) -> jinja2.Template:
         trim_blocks=True,
     )
     environment.filters |= {
-        name: getattr(tables, name) for name in ("shown", "number", "change", "in_units")
+        name: getattr(text_tables, name) for name in ("shown", "number", "change", "in_units")
     }
-    environment.tests["text"] = tables.is_text
+    environment.tests["text"] = text_tables.is_text
     return environment.get_template(name)
 
 

@@ -10,12 +10,12 @@ from typing import Any
 import pandas as pd
 
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.parallel import largest_first, one_blas_thread
 from outlier_ext.io.writing import staged
 from outlier_ext.report.domains import domain_part
 from outlier_ext.report.grades import Part
 from outlier_ext.report.page import Page, assays_of, cap_key, render
 from outlier_ext.report.viewer import viewer
+from outlier_ext.runtime.parallel import largest_first, one_blas_thread
 from outlier_ext.study.resources import totals
 from outlier_ext.study.result import StudyResult
 

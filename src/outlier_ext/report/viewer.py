@@ -9,8 +9,8 @@ import pandas as pd
 
 from outlier_ext.blocks.sections import Cutter
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.samples import Samples, domain_rows
 from outlier_ext.report.charts import Spec, listed, literal, thinned
+from outlier_ext.samples.samples import Samples, domain_rows
 from outlier_ext.study.result import StudyResult
 
 # These keep the page to a few megabytes, whatever the size of the study.

@@ -1,1 +1,1 @@
-"""Sequential Gaussian simulation and the spatial bootstrap."""
+"""Sequential Gaussian simulation (`gaussian`), and the `spatial_bootstrap`."""

@@ -13,13 +13,13 @@ from scipy import sparse
 
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.distribution import Distribution
-from outlier_ext.core.parallel import spans
-from outlier_ext.core.progress import tracked
-from outlier_ext.core.samples import Samples
-from outlier_ext.core.targets import Blocks, tonnes_of
 from outlier_ext.covariance.models import Model
+from outlier_ext.grids.targets import Blocks, tonnes_of
 from outlier_ext.kriging.search import Search
+from outlier_ext.runtime.parallel import spans
+from outlier_ext.runtime.progress import tracked
+from outlier_ext.samples.distribution import Distribution
+from outlier_ext.samples.samples import Samples
 from outlier_ext.simulation.simulator import Simulator, nodes_for
 
 

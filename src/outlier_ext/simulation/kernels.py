@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.compiler import kernel
-from outlier_ext.core.lanes import prefetch
+from outlier_ext.runtime.compiler import kernel
+from outlier_ext.runtime.lanes import prefetch
 
 # Sixteen single-precision scores fill one cache line, which is what reading a neighbour costs.
 LANES = 16

@@ -12,17 +12,17 @@ from numpy.typing import NDArray
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError, warn
-from outlier_ext.core.grid import Grid
-from outlier_ext.core.normal_scores import NormalScores, transform_table
-from outlier_ext.core.parallel import in_threads, spans
-from outlier_ext.core.samples import Samples, hole_numbers, require_samples
-from outlier_ext.core.sites import Sites
-from outlier_ext.core.targets import Blocks, Targets, as_targets, centers_of, targets_for
 from outlier_ext.covariance.models import as_structures, isometry, total_sill, with_unit_sill
+from outlier_ext.geo.rotation import block_axes
+from outlier_ext.grids.grid import Grid, block_indices
+from outlier_ext.grids.targets import Blocks, Targets, as_targets, centers_of, targets_for
 from outlier_ext.kriging.search import Search, as_search, ellipsoid
 from outlier_ext.kriging.sequential import sequential_weights
+from outlier_ext.runtime.parallel import in_threads, spans
+from outlier_ext.samples.normal_scores import NormalScores, transform_table
+from outlier_ext.samples.samples import Samples, hole_numbers, require_samples
+from outlier_ext.samples.sites import Sites
 from outlier_ext.simulation import kernels
-from outlier_ext.simulation.path import coarseness, visiting_order
 
 # A model that is smooth at the origin gets this much nugget, or rounding would grow along the path.
 _SMOOTH_NUGGET = 1e-5
@@ -210,3 +210,25 @@ def _stabilized(structures: list[Any]) -> list[Any]:
     if sum(part.variogram(near) for part in structures) < 1e-7:
         structures[0].nugget += _SMOOTH_NUGGET
     return with_unit_sill(structures)
+
+
+def coarseness(targets: Targets, isometry: Floats) -> Ints:
+    """For each target, the coarsest grid of every 2nd, 4th, 8th ... node that holds it.
+
+    The axis on which a step is shortest to the model is thinned first, so that each grid is about
+    as coarse one way as another. Thinning all the axes alike spoils an anisotropic variogram.
+    """
+    if not isinstance(targets, Grid):
+        return np.zeros(len(targets), np.int64)
+    steps = np.linalg.norm(
+        isometry @ block_axes(targets.rotation, targets.dim).T * targets.size, axis=0
+    )
+    head_start = np.log2(steps / steps.min()).round().clip(0, 20)
+    bits = block_indices(targets) | 1024
+    return (np.log2(bits & -bits) + head_start).min(axis=1).astype(np.int64)
+
+
+def visiting_order(levels: Ints, rng: np.random.Generator) -> Ints:
+    """Coarse grids first, so that long ranges are laid down early; at random within each."""
+    shuffled = rng.permutation(len(levels))
+    return shuffled[np.argsort(-levels[shuffled].astype(np.int8), kind="stable")]

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from outlier_ext.core.progress import step
 from outlier_ext.kriging.search import Search
+from outlier_ext.protocol.context import Context
+from outlier_ext.protocol.treatment import Treatment
+from outlier_ext.runtime.progress import step
 from outlier_ext.study.evidence import RECIPE, RECOMMENDED, TOP_CUT, UNTREATED, workable
 from outlier_ext.study.recipe import Imitation
 from outlier_ext.study.task import Options
-from outlier_ext.treatments.base import Treatment
 from outlier_ext.treatments.bayesian_update import BayesianUpdate
 from outlier_ext.treatments.cap import Cap
-from outlier_ext.treatments.context import Context
 from outlier_ext.treatments.high_yield import HighYield, warn_if_unseen
 from outlier_ext.treatments.higher_dimension import HigherDimension
 from outlier_ext.treatments.lognormal_tail import LognormalTail
@@ -19,7 +19,7 @@ from outlier_ext.treatments.outlier_restricted import OutlierRestricted
 from outlier_ext.treatments.robust_kriging import RobustKriging
 from outlier_ext.treatments.rspp import RSPP
 from outlier_ext.treatments.simulation_cap import SimulationCap
-from outlier_ext.treatments.stack import Stack
+from outlier_ext.treatments.stack.mixture import Stack
 from outlier_ext.treatments.top_cut_model import TopCutModel
 from outlier_ext.treatments.untreated import Untreated
 

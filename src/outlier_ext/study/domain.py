@@ -8,17 +8,18 @@ from dataclasses import replace
 import numpy as np
 
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.distribution import as_distribution
 from outlier_ext.core.errors import DataWarning, InputError, numbers, warn
-from outlier_ext.core.parallel import one_blas_thread
-from outlier_ext.core.progress import step
-from outlier_ext.core.samples import Samples
-from outlier_ext.core.sites import sites_of
-from outlier_ext.core.targets import tonnes_of
 from outlier_ext.declustering.cells import weighted
 from outlier_ext.declustering.polygons import weighted_by_polygons
 from outlier_ext.detection.topcut import topcut_table
+from outlier_ext.grids.targets import tonnes_of
 from outlier_ext.kriging.local import Kriging
+from outlier_ext.protocol.treatment import Estimate
+from outlier_ext.runtime.parallel import one_blas_thread
+from outlier_ext.runtime.progress import step
+from outlier_ext.samples.distribution import as_distribution
+from outlier_ext.samples.samples import Samples
+from outlier_ext.samples.sites import sites_of
 from outlier_ext.study.candidates import candidates
 from outlier_ext.study.estimation import BlockModels, edit_tables, estimated, summary_table
 from outlier_ext.study.evidence import gathered_evidence
@@ -27,7 +28,6 @@ from outlier_ext.study.modelling import FittedKriging, fitted_kriging, without_e
 from outlier_ext.study.recommendation import Choice, recommended
 from outlier_ext.study.tail import Tail
 from outlier_ext.study.task import DomainTask
-from outlier_ext.treatments.base import Estimate
 from outlier_ext.treatments.untreated import Untreated
 from outlier_ext.validation.block_checks import check_blocks, nearest_sites
 

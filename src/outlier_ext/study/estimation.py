@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.distribution import Distribution
-from outlier_ext.core.targets import tonnes_of
+from outlier_ext.grids.targets import tonnes_of
+from outlier_ext.protocol.context import Context
+from outlier_ext.protocol.treatment import Estimate, ValueTreatment, estimates, report
+from outlier_ext.samples.distribution import Distribution
 from outlier_ext.study.evidence import OWN, RECIPE, RECOMMENDED, TOP_CUT, UNTREATED
 from outlier_ext.study.recommendation import Choice
 from outlier_ext.study.task import DomainTask
-from outlier_ext.treatments.base import Estimate, ValueTreatment, estimates, report
-from outlier_ext.treatments.context import Context
 from outlier_ext.validation.comparison import Comparison
 
 

@@ -10,12 +10,12 @@ import numpy as np
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, warn
-from outlier_ext.core.targets import Targets, coarsened, take
+from outlier_ext.grids.targets import Targets, coarsened, take
+from outlier_ext.protocol.context import Context
+from outlier_ext.protocol.cross_validation import Reference, cross_validated
+from outlier_ext.protocol.treatment import Estimate, Treatment, estimates
 from outlier_ext.study.task import DomainTask
-from outlier_ext.treatments.base import Estimate, Treatment, estimates
-from outlier_ext.treatments.context import Context
 from outlier_ext.validation.comparison import Comparison, as_cutoffs, tabulated
-from outlier_ext.validation.folds import Reference, cross_validated
 
 UNTREATED, RECOMMENDED = "Untreated", "Recommended"
 TOP_CUT, RECIPE = "Recommended top-cut", "Recommended recipe"

@@ -7,11 +7,7 @@ from dataclasses import dataclass
 import gstools as gs
 import numpy as np
 
-from outlier_ext.core.distribution import as_distribution
 from outlier_ext.core.errors import warn
-from outlier_ext.core.normal_scores import NormalScores
-from outlier_ext.core.progress import step
-from outlier_ext.core.samples import Samples
 from outlier_ext.covariance.models import (
     as_structures,
     total_sill,
@@ -19,11 +15,15 @@ from outlier_ext.covariance.models import (
 )
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.kriging.search import Search
-from outlier_ext.study.continuity import fitted_to_grades
+from outlier_ext.protocol.context import Context
+from outlier_ext.runtime.progress import step
+from outlier_ext.samples.distribution import as_distribution
+from outlier_ext.samples.normal_scores import NormalScores
+from outlier_ext.samples.samples import Samples
+from outlier_ext.study.rich_bodies import fitted_to_grades
 from outlier_ext.study.tail import Tail
 from outlier_ext.study.task import DomainTask, Options
 from outlier_ext.study.wording import describe_model, describe_search
-from outlier_ext.treatments.context import Context
 from outlier_ext.variography.automatic import fit_scores
 from outlier_ext.variography.data_units import in_data_units
 

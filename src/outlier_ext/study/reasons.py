@@ -11,7 +11,7 @@ from outlier_ext.core.errors import numbers
 from outlier_ext.study.evidence import RECIPE, RECOMMENDED, TOP_CUT, UNTREATED, Evidence
 from outlier_ext.study.recipe import Cuts
 from outlier_ext.study.wording import describe_tiers
-from outlier_ext.validation.intervals import COVERAGE
+from outlier_ext.validation.resampling import COVERAGE
 from outlier_ext.validation.scores import grade_tonnage, value_lost_name
 
 

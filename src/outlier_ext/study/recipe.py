@@ -10,16 +10,16 @@ import numpy as np
 from scipy import sparse
 
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.losses import FLOOR, deviance, has_deviance
-from outlier_ext.core.parallel import spans
-from outlier_ext.core.targets import coarsened, take, tonnes_of
+from outlier_ext.grids.targets import coarsened, take, tonnes_of
 from outlier_ext.kriging.weights import entry_rows
-from outlier_ext.treatments.base import Estimator, Treatment
+from outlier_ext.protocol.context import Chunk, Context
+from outlier_ext.protocol.treatment import Estimator, Treatment
+from outlier_ext.protocol.trials import trials_of
+from outlier_ext.runtime.parallel import spans
+from outlier_ext.samples.losses import FLOOR, deviance, has_deviance
 from outlier_ext.treatments.cap import Cap
-from outlier_ext.treatments.context import Chunk, Context
 from outlier_ext.treatments.high_yield import HighYield
-from outlier_ext.treatments.stack import Stack, mixture
-from outlier_ext.treatments.trials import trials_of
+from outlier_ext.treatments.stack.mixture import Stack, mixture
 from outlier_ext.treatments.untreated import Untreated
 
 Tiers = tuple[tuple[float, float], ...]

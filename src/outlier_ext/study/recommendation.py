@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from outlier_ext.core.progress import step
+from outlier_ext.protocol.treatment import Treatment
+from outlier_ext.runtime.progress import step
 from outlier_ext.study import reasons
 from outlier_ext.study.evidence import RECIPE, RECOMMENDED, TOP_CUT, UNTREATED, Evidence
 from outlier_ext.study.modelling import FittedKriging
 from outlier_ext.study.recipe import Cuts, Imitation
 from outlier_ext.study.task import Options
-from outlier_ext.treatments.base import Treatment
-from outlier_ext.treatments.stack import Stack, mixture
+from outlier_ext.treatments.stack.mixture import Stack, mixture
 from outlier_ext.treatments.untreated import Untreated
 
 NO_NEED, STACK = "No treatment is needed", "Stack"

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.distribution import Distribution
-from outlier_ext.core.targets import tonnes_of
+from outlier_ext.grids.targets import tonnes_of
+from outlier_ext.samples.distribution import Distribution
 from outlier_ext.study.findings import DomainStudy
 from outlier_ext.validation.comparison import as_cutoffs
 from outlier_ext.validation.scores import grade_tonnage

@@ -12,16 +12,16 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from outlier_ext.core import checks
-from outlier_ext.core.block_model import BlockModel
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.distribution import as_distribution
-from outlier_ext.core.samples import Samples, domain_rows
-from outlier_ext.core.targets import Blocks, sizes_of, tonnes_of
 from outlier_ext.detection.capping import capping_table
+from outlier_ext.grids.block_model import BlockModel
+from outlier_ext.grids.targets import Blocks, sizes_of, tonnes_of
+from outlier_ext.protocol.treatment import Estimate
+from outlier_ext.samples.distribution import as_distribution
+from outlier_ext.samples.samples import Samples, domain_rows
 from outlier_ext.study.evidence import OWN
 from outlier_ext.study.findings import DomainStudy
 from outlier_ext.study.resources import resource_table
-from outlier_ext.treatments.base import Estimate
 
 
 @dataclass(frozen=True, eq=False, repr=False)

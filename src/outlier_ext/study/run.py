@@ -12,19 +12,19 @@ from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks
 from outlier_ext.core.errors import InputError, listing
-from outlier_ext.core.parallel import largest_first
-from outlier_ext.core.samples import Samples, domain_rows, require_samples
-from outlier_ext.core.targets import Blocks, take
 from outlier_ext.covariance.models import Model
-from outlier_ext.declustering.frame import as_lengths
+from outlier_ext.declustering.scaling import as_lengths
+from outlier_ext.grids.targets import Blocks, take
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.kriging.search import Search
-from outlier_ext.study.blocks import count_of_blanks, laid_out, with_mean_checked
+from outlier_ext.protocol.treatment import Treatment, as_treatments, by_name
+from outlier_ext.runtime.parallel import largest_first
+from outlier_ext.samples.samples import Samples, domain_rows, require_samples
+from outlier_ext.study.block_layout import count_of_blanks, laid_out, with_mean_checked
 from outlier_ext.study.domain import study_domain
 from outlier_ext.study.evidence import OWN
 from outlier_ext.study.result import StudyResult
 from outlier_ext.study.task import DomainTask, Options
-from outlier_ext.treatments.base import Treatment, as_treatments, by_name
 
 
 def study(

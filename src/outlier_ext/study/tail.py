@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.distribution import Distribution
+from outlier_ext.protocol.context import Context
+from outlier_ext.samples.distribution import Distribution
 from outlier_ext.treatments.bayesian_update import left_out_scores
-from outlier_ext.treatments.context import Context
 
 HIGH = 0.975
 

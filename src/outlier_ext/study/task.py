@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from outlier_ext.core.checks import Bools, Floats
-from outlier_ext.core.samples import Samples
-from outlier_ext.core.targets import Blocks
+from outlier_ext.grids.targets import Blocks
 from outlier_ext.kriging.search import Search
-from outlier_ext.treatments.base import Treatment
+from outlier_ext.protocol.treatment import Treatment
+from outlier_ext.samples.samples import Samples
 
 
 @dataclass(frozen=True)

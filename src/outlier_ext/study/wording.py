@@ -15,7 +15,7 @@ from outlier_ext.covariance.models import (
     practical_range,
 )
 from outlier_ext.kriging.search import Search
-from outlier_ext.treatments.base import Treatment
+from outlier_ext.protocol.treatment import Treatment
 from outlier_ext.treatments.cap import Cap
 from outlier_ext.treatments.high_yield import HighYield
 

@@ -10,10 +10,10 @@ import numpy as np
 from outlier_ext.core.checks import Floats
 from outlier_ext.covariance.models import Model
 from outlier_ext.kriging.leaving_out import left_out_estimates, warn_of_untested
-from outlier_ext.treatments.base import ValueTreatment
-from outlier_ext.treatments.context import Context
-from outlier_ext.treatments.deviations import BeyondDeviations, calibrated_c, on_tails
-from outlier_ext.treatments.residuals import residuals_of
+from outlier_ext.protocol.context import Context
+from outlier_ext.protocol.deviations import BeyondDeviations, calibrated_c, on_tails
+from outlier_ext.protocol.residuals import residuals_of
+from outlier_ext.protocol.treatment import ValueTreatment
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from outlier_ext.core.errors import InputError
-from outlier_ext.treatments.base import Estimator, ValueTreatment
-from outlier_ext.treatments.context import Context
-from outlier_ext.treatments.thresholds import check_level, level_of
+from outlier_ext.protocol.context import Context
+from outlier_ext.protocol.thresholds import check_level, level_of
+from outlier_ext.protocol.treatment import Estimator, ValueTreatment
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,13 @@ import numpy as np
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.parallel import spans
-from outlier_ext.core.sites import sites_of
-from outlier_ext.core.targets import Targets, block_points, point_count, take
 from outlier_ext.covariance.models import Model, covariance
-from outlier_ext.treatments.base import Estimator, Treatment
-from outlier_ext.treatments.context import Chunk, Context
-from outlier_ext.treatments.residuals import residuals_of
+from outlier_ext.grids.targets import Targets, block_points, point_count, take
+from outlier_ext.protocol.context import Chunk, Context
+from outlier_ext.protocol.residuals import residuals_of
+from outlier_ext.protocol.treatment import Estimator, Treatment
+from outlier_ext.runtime.parallel import spans
+from outlier_ext.samples.sites import sites_of
 from outlier_ext.variography.transforms import hermite_coefficients, hermite_polynomials
 
 # Correlations held at a time, which keeps the work in the processor's cache.

@@ -12,15 +12,19 @@ import pandas as pd
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Bools, Floats, Ints, rows_named
 from outlier_ext.core.errors import warn
-from outlier_ext.core.targets import take, tonnes_of
 from outlier_ext.covariance.models import practical_range
 from outlier_ext.detection.volumes import Volumes
+from outlier_ext.grids.targets import take, tonnes_of
 from outlier_ext.kriging.source import chunks
 from outlier_ext.kriging.weights import KrigingWeights
-from outlier_ext.simulation.thinning import representatives
-from outlier_ext.treatments.base import Estimator
-from outlier_ext.treatments.calibration import CalibratedBySimulation, calibration, per_sample
-from outlier_ext.treatments.context import Chunk, Context
+from outlier_ext.protocol.calibration import (
+    CalibratedBySimulation,
+    calibration,
+    per_sample,
+    representatives,
+)
+from outlier_ext.protocol.context import Chunk, Context
+from outlier_ext.protocol.treatment import Estimator
 
 # They leave about a hundredth of the range, over which a volume's mean is as good as linear.
 _HALVINGS = 8

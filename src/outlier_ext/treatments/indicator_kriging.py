@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.targets import Blocks, Targets, centers_of
 from outlier_ext.covariance.models import Model
+from outlier_ext.grids.targets import Blocks, Targets, centers_of
 from outlier_ext.kriging.source import chunks, refuse_features
-from outlier_ext.treatments.base import Estimator, Treatment
-from outlier_ext.treatments.context import Context
+from outlier_ext.protocol.context import Context
+from outlier_ext.protocol.treatment import Estimator, Treatment
 
 # The deciles, and more where the metal is.
 _QUANTILES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975, 0.99)

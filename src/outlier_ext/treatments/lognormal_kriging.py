@@ -10,12 +10,12 @@ from scipy.special import ndtri
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.distribution import Distribution, middle_ranks
 from outlier_ext.core.errors import warn
 from outlier_ext.covariance.models import Model, as_structures, scaled_by, total_sill
 from outlier_ext.kriging.source import refuse_features
-from outlier_ext.treatments.base import Estimator, Treatment
-from outlier_ext.treatments.context import Chunk, Context
+from outlier_ext.protocol.context import Chunk, Context
+from outlier_ext.protocol.treatment import Estimator, Treatment
+from outlier_ext.samples.distribution import Distribution, middle_ranks
 
 # A block model whose mean is this far from the samples' fails the usual check of global bias.
 _STRAY = 0.1

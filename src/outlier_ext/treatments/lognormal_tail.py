@@ -9,8 +9,8 @@ import numpy as np
 
 from outlier_ext.core import checks
 from outlier_ext.detection.probability_fit import fit_probability_plot
-from outlier_ext.treatments.base import ValueTreatment
-from outlier_ext.treatments.context import Context
+from outlier_ext.protocol.context import Context
+from outlier_ext.protocol.treatment import ValueTreatment
 
 
 @dataclass(frozen=True)

@@ -14,15 +14,15 @@ from scipy.special import ndtr
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.normal_scores import NormalScores, transform_table
-from outlier_ext.core.parallel import spans
-from outlier_ext.core.targets import Blocks, centers_of, coarsened
 from outlier_ext.covariance.models import Model
+from outlier_ext.grids.targets import Blocks, centers_of, coarsened
 from outlier_ext.kriging.source import chunks
 from outlier_ext.kriging.weights import KrigingWeights
-from outlier_ext.treatments.base import Estimator, Treatment
-from outlier_ext.treatments.context import Chunk, Context
-from outlier_ext.treatments.residuals import residuals_of
+from outlier_ext.protocol.context import Chunk, Context
+from outlier_ext.protocol.residuals import residuals_of
+from outlier_ext.protocol.treatment import Estimator, Treatment
+from outlier_ext.runtime.parallel import spans
+from outlier_ext.samples.normal_scores import NormalScores, transform_table
 
 _SCORE_LIMIT, _SCORE_STEPS, _STEPS_PER_DEVIATION = 8.0, 4096, 32
 

@@ -9,9 +9,9 @@ import numpy as np
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.covariance.models import Model
-from outlier_ext.treatments.base import Estimator, Treatment
-from outlier_ext.treatments.context import Chunk, Context
-from outlier_ext.treatments.thresholds import AboveThreshold, level_of
+from outlier_ext.protocol.context import Chunk, Context
+from outlier_ext.protocol.thresholds import AboveThreshold, level_of
+from outlier_ext.protocol.treatment import Estimator, Treatment
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from outlier_ext.core.checks import Floats
-from outlier_ext.hosts.trend import MeanSurface
+from outlier_ext.hosts.mean_surface import MeanSurface
 from outlier_ext.kriging.leaving_out import left_out_in_chunks, warn_of_untested
 from outlier_ext.kriging.weights import entry_rows, row_sums
-from outlier_ext.treatments.base import ValueTreatment
-from outlier_ext.treatments.context import Context
-from outlier_ext.treatments.deviations import BeyondDeviations, calibrated_c, on_tails
+from outlier_ext.protocol.context import Context
+from outlier_ext.protocol.deviations import BeyondDeviations, calibrated_c, on_tails
+from outlier_ext.protocol.treatment import ValueTreatment
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.distribution import Distribution, as_distribution, middle_ranks
 from outlier_ext.core.errors import InputError, warn
-from outlier_ext.core.samples import Samples, hole_numbers
-from outlier_ext.core.targets import point_count
 from outlier_ext.declustering.cells import cell_weights
+from outlier_ext.grids.targets import point_count
 from outlier_ext.kriging.weights import row_sums
-from outlier_ext.treatments.base import Estimator, Treatment
-from outlier_ext.treatments.context import Chunk, Context
+from outlier_ext.protocol.context import Chunk, Context
+from outlier_ext.protocol.treatment import Estimator, Treatment
+from outlier_ext.samples.distribution import Distribution, as_distribution, middle_ranks
+from outlier_ext.samples.samples import Samples, hole_numbers
 
 _PAPER_FREQUENCIES = (1, 4, 36, 37, 36, 5, 1)
 

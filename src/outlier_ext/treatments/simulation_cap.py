@@ -11,8 +11,8 @@ from scipy import optimize
 
 from outlier_ext.core.checks import Floats
 from outlier_ext.detection.volumes import Volumes
-from outlier_ext.treatments.calibration import CalibratedBySimulation, calibration, per_sample
-from outlier_ext.treatments.context import Context
+from outlier_ext.protocol.calibration import CalibratedBySimulation, calibration, per_sample
+from outlier_ext.protocol.context import Context
 
 _MOST_DENSE = 1_500
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from outlier_ext.core.checks import Floats
-from outlier_ext.treatments.base import ValueTreatment
-from outlier_ext.treatments.context import Context
+from outlier_ext.protocol.context import Context
+from outlier_ext.protocol.treatment import ValueTreatment
 
 
 @dataclass(frozen=True)

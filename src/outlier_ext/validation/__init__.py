@@ -1,1 +1,4 @@
-"""Cross-validation, scores, and treatments compared."""
+"""How good an estimate is.
+
+It offers `scores`, the `comparison` of treatments, and the checks of a block model.
+"""

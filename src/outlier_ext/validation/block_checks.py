@@ -11,17 +11,17 @@ from numpy.typing import ArrayLike
 from outlier_ext.blocks.swaths import slices_of
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.distribution import Distribution, as_distribution
 from outlier_ext.core.errors import InputError, numbers
-from outlier_ext.core.parallel import spans, thread_count
-from outlier_ext.core.sites import sites_of
-from outlier_ext.core.targets import Blocks, as_grid, centers_of, take, tonnes_of
+from outlier_ext.grids.targets import Blocks, as_grid, centers_of, take, tonnes_of
 from outlier_ext.hosts.kriging import as_kriging
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.kriging.search import ellipsoid
+from outlier_ext.runtime.parallel import spans, thread_count
+from outlier_ext.samples.distribution import Distribution, as_distribution
+from outlier_ext.samples.sites import sites_of
+from outlier_ext.validation.change_of_support import change_of_support
 from outlier_ext.validation.comparison import as_cutoffs
 from outlier_ext.validation.scores import grade_tonnage
-from outlier_ext.validation.support import change_of_support
 
 PASSED, MARGINAL, FAILED = "passed", "marginal", "failed"
 

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks
 from outlier_ext.core.errors import InputError
-from outlier_ext.core.samples import Samples
-from outlier_ext.core.targets import Blocks
+from outlier_ext.grids.targets import Blocks
 from outlier_ext.hosts.kriging import as_kriging
-from outlier_ext.treatments.base import Treatment
-from outlier_ext.treatments.deviations import BeyondDeviations
+from outlier_ext.protocol.deviations import BeyondDeviations
+from outlier_ext.protocol.treatment import Treatment
+from outlier_ext.samples.samples import Samples
 from outlier_ext.validation.comparison import compare
 
 

@@ -12,16 +12,16 @@ from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.distribution import Distribution
 from outlier_ext.core.errors import InputError, warn
-from outlier_ext.core.samples import Samples
-from outlier_ext.core.targets import Blocks, tonnes_of
+from outlier_ext.grids.targets import Blocks, tonnes_of
 from outlier_ext.kriging.leaving_out import group_numbers, unit_left_out
-from outlier_ext.treatments.base import Estimate, Treatment, by_name, estimates
-from outlier_ext.treatments.context import Context
+from outlier_ext.protocol.context import Context
+from outlier_ext.protocol.cross_validation import Reference, cross_validated
+from outlier_ext.protocol.treatment import Estimate, Treatment, by_name, estimates
+from outlier_ext.samples.distribution import Distribution
+from outlier_ext.samples.samples import Samples
 from outlier_ext.validation import scores
-from outlier_ext.validation.folds import Reference, cross_validated
-from outlier_ext.validation.intervals import paired_intervals
+from outlier_ext.validation.resampling import paired_intervals
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.losses import deviance, has_deviance
-from outlier_ext.core.targets import Blocks, take, tonnes_of
 from outlier_ext.detection.capping import round_caps
 from outlier_ext.detection.cutting import cutting_table
+from outlier_ext.grids.targets import Blocks, take, tonnes_of
 from outlier_ext.kriging.source import chunks
-from outlier_ext.treatments.context import Context
-from outlier_ext.treatments.trials import trials_of
+from outlier_ext.protocol.context import Context
+from outlier_ext.protocol.trials import trials_of
+from outlier_ext.samples.losses import deviance, has_deviance
 from outlier_ext.validation.comparison import as_cutoffs
-from outlier_ext.validation.intervals import COVERAGE, resampled_counts
+from outlier_ext.validation.resampling import COVERAGE, resampled_counts
 
 
 def cap_ladder(

@@ -13,16 +13,16 @@ from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.distribution import Distribution, as_distribution, drawn_from
 from outlier_ext.core.errors import DataWarning, InputError
-from outlier_ext.core.progress import tracked
-from outlier_ext.core.samples import Samples, require_samples
-from outlier_ext.core.targets import Blocks
 from outlier_ext.covariance.models import Model
+from outlier_ext.grids.targets import Blocks
 from outlier_ext.kriging.local import Kriging
-from outlier_ext.simulation.bootstrap import spatial_draws
-from outlier_ext.treatments.base import Treatment, ValueTreatment, estimates
-from outlier_ext.treatments.context import Context
+from outlier_ext.protocol.context import Context
+from outlier_ext.protocol.treatment import Treatment, ValueTreatment, estimates
+from outlier_ext.runtime.progress import tracked
+from outlier_ext.samples.distribution import Distribution, as_distribution, drawn_from
+from outlier_ext.samples.samples import Samples, require_samples
+from outlier_ext.simulation.spatial_bootstrap import spatial_draws
 
 Rule = float | Callable[[Floats], ArrayLike] | Treatment | None
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.distribution import relative_change
-from outlier_ext.core.losses import deviance, has_deviance
+from outlier_ext.samples.distribution import relative_change
+from outlier_ext.samples.losses import deviance, has_deviance
 
 
 def accuracy(estimate: Floats, reference: Floats, weights: Floats) -> dict[str, float]:

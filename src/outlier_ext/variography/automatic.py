@@ -11,14 +11,14 @@ from scipy import optimize, special
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.distribution import as_distribution
 from outlier_ext.core.errors import InputError, warn
-from outlier_ext.core.normal_scores import NormalScores
-from outlier_ext.core.samples import Samples, require_samples
-from outlier_ext.core.sites import sites_of
-from outlier_ext.core.spacing import coarse_spacing
 from outlier_ext.covariance.angles import RANGE_OVER_LENGTH, angles_of
 from outlier_ext.covariance.flat import FlatModel, closed_form
+from outlier_ext.samples.distribution import as_distribution
+from outlier_ext.samples.normal_scores import NormalScores
+from outlier_ext.samples.samples import Samples, require_samples
+from outlier_ext.samples.sites import sites_of
+from outlier_ext.samples.spacing import coarse_spacing
 from outlier_ext.variography.data_units import in_data_units
 from outlier_ext.variography.likelihood import Likelihood
 

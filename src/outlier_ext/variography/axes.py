@@ -9,10 +9,10 @@ import numpy as np
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.normal_scores import NormalScores
-from outlier_ext.core.samples import Samples, require_samples
-from outlier_ext.core.spacing import coarse_spacing
 from outlier_ext.covariance.models import Model, as_structures, isometry, main_axes, practical_range
+from outlier_ext.samples.normal_scores import NormalScores
+from outlier_ext.samples.samples import Samples, require_samples
+from outlier_ext.samples.spacing import coarse_spacing
 from outlier_ext.variography.experimental import ExperimentalVariogram, variogram
 
 _MOST_SAMPLES, _CLASSES, _FEWEST_PAIRS = 8_000, 12, 30

@@ -15,7 +15,6 @@ from scipy import linalg
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.samples import Samples
 from outlier_ext.covariance.models import (
     covariance,
     isometry,
@@ -23,6 +22,7 @@ from outlier_ext.covariance.models import (
     practical_range,
     scaled_by,
 )
+from outlier_ext.samples.samples import Samples
 from outlier_ext.variography.experimental import variogram
 
 # More samples than these add pairs, and no precision that two sills could use.

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import optimize
 
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.distribution import Distribution
 from outlier_ext.covariance.models import covariance, isometry, main_axes, practical_range
+from outlier_ext.samples.distribution import Distribution
 from outlier_ext.variography import transforms
 
 # A skewed histogram shortens a range, but below this share it would be another structure.

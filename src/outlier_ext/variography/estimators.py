@@ -12,10 +12,10 @@ import numpy as np
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.distribution import Distribution, as_distribution
 from outlier_ext.core.errors import warn
-from outlier_ext.core.normal_scores import NormalScores
-from outlier_ext.core.samples import Samples
+from outlier_ext.samples.distribution import Distribution, as_distribution
+from outlier_ext.samples.normal_scores import NormalScores
+from outlier_ext.samples.samples import Samples
 from outlier_ext.variography import transforms
 from outlier_ext.variography.terms import (
     ABSOLUTE,

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError, warn
-from outlier_ext.core.samples import Samples, domain_rows, hole_numbers, require_samples
+from outlier_ext.samples.samples import Samples, domain_rows, hole_numbers, require_samples
 from outlier_ext.variography.estimators import ESTIMATORS, Variable
 from outlier_ext.variography.fitting import fit_curve
 from outlier_ext.variography.pairs import PairStream

@@ -9,12 +9,12 @@ import gstools as gs
 import numpy as np
 
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.compiler import kernel, subkernel
-from outlier_ext.core.lanes import WIDTH, lane, load, padded, root, spread, store
-from outlier_ext.core.tree import in_three_axes
 from outlier_ext.covariance.flat import FlatModel, correlation, slope
 from outlier_ext.kriging.search import Search
 from outlier_ext.kriging.sequential import sequential_weights
+from outlier_ext.runtime.compiler import kernel, subkernel
+from outlier_ext.runtime.lanes import WIDTH, lane, load, padded, root, spread, store
+from outlier_ext.samples.tree import in_three_axes
 
 _NEIGHBOURS = 15
 _MOST_TERMS = 2_000

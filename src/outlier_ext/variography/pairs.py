@@ -9,10 +9,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.compiler import kernel, subkernel
-from outlier_ext.core.parallel import in_threads, spans
-from outlier_ext.core.sites import rounding_of
-from outlier_ext.core.tree import Tree, build_tree
+from outlier_ext.runtime.compiler import kernel, subkernel
+from outlier_ext.runtime.parallel import in_threads, spans
+from outlier_ext.samples.sites import rounding_of
+from outlier_ext.samples.tree import Tree, build_tree
 
 R = TypeVar("R")
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.parallel import in_threads
+from outlier_ext.runtime.parallel import in_threads
 from outlier_ext.variography.estimators import ESTIMATORS, Averaged, Variable
 from outlier_ext.variography.pairs import Pairs, PairStream
 from outlier_ext.variography.terms import LANES, add_lags, add_term

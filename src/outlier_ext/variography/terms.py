@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.compiler import kernel
+from outlier_ext.runtime.compiler import kernel
 from outlier_ext.variography.pairs import Pairs
 
 SQUARE, ABSOLUTE, ROOT, RELATIVE, TOTAL, SIGNED = range(6)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.distribution import Distribution
+from outlier_ext.samples.distribution import Distribution
 
 # A lognormal law of mean 1 and deviation 1 has this log variance.
 STANDARD_LOG_VARIANCE = float(np.log(2))

@@ -1,0 +1,202 @@
+"""A grid for samples that came without one, and the domain of each block."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from outlier_ext.blocks.envelope import Envelope, downhole_steps
+from outlier_ext.core import checks, limits
+from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.core.errors import InputError, numbers
+from outlier_ext.grids.block_model import BlockModel, size_range
+from outlier_ext.grids.grid import Grid, grid_of_cells
+from outlier_ext.grids.targets import Blocks, take
+from outlier_ext.runtime.parallel import spans, thread_count
+from outlier_ext.samples.samples import Samples
+from outlier_ext.samples.sites import sites_of
+from outlier_ext.samples.spacing import coarse_spacing
+
+_ROUND_SIZES = np.array([1, 2, 2.5, 5, 10])
+_MOST_BLOCKS = 150_000
+
+# A sample is a stray beyond this many times the width of the middle 90%, if it stretches the box
+# past so many blocks.
+_STRAY, _WIDE_BOX = 30, 4_000_000
+
+# Just past the middle of a square of samples, which is 0.71 spacings from its corners.
+_REACH = 0.75
+
+# The fewest blocks across the samples' box, and across a layer, whose sloping faces need more.
+_ACROSS_BOX, _ACROSS_LAYER = 4, 6
+
+# Groups of samples that are small beside the gaps between them are deposits, if they are few, and
+# have enough samples for a spacing, and are wider than this share of their length.
+_FEW_DEPOSITS, _FEWEST_IN_DEPOSIT, _STRAIGHT = 6, 12, 0.05
+
+# What a study holds for each block.
+_BYTES_PER_BLOCK = 200
+
+
+def lay_grid(samples: Samples, block_size: Any) -> tuple[Grid, dict[str, str]]:
+    """Blocks in the ground between drillholes, or for other samples, near one and in their box.
+
+    By default a block's edge is a round number near a third of the samples' coarse spacing: less
+    where the sampled volume is thin, and more if there would be too many blocks. The setting that
+    comes with the grid then says so.
+    """
+    spacing, extent = _spacing(sites_of(samples).coords), np.ptp(samples.coords, axis=0)
+    if math.prod(extent / (spacing / 3) + 1) > _WIDE_BOX:
+        _refuse_strays(samples)
+    steps = downhole_steps(samples, spacing)
+    envelope = steps and Envelope(samples.coords, *steps, spacing)
+
+    def laid(size: Floats) -> Grid:
+        return _between(samples, envelope, size) if envelope else _near(samples, size, spacing)
+
+    if block_size is not None:
+        return laid(checks.per_axis(block_size, "block_size", samples.dim)), {}
+    edge, thin = spacing / 3, envelope.chords / _ACROSS_LAYER if envelope else extent / _ACROSS_BOX
+    occupied = len(pd.DataFrame(samples.coords // spacing).drop_duplicates())
+    usual = _edges(edge, thin)
+    while True:
+        size = _edges(edge, thin)
+        volume = (
+            envelope.volume if envelope else occupied * np.minimum(extent + size, spacing).prod()
+        )
+        if volume / size.prod() < 4 * _MOST_BLOCKS and len(grid := laid(size)) <= _MOST_BLOCKS:
+            words = (
+                f"coarsened from the usual {numbers(usual)} to {numbers(size)}, to keep within "
+                f"{_MOST_BLOCKS:,} blocks. Give a block size or a block model for finer ones"
+            )
+            return grid, {} if (size == usual).all() else {"Block size": words}
+        edge, thin = edge * 1.5, thin * (1.25 if edge > thin.max() else 1)
+
+
+def _edges(edge: float, thin: Floats) -> Floats:
+    return np.array([_rounded(min(edge, max(most, edge / 100))) for most in thin])
+
+
+def _spacing(points: Floats) -> float:
+    """The coarse spacing; of the largest deposit, where it would be the gap between a few."""
+    spacing, rest, groups = coarse_spacing(points), points, list[Floats]()
+    while len(rest) and len(groups) < _FEW_DEPOSITS:
+        near = np.linalg.norm(rest - rest[0], axis=1) < spacing / 2
+        groups.append(rest[near])
+        rest = rest[~near]
+    if len(rest) or len(largest := max(groups, key=len)) < _FEWEST_IN_DEPOSIT:
+        return spacing
+    spreads = np.linalg.svd(largest - largest.mean(axis=0), compute_uv=False)
+    one_hole = points.shape[1] == 3 and spreads[1] < _STRAIGHT * spreads[0]
+    return spacing if one_hole else coarse_spacing(largest)
+
+
+def _refuse_strays(samples: Samples) -> None:
+    """A mistyped coordinate, or a zero for a blank, would stretch the grid over empty ground."""
+    low, high = np.quantile(samples.coords, [0.05, 0.95], axis=0)
+    width = np.linalg.norm(high - low) or np.inf
+    checks.refuse_rows(
+        np.linalg.norm(samples.coords - (low + high) / 2, axis=1) > _STRAY * width,
+        "The grid cannot reach samples that lie so far from all the others",
+        "Mend their coordinates, leave them out, or give a grid of your own.",
+        samples.index,
+    )
+
+
+def _rounded(length: float) -> float:
+    sizes = _ROUND_SIZES * 10.0 ** math.floor(math.log10(length))
+    return float(sizes[np.argmin(np.abs(np.log(sizes / length)))])
+
+
+def require_room(count: float) -> None:
+    """Refuse a study of more blocks than there is memory for."""
+    what = f"A study of {count:,.0f} blocks"
+    limits.require_memory(_BYTES_PER_BLOCK * count, what, "Use larger blocks.")
+
+
+def _box(low: Floats, high: Floats, size: Floats) -> tuple[Floats, Ints]:
+    """The origin and counts of a grid over a box, with its edges on multiples of the size."""
+    origin = np.floor(low / size) * size
+    count = np.maximum(np.ceil((high - origin) / size), 1)
+    if math.prod(count.tolist()) >= 2**62:
+        raise InputError(f"Blocks of {numbers(size)} are too many to number. Use larger blocks.")
+    return origin, count.astype(np.int64)
+
+
+def _between(samples: Samples, envelope: Envelope, size: Floats) -> Grid:
+    """The blocks that have their centre in the envelope, or hold a sample."""
+    origin, count = _box(envelope.low, envelope.high, size)
+    require_room(envelope.volume / size.prod())
+    indices = ((samples.coords - origin) // size).astype(np.int64)
+    sampled = np.ravel_multi_index(tuple(indices.T), tuple(count), "clip", "F")
+    runs = [_merged([run]) for run in envelope.runs(origin, size, count)]
+    starts, stops = _merged([*runs, (sampled, sampled + 1)])
+    lengths = stops - starts
+    cells = np.repeat(stops - np.cumsum(lengths), lengths) + np.arange(lengths.sum())
+    return grid_of_cells(origin, size, count, cells, samples.crs)
+
+
+def _merged(runs: Iterable[tuple[Ints, Ints]]) -> tuple[Ints, Ints]:
+    """The union of runs of cells, as runs in order that do not touch."""
+    starts, stops = (np.sort(np.concatenate(ends)) for ends in zip(*runs, strict=True))
+    gaps = np.flatnonzero(starts[1:] > stops[:-1])
+    return np.r_[starts[:1], starts[gaps + 1]], np.r_[stops[gaps], stops[-1:]]
+
+
+def _near(samples: Samples, size: Floats, spacing: float) -> Grid:
+    """The blocks with a sample near their centre, found by halving the boxes that may hold one."""
+    from scipy.spatial import KDTree
+
+    origin, count = _box(samples.coords.min(axis=0), samples.coords.max(axis=0), size)
+    tree = KDTree(sites_of(samples).coords)
+    reach = max(_REACH * spacing, 0.51 * float(np.linalg.norm(size)))
+    kept, span = np.zeros((1, samples.dim), np.int64), 2 ** np.ceil(np.log2(count)).astype(np.int64)
+    while span.max() > 1:
+        axis = np.argmax((span > 1) * span * size)
+        span[axis] //= 2
+        kept = np.vstack([kept, kept + span * (np.arange(samples.dim) == axis)])
+        kept = kept[kept[:, axis] < count[axis]]
+        slack = float(np.linalg.norm((span - 1) * size)) / 2
+        centers = (kept + span / 2) * size + origin
+        distances = tree.query(centers, distance_upper_bound=reach + slack)[0]
+        certain = kept[distances < reach - slack]
+        require_room(np.minimum(span, count - certain).prod(axis=1, dtype=float).sum())
+        kept = kept[np.isfinite(distances)]
+    cells = np.sort(np.ravel_multi_index(tuple(kept.T), tuple(count), order="F"))
+    return grid_of_cells(origin, size, count, cells, samples.crs)
+
+
+def describe_grid(blocks: Blocks) -> str:
+    """A grid or a block model in words."""
+    if isinstance(blocks, BlockModel):
+        words = f"{len(blocks):,} given blocks {size_range(blocks.sizes)}"
+    else:
+        counts = " x ".join(map(str, blocks.count))
+        corner = ", ".join(f"{x:.12g}" for x in blocks.origin)
+        words = (
+            f"{len(blocks):,} blocks of {numbers(blocks.size)}, from {counts} "
+            f"with the lower corner at {corner}"
+        )
+    angles = zip(("azimuth", "dip", "plunge"), blocks.rotation, strict=True)
+    turns = ", ".join(f"{name} {angle:g}" for name, angle in angles if angle)
+    return f"{words}, rotated to {turns}" if turns else words
+
+
+def block_domains_of(samples: Samples, blocks: Blocks) -> NDArray[Any]:
+    """Each block takes the domain of its nearest sample."""
+    from scipy.spatial import KDTree
+
+    if samples.domains is None:
+        return np.broadcast_to(np.array("all", object), len(blocks))
+    sites = sites_of(samples)
+    tree = KDTree(sites.coords)
+    nearest = [
+        tree.query(take(blocks, part).centers, workers=thread_count())[1]
+        for part in spans(len(blocks), 500_000)
+    ]
+    return samples.domains[sites.first[np.concatenate(nearest)]]

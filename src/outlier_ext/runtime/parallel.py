@@ -1,0 +1,86 @@
+"""Threads within one process, and joblib beyond it."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from typing import Any, TypeVar
+
+import numba
+
+from outlier_ext.core.errors import InputError
+from outlier_ext.runtime.progress import step, tracked, unwatched
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# Jobs catch warnings, whose filters belong to the whole process. So its threads take turns.
+_turn = threading.RLock()
+
+
+def spans(length: int, size: int) -> list[slice]:
+    """Cut a range into pieces. They never depend on the thread count, so results don't either."""
+    size = max(size, 1)
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]
+
+
+def thread_count() -> int:
+    """How many threads may run here: numba's setting, which is one inside a worker."""
+    return int(numba.get_num_threads())
+
+
+def in_threads(work: Callable[[T], R], items: Sequence[T], label: str) -> list[R]:
+    """Run GIL-free work on as many threads as numba is set to use, keeping the order."""
+    threads = min(thread_count(), len(items))
+    if threads <= 1:
+        return list(tracked(map(work, items), len(items), label))
+    pool = ThreadPoolExecutor(threads, initializer=numba.set_num_threads, initargs=(1,))
+    try:
+        return list(tracked(pool.map(work, items), len(items), label))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def in_jobs(
+    work: Callable[[T], R], items: Sequence[T], n_jobs: int | None, label: str
+) -> Iterator[R]:
+    """Run work here, or through the active joblib backend, and yield results in order."""
+    if n_jobs is not None and (not isinstance(n_jobs, int) or n_jobs == 0):
+        raise InputError(f"n_jobs must be a number of workers, or -1 for all; got {n_jobs!r}.")
+    if n_jobs in (None, 1) or len(items) < 2:
+        yield from tracked(map(work, items), len(items), label)
+        return
+    import joblib
+
+    with step(f"{label}, on workers", len(items)) as shown:
+        jobs = (joblib.delayed(_as_a_job)(work, item) for item in items)
+        for result in joblib.Parallel(n_jobs=n_jobs, return_as="generator")(jobs):
+            shown.done = min(shown.done + 1, len(items) - 1)
+            yield result
+
+
+def largest_first(
+    work: Callable[[T], R], items: Sequence[T], sizes: Sequence[int], n_jobs: int | None, label: str
+) -> list[R]:
+    """`in_jobs`, in an order that leaves no worker with a long job at the end."""
+    order = sorted(range(len(items)), key=lambda i: -sizes[i])
+    results = dict(zip(order, in_jobs(work, [items[i] for i in order], n_jobs, label), strict=True))
+    return [results[i] for i in range(len(items))]
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """BLAS rounds long sums differently on more threads, which also spin while kernels run."""
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")
+
+
+def _as_a_job(work: Callable[[Any], R], item: Any) -> R:
+    """The workers already fill the cores, so kernels inside them must not start threads too."""
+    before = numba.get_num_threads()
+    numba.set_num_threads(1)
+    try:
+        with _turn, unwatched():
+            return work(item)
+    finally:
+        numba.set_num_threads(before)

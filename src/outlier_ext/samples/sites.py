@@ -1,0 +1,102 @@
+"""Distinct locations among samples that may repeat one."""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.runtime.parallel import thread_count
+from outlier_ext.samples.samples import Samples
+
+T = TypeVar("T")
+
+
+class Sites:
+    """Samples grouped by location, in an order that does not depend on the rows'.
+
+    Attributes
+    ----------
+    coords : numpy.ndarray
+        One row for each site.
+    of_sample : numpy.ndarray
+        Each sample's site.
+    first : numpy.ndarray
+        One sample of each site.
+    tolerance : float
+        Points nearer than this, a hundred-millionth of the data's extent, are at one location.
+    """
+
+    def __init__(self, coords: Floats) -> None:
+        from scipy.sparse.csgraph import connected_components
+        from scipy.spatial import KDTree
+
+        self.tolerance = 1e-8 * float(np.linalg.norm(np.ptp(coords, axis=0)))
+        order = np.lexsort(coords.T)
+        starts = np.r_[True, np.diff(coords[order], axis=0).any(axis=1)]
+        site, first = np.cumsum(starts) - 1, order[starts]
+        tree = KDTree(coords[first], balanced_tree=False)
+        pairs = tree.query_pairs(self.tolerance, output_type="ndarray")
+        if len(pairs):
+            links = sparse.coo_matrix((np.ones(len(pairs)), pairs.T), shape=(len(first),) * 2)
+            merged = connected_components(links, directed=False)[1]
+            site, first = merged[site], first[np.unique(merged, return_index=True)[1]]
+        self.of_sample = np.empty(len(coords), np.int64)
+        self.of_sample[order] = site
+        self.first = first
+        self.coords = coords[first]
+        self.coords.flags.writeable = False  # So that what is found of them can be kept.
+        self.counts = np.bincount(self.of_sample)
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def mean(self, values: Floats) -> Floats:
+        """Average the samples' values at each site."""
+        return np.bincount(self.of_sample, values) / self.counts
+
+    def share(self) -> sparse.csr_matrix:
+        """The (sites, samples) matrix that splits a site's weight equally among its samples."""
+        columns = np.arange(len(self.of_sample))
+        return sparse.csr_matrix((1 / self.counts[self.of_sample], (self.of_sample, columns)))
+
+    def at(self, points: Floats) -> Ints:
+        """The site that each point lies on, or -1."""
+        from scipy.spatial import KDTree
+
+        reach = max(self.tolerance, 1e-150)
+        threads = thread_count() if len(points) > 10_000 else 1
+        tree = KDTree(self.coords)
+        distance, site = tree.query(points, distance_upper_bound=reach, workers=threads)
+        return np.where(np.isfinite(distance), site, -1)
+
+
+def rounding_of(coords: Floats) -> float:
+    """The most by which rounding can have moved a distance between these points."""
+    return 8 * float(np.spacing(max(coords.max(initial=0), -coords.min(initial=0))))
+
+
+_KNOWN: dict[int, dict[Any, Any]] = {}
+
+
+def once_for(coords: Floats, compute: Callable[[Floats], T]) -> T:
+    """A function of coordinates, kept for as long as they live if they are read-only."""
+    if coords.flags.writeable:
+        return compute(coords)
+    if id(coords) not in _KNOWN:
+        _KNOWN[id(coords)] = {}
+        weakref.finalize(coords, _KNOWN.pop, id(coords), None)
+    known = _KNOWN[id(coords)]
+    if compute not in known:
+        known[compute] = compute(coords)
+    return known[compute]
+
+
+def sites_of(samples: Samples) -> Sites:
+    """The samples' sites, found once."""
+    samples.coords.flags.writeable = False  # Pickling for a worker loses this.
+    return once_for(samples.coords, Sites)

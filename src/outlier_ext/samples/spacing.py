@@ -1,0 +1,55 @@
+"""The coarse spacing of samples that may be clustered, or strung along holes."""
+
+import numpy as np
+
+from outlier_ext.core import checks
+from outlier_ext.core.checks import Floats
+from outlier_ext.samples.distribution import Distribution
+from outlier_ext.samples.occupancy import cell_shares
+from outlier_ext.samples.sites import Sites, once_for
+
+_WALKS = 1_500
+
+# On a square grid, the upper quartile of the ridges is about this share of the spacing.
+_RIDGE_OVER_SPACING = 0.58
+
+
+def coarse_spacing(coords: Floats) -> float:
+    """The upper quartile of the gaps' widths, counting each sample by the ground it stands for.
+
+    From a sample, walk toward another one. The distance to the nearest sample rises to a ridge in
+    the middle of the first gap. Unlike the distance to a nearest neighbour, this sees the gap
+    between holes and not the step along one.
+    """
+    return once_for(coords, _spacing)
+
+
+def _spacing(coords: Floats) -> float:
+    from scipy.spatial import KDTree
+
+    sites = once_for(coords, Sites).coords
+    if len(sites) < 2:
+        return 1.0
+    extent = float(np.linalg.norm(np.ptp(sites, axis=0)))
+    sites = (sites - sites.min(axis=0)) / extent
+    rng = checks.generator(0)
+    start = np.resize(rng.permutation(len(sites)), _WALKS)
+    goal = (start + rng.integers(1, len(sites), _WALKS)) % len(sites)
+    tree = KDTree(sites, balanced_tree=False)
+    heading = sites[goal] - sites[start]
+    length = np.linalg.norm(heading, axis=1)
+    walked, ridges = 0.25 * tree.query(sites[start], 2)[0][:, 1], np.zeros(_WALKS)
+    going = np.arange(_WALKS)
+    while len(going):
+        along = np.minimum(walked[going] / length[going], 1)
+        distance = tree.query(sites[start[going]] + along[:, None] * heading[going])[0]
+        ridges[going] = np.maximum(ridges[going], distance)
+        walked[going] *= 1.07
+        going = going[(along < 1) & (distance > 0.75 * ridges[going])]
+    weights = np.ones(len(sites))
+    for _ in range(4):
+        spacing = float(Distribution(ridges, weights[start]).quantile(0.75)) / _RIDGE_OVER_SPACING
+        # Far from 1, GSLIB's fixed margin does not matter.
+        size = np.full(sites.shape[1], 1e6 * spacing)
+        weights = cell_shares(1e6 * sites, size, 8, np.ones(len(sites)))
+    return spacing * extent

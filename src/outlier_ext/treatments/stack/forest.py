@@ -1,0 +1,161 @@
+"""Means over the cells of many random partitions of the ground (extremely randomized trees).
+
+Between drillholes they weigh whole stretches of several holes, near and far, which no
+neighbourhood of a few dozen samples does.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from outlier_ext.core import checks
+from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.geo.rotation import to_world
+from outlier_ext.grids.targets import (
+    Blocks,
+    Targets,
+    centers_of,
+    point_count,
+    sizes_of,
+    unit_points,
+)
+from outlier_ext.runtime.compiler import kernel
+from outlier_ext.runtime.parallel import in_threads
+from outlier_ext.samples.tree import in_three_axes
+
+# Each tree lacks one part of the holes, which it can therefore be tried on.
+_TREES, _PARTS = 72, 6
+
+# A cell is cut by the best of so many random planes that leave so many samples on each side.
+_TRIES, _FEWEST = 3, 8
+
+
+class _Tree(NamedTuple):
+    planes: Floats  # (nodes, 4): a normal, and the product with it below which a point goes left
+    children: Ints  # each node's left child, which the right one follows; 0 for a cell
+    means: Floats  # (nodes, columns), for the cells
+    unseen: Ints  # the holes that it lacks
+
+
+class Forest:
+    """Trees that are cut by the normal scores, and average each column of values.
+
+    `turn` takes a lag to the space in which the scores are isotropic.
+    """
+
+    def __init__(
+        self, coords: Floats, turn: Floats, scores: Floats, values: Floats, holes: Ints, seed: int
+    ) -> None:
+        self._origin, self._holes = coords.min(axis=0), holes
+        order = np.lexsort((scores, *coords.T))  # So that the order of the rows cannot matter.
+        points = np.column_stack([in_three_axes(coords - self._origin), scores])
+        # The symmetric root, which is the same whichever way the model's axes are named.
+        _, stretches, axes = np.linalg.svd(turn)
+        even, parts = axes.T * stretches @ axes, min(_PARTS, holes.max() + 1)
+
+        def grown(number: int) -> _Tree:
+            dealt = checks.generator(seed, 6, number // parts).permutation(holes.max() + 1) % parts
+            rows = order[dealt[holes[order]] != number % parts]
+            rng, most = checks.generator(seed, 7, number), 2 * (len(rows) // _FEWEST) + 1
+            normals, shares = np.zeros((most, _TRIES, 3)), rng.random((most, _TRIES))
+            normals[..., : len(turn)] = rng.normal(size=(most, _TRIES, len(turn))) @ even
+            planes, spans = np.zeros((most, 4)), np.zeros((most, 3), np.int64)
+            work = points[rows], rows, np.empty(len(rows))
+            count = _grow(*work, normals, shares, _FEWEST, planes, spans)
+            starts, stops, children = spans[:count].T
+            sums = np.cumsum(np.vstack([0 * values[:1], values[rows]]), axis=0)
+            means = (sums[stops] - sums[starts]) / (stops - starts)[:, None]
+            return _Tree(planes[:count].copy(), children.copy(), means, dealt == number % parts)
+
+        self._trees = in_threads(grown, range(_TREES), "Growing trees")
+
+    def unseen(self, coords: Floats, rows: Ints) -> Floats:
+        """Each column's estimate at these samples, by the trees that lack their holes."""
+        points, holes = in_three_axes(coords - self._origin), self._holes[rows]
+        sums, counts = np.zeros((len(rows), self._trees[0].means.shape[1])), np.zeros(len(rows))
+        for tree in self._trees:
+            hidden = np.flatnonzero(tree.unseen[holes])
+            sums[hidden] += tree.means[_cells(tree, points[hidden])]
+            counts[hidden] += 1
+        return sums / counts[:, None]
+
+    def at(self, targets: Targets, shares: Floats) -> Floats:
+        """The columns' estimates, mixed in these shares. Trees take turns at a block's points."""
+        centers, total = centers_of(targets) - self._origin, np.zeros(len(targets))
+        count = point_count(targets)
+        for number, tree in enumerate(self._trees):
+            points = centers
+            if isinstance(targets, Blocks) and count > 1:
+                unit = unit_points(targets)[(2 * number + 1) * count // (2 * _TREES)]
+                points = centers + to_world(unit * sizes_of(targets), targets.rotation)
+            total += (tree.means @ shares)[_cells(tree, in_three_axes(points))]
+        return total / _TREES
+
+
+def _cells(tree: _Tree, points: Floats) -> Ints:
+    cells = np.zeros(len(points), np.int64)
+    _descend(tree.planes, tree.children, points, cells)
+    return cells
+
+
+@kernel
+def _descend(planes: Floats, children: Ints, points: Floats, cells: Ints) -> None:
+    for i in range(len(points)):
+        x, y, z, node = points[i, 0], points[i, 1], points[i, 2], np.uint64(0)
+        while children[node]:
+            along = planes[node, 0] * x + planes[node, 1] * y + planes[node, 2] * z
+            node = np.uint64(children[node] + (along >= planes[node, 3]))
+        cells[i] = node
+
+
+@kernel
+def _grow(
+    points: Floats,
+    rows: Ints,
+    along: Floats,
+    normals: Floats,
+    shares: Floats,
+    fewest: int,
+    planes: Floats,
+    spans: Ints,
+) -> int:
+    """Cut cell after cell, and count the nodes. `spans` gets each one's start, stop and child.
+
+    The points (x, y, z and score) and their rows are left in the order of the cells.
+    """
+    node, count, spans[0, 1] = 0, 1, len(rows)
+    while node < count:
+        start, stop, best = np.uint64(spans[node, 0]), np.uint64(spans[node, 1]), -1.0
+        size = spans[node, 1] - spans[node, 0]
+        for attempt in range(shares.shape[1] if size >= 2 * fewest else 0):
+            u, v, w = (
+                normals[node, attempt, 0],
+                normals[node, attempt, 1],
+                normals[node, attempt, 2],
+            )
+            low, high, total, left, below = np.inf, -np.inf, 0.0, 0.0, 0
+            for i in range(start, stop):
+                along[i] = here = u * points[i, 0] + v * points[i, 1] + w * points[i, 2]
+                low, high, total = min(low, here), max(high, here), total + points[i, 3]
+            cut = low + shares[node, attempt] * (high - low)
+            for i in range(start, stop):
+                below, left = below + (along[i] < cut), left + (along[i] < cut) * points[i, 3]
+            gain = left * left / below + (total - left) ** 2 / (size - below)
+            if fewest <= below <= size - fewest and gain > best + 1e-9:
+                best = gain
+                planes[node, 0], planes[node, 1], planes[node, 2], planes[node, 3] = u, v, w, cut
+        if best >= 0:
+            u, v, w, middle = planes[node, 0], planes[node, 1], planes[node, 2], start
+            for i in range(start, stop):
+                if u * points[i, 0] + v * points[i, 1] + w * points[i, 2] < planes[node, 3]:
+                    rows[i], rows[middle] = rows[middle], rows[i]
+                    for k in range(4):
+                        points[i, k], points[middle, k] = points[middle, k], points[i, k]
+                    middle += np.uint64(1)
+            spans[count, 0], spans[count, 1], spans[node, 2] = start, middle, count
+            spans[count + 1, 0], spans[count + 1, 1] = middle, stop
+            count += 2
+        node += 1
+    return count
