@@ -2,11 +2,14 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 _PACKAGE = str(Path(__file__).parents[1])
+_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
 class InputError(ValueError):
@@ -18,11 +21,28 @@ class DataWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Issue a `DataWarning` that points at the caller's own line."""
+    """Issue a `DataWarning` that points at the caller's own line, or take it as a note."""
+    if (notes := _notes.get()) is not None:
+        notes.append(message)
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DataWarning, stacklevel=level)
+
+
+@contextmanager
+def collected_notes() -> Iterator[list[str]]:
+    """Gather in a list what this block would warn of.
+
+    Python's warning filters belong to the whole process, and would take other threads' too.
+    """
+    notes: list[str] = []
+    token = _notes.set(notes)
+    try:
+        yield notes
+    finally:
+        _notes.reset(token)
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,7 +10,7 @@ import pandas as pd
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Bools, Floats, Ints
-from outlier_ext.core.errors import DataWarning, InputError
+from outlier_ext.core.errors import InputError, collected_notes
 from outlier_ext.grids.targets import Targets
 from outlier_ext.kriging.leaving_out import group_numbers, unit_left_out
 from outlier_ext.protocol.context import Context, forget
@@ -66,7 +65,7 @@ def _hidden(
     training, treatments, points = split
     predictions, failures = np.full((len(points), len(treatments)), np.nan), {}
     # Whatever there is to warn of has been said once, for all the samples.
-    with warnings.catch_warnings(action="ignore", category=DataWarning):
+    with collected_notes():
         for position, treatment in enumerate(treatments):
             try:
                 training.prepared(treatment)

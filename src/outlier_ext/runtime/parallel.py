@@ -1,6 +1,6 @@
 """Threads within one process, and joblib beyond it."""
 
-import threading
+import contextvars
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
@@ -8,14 +8,11 @@ from typing import Any, TypeVar
 
 import numba
 
-from outlier_ext.core.errors import InputError
+from outlier_ext.core.errors import InputError, collected_notes, warn
 from outlier_ext.runtime.progress import step, tracked, unwatched
 
 T = TypeVar("T")
 R = TypeVar("R")
-
-# Jobs catch warnings, whose filters belong to the whole process. So its threads take turns.
-_turn = threading.RLock()
 
 
 def spans(length: int, size: int) -> list[slice]:
@@ -35,8 +32,10 @@ def in_threads(work: Callable[[T], R], items: Sequence[T], label: str) -> list[R
     if threads <= 1:
         return list(tracked(map(work, items), len(items), label))
     pool = ThreadPoolExecutor(threads, initializer=numba.set_num_threads, initargs=(1,))
+    caller = contextvars.copy_context()  # So that a warning goes where the caller's would.
     try:
-        return list(tracked(pool.map(work, items), len(items), label))
+        results = pool.map(lambda item: caller.copy().run(work, item), items)
+        return list(tracked(results, len(items), label))
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -54,7 +53,9 @@ def in_jobs(
 
     with step(f"{label}, on workers", len(items)) as shown:
         jobs = (joblib.delayed(_as_a_job)(work, item) for item in items)
-        for result in joblib.Parallel(n_jobs=n_jobs, return_as="generator")(jobs):
+        for result, notes in joblib.Parallel(n_jobs=n_jobs, return_as="generator")(jobs):
+            for note in notes:
+                warn(note)
             shown.done = min(shown.done + 1, len(items) - 1)
             yield result
 
@@ -75,12 +76,13 @@ def one_blas_thread() -> AbstractContextManager[Any]:
     return threadpool_limits(1, "blas")
 
 
-def _as_a_job(work: Callable[[Any], R], item: Any) -> R:
-    """The workers already fill the cores, so kernels inside them must not start threads too."""
+def _as_a_job(work: Callable[[Any], R], item: Any) -> tuple[R, list[str]]:
+    """The result and its warnings, which the user would not see in another process."""
+    # The workers already fill the cores, so kernels inside them must not start threads too.
     before = numba.get_num_threads()
     numba.set_num_threads(1)
     try:
-        with _turn, unwatched():
-            return work(item)
+        with unwatched(), collected_notes() as notes:
+            return work(item), notes
     finally:
         numba.set_num_threads(before)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.errors import DataWarning, InputError, numbers, warn
+from outlier_ext.core.errors import InputError, collected_notes, numbers, warn
 from outlier_ext.declustering.cells import weighted
 from outlier_ext.declustering.polygons import weighted_by_polygons
 from outlier_ext.detection.topcut import topcut_table
@@ -36,8 +35,7 @@ FEWEST_LOCATIONS = 20
 
 def study_domain(task: DomainTask) -> DomainStudy:
     """Study a domain as far as its data allow. Its warnings become its notes."""
-    with step(str(task.name)), one_blas_thread(), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DataWarning)
+    with step(str(task.name)), one_blas_thread(), collected_notes() as notes:
         found = _declustered(task)
         if obstacle := _obstacle(found):
             warn(obstacle)
@@ -48,8 +46,7 @@ def study_domain(task: DomainTask) -> DomainStudy:
                 if task.alone:
                     raise
                 warn(f"This domain could not be modelled, and its blocks have no estimate. {error}")
-    ours = (str(each.message) for each in caught if each.category is DataWarning)
-    return replace(found, notes=list(dict.fromkeys(ours)))
+    return replace(found, notes=list(dict.fromkeys(notes)))
 
 
 def _modelled(found: DomainStudy, task: DomainTask) -> DomainStudy:

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import warnings
-
 import gstools as gs
 import numpy as np
 
 from outlier_ext.core import checks
-from outlier_ext.core.errors import DataWarning, InputError
+from outlier_ext.core.errors import InputError, collected_notes
 from outlier_ext.covariance.models import with_unit_sill
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.protocol.context import Context
@@ -34,7 +32,7 @@ def fitted_to_grades(context: Context, seed: int) -> Kriging | None:
     if not usual < 1 - _WORTH_TRYING:
         return None
     try:
-        with warnings.catch_warnings(action="ignore", category=DataWarning):
+        with collected_notes():
             model = _mean_of_two_fits(krige.samples, not krige.structures[0].is_isotropic)
     except InputError:  # Too few pairs for a variogram.
         return None

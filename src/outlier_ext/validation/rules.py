@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
@@ -13,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.errors import DataWarning, InputError
+from outlier_ext.core.errors import InputError, collected_notes
 from outlier_ext.covariance.models import Model
 from outlier_ext.grids.targets import Blocks
 from outlier_ext.kriging.local import Kriging
@@ -108,7 +107,7 @@ def drawn_means(
     draws, weights = _draws(data, size, model, resamples, seed)
     if isinstance(rule, Treatment):
         # A warning about one draw says nothing about the user's data.
-        with warnings.catch_warnings(action="ignore", category=DataWarning):
+        with collected_notes():
             return np.array(list(tracked(map(means, draws), len(draws), "Scoring")))
     if callable(rule):
         treated = np.array([checks.as_finite(rule(z), "The rule's result", len(z)) for z in draws])
