@@ -24,7 +24,7 @@ _HEAD_BYTES = 200_000
 _ROWS_AT_ONCE = 100_000
 _SEPARATORS = (",", ";", "\t", "|", r"\s+")
 _COMMA_NUMBER = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
-_MEND = "Split the model, or load it with pandas and pass the DataFrame."
+_TOO_LARGE = "Split the model, or load it with pandas and pass the DataFrame."
 
 
 def load_frame(path: str | Path, domain: str | None, options: dict[str, Any]) -> pd.DataFrame:
@@ -71,8 +71,8 @@ def _compact(values: Floats) -> Any:
 
 def _large(path: Path, domain: str | None, options: dict[str, Any]) -> pd.DataFrame:
     size = path.stat().st_size
-    limits.require_count(size, limits.FILE_BYTES, "bytes of table", _MEND)
-    limits.require_memory(4 * size, f"Reading {size:,} bytes", _MEND)
+    limits.require_count(size, limits.FILE_BYTES, "bytes of table", _TOO_LARGE)
+    limits.require_memory(4 * size, f"Reading {size:,} bytes", _TOO_LARGE)
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
         if head.startswith(b"PAR1"):
@@ -103,7 +103,7 @@ def _parquet(path: Path) -> pd.DataFrame:
     about = parquet.read_metadata(path)
     if b"geo" in (about.metadata or {}):
         raise InputError("The file is a layer of points.")
-    limits.require_memory(24 * about.num_rows * about.num_columns, "Reading the model", _MEND)
+    limits.require_memory(24 * about.num_rows * about.num_columns, "Reading the model", _TOO_LARGE)
     frame = pd.read_parquet(path)
     return frame.reset_index(drop=not any(frame.index.names))
 

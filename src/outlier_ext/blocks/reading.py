@@ -147,7 +147,7 @@ def _refuse(column: pd.Series, bad: checks.Bools, what: str) -> None:
     if bad.any():
         cells = listing((repr(str(cell)) for cell in column[bad].unique()[:4]), 4)
         problem = f"The block model's {column.name} has {cells}, which is no {what},"
-        checks.refuse_rows(bad, problem, "Mend or remove those blocks.", column.index)
+        checks.refuse_rows(bad, problem, "Correct or remove those blocks.", column.index)
 
 
 def _centroids(frame: pd.DataFrame, coords: Sequence[str] | None) -> tuple[Floats, bool]:
@@ -219,17 +219,17 @@ def _constants(frame: pd.DataFrame, wanted: list[str]) -> Floats | None:
 
 
 def _datamine_angles(frame: pd.DataFrame) -> Angles | None:
-    """Datamine turns clockwise, up to three times, about axes numbered from 1; 0 is for none."""
+    """Datamine rotates clockwise, up to three times, about axes numbered from 1; 0 is for none."""
     from scipy.spatial.transform import Rotation
 
     given = [_constants(frame, [f"ANGLE{step}", f"ROTAXIS{step}"]) for step in (1, 2, 3)]
-    turn = Rotation.identity()
+    rotation = Rotation.identity()
     for angle, axis in (pair for pair in given if pair is not None and pair[1]):
         if axis not in (1, 2, 3):
             raise InputError(f"The block model has a ROTAXIS of {axis:g}; it must be 0 to 3.")
-        turn = turn * Rotation.from_euler("xyz"[int(axis) - 1], -angle, degrees=True)
+        rotation = rotation * Rotation.from_euler("xyz"[int(axis) - 1], -angle, degrees=True)
     with warnings.catch_warnings(action="ignore"):  # At a dip of 90, any of many answers will do.
-        about_z, dip, plunge = (turn.as_euler("ZXY", degrees=True).round(10) + 0).tolist()
+        about_z, dip, plunge = (rotation.as_euler("ZXY", degrees=True).round(10) + 0).tolist()
     return 0 - about_z, dip, plunge
 
 
@@ -240,12 +240,14 @@ def _check_arrangement(model: BlockModel, lines: pd.Index) -> None:
             f"{repeats.sum():,} blocks have the centroid of an earlier one, so their tonnes count "
             f"twice: {checks.rows_named(lines[repeats])}."
         )
-    astray = 0
+    axes_off_lattice = 0
     for along, size in zip(to_local(model.centers, model.rotation).T, model.sizes.T, strict=True):
         usual = pd.Series(size).mode()[0]
         steps = along[size == usual] % usual / usual
-        astray += len(steps) > 10 and np.abs(np.exp(2j * np.pi * steps).mean()) < _ON_LATTICE
-    if astray > 1:
+        axes_off_lattice += (
+            len(steps) > 10 and np.abs(np.exp(2j * np.pi * steps).mean()) < _ON_LATTICE
+        )
+    if axes_off_lattice > 1:
         warn(
             "The centroids do not lie in rows along the blocks' axes. If the model is rotated, "
             f"set or correct its rotation; the azimuth is now {model.rotation[0]:g}."

@@ -10,7 +10,7 @@ import pandas as pd
 
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats
-from outlier_ext.drillholes.intervals import divided, in_order, lengths, middles
+from outlier_ext.drillholes.intervals import in_order, lengths, middles, owners_and_ranks
 
 # A share of a composite's length below which a piece is only the rounding of a depth.
 _ROUNDING = 1e-9
@@ -86,7 +86,7 @@ def _pieces(parts: pd.DataFrame, length: float) -> pd.DataFrame:
     origin = parts["origin"].to_numpy()
     first = np.floor((parts["top"].to_numpy() - origin) / length + _ROUNDING).astype(np.int64)
     last = np.ceil((parts["base"].to_numpy() - origin) / length - _ROUNDING).astype(np.int64) - 1
-    owners, rank = divided(np.maximum(last - first, 0) + 1)
+    owners, rank = owners_and_ranks(np.maximum(last - first, 0) + 1)
     pieces, step = parts.iloc[owners].reset_index(names="part"), first[owners] + rank
     pieces["top"] = np.where(rank == 0, pieces["top"], origin[owners] + step * length)
     pieces["base"] = np.where(

@@ -16,7 +16,7 @@ from outlier_ext.core.errors import InputError, listing
 from outlier_ext.drillholes import intervals as spans
 from outlier_ext.drillholes.paths import along
 from outlier_ext.drillholes.surveys import Survey, surveyed
-from outlier_ext.drillholes.tables import Faults, HoleTable, strangers
+from outlier_ext.drillholes.tables import Faults, HoleTable, unknown_holes
 from outlier_ext.io.assays import Assays
 from outlier_ext.io.table import Table
 from outlier_ext.samples import names
@@ -61,7 +61,7 @@ class Database:
 
     def _logged(self, table: HoleTable, domain: str | None) -> pd.DataFrame:
         known = (each.holes for each in self.tables.values() if each is not table)
-        self.notes += strangers(table, np.concatenate(list(known)), self.faults)
+        self.notes += unknown_holes(table, np.concatenate(list(known)), self.faults)
         log = spans.intervals_of(table)
         rest = [name for name in table.table.names if name not in table.chosen.values()]
         if domain is None and len(rest) != 1:
@@ -81,14 +81,14 @@ class Database:
                 f"{assayed}, and the geology {logged}."
             )
         used &= ~table.repeats(log["top"].to_numpy(), log["base"].to_numpy(), codes)
-        used &= ~spans.misshapen(table, log, used, self.faults)
+        used &= ~spans.malformed(table, log, used, self.faults)
         used &= ~self.faults.add(table, spans.overlapping(log, used), spans.OVERLAP)
         return log[used]
 
     def summary(self) -> list[str]:
         """How the other tables were read."""
         others = [table.summary() for table in self.tables.values() if table is not self.assays]
-        located = [] if self.survey is None else self.survey.notes + self.survey.doubts
+        located = [] if self.survey is None else self.survey.notes + self.survey.cautions
         return others + located + self.notes
 
     def checked(self, assays: Assays, unlocated: str) -> Checked:
@@ -96,10 +96,10 @@ class Database:
         table, faults = self.assays, copy.deepcopy(self.faults)
         assays.chosen |= table.chosen
         assays.leave_out(self.repeats, "used once, as they repeat an earlier row")
-        usable = ~self.repeats & ~spans.misshapen(table, self.intervals, assays.kept, faults)
+        usable = ~self.repeats & ~spans.malformed(table, self.intervals, assays.kept, faults)
         if self.survey is not None:
             asked = usable & assays.kept & (unlocated != "skip")
-            lost = uncollared(table, self.tables["collar"], self.survey, asked, faults)
+            lost = without_collar(table, self.tables["collar"], self.survey, asked, faults)
             assays.leave_out(lost & ~asked & usable, "with no collar")
             usable &= ~lost
         if "hole" in table.chosen:
@@ -107,7 +107,7 @@ class Database:
             faults.add(table, overlaps & assays.kept, spans.OVERLAP)
             usable &= ~overlaps
         if self.strict or faults.mode == "skip":
-            assays.remarks += faults.settled()
+            assays.remarks += faults.refuse_or_report()
             assays.leave_out(~usable, "with faults")
         elif faults.listed:
             assays.remarks.append(
@@ -131,7 +131,7 @@ class Checked:
     faults: Any
 
 
-def uncollared(
+def without_collar(
     assays: HoleTable, collars: HoleTable, survey: Survey, used: Bools, faults: Faults
 ) -> Bools:
     """The rows whose hole has no path. Those among the `used` are faults."""
@@ -142,7 +142,7 @@ def uncollared(
     lost = ~pd.Series(assays.holes).isin(set(survey.paths)).to_numpy()
     spare = {bare(hole): hole for hole in set(collars.holes) - set(assays.holes)}
     near = [spare[bare(hole)] for hole in pd.unique(assays.holes[lost]) if bare(hole) in spare]
-    hint = f" (the collars have {listing(near, 3)})" * bool(near)
+    hint = f" (the collars have {listing(near, 3)})" if near else ""
     faults.add(assays, lost & used, f"no collar{hint}")
     return lost
 

@@ -177,7 +177,7 @@ def _holes(assays: Assays, points: Points | None, how: Sampling) -> Any:
             raise
         return None
     if points is not None and (how.need_holes or len(assays.axes) < 3):
-        assays.doubt_dimension(holes, how.coords is None)
+        assays.check_dimension(holes, how.coords is None)
     return holes
 
 
@@ -194,7 +194,7 @@ def _own_lengths(assays: Assays, database: Database | None, drilled: bool) -> Fl
     if not (known & assays.kept).any():
         return None
     odd = assays.kept & ~known & (database is None)
-    median = f" The median stands in on {assays.table.where(odd)}." * bool(odd.any())
+    median = f" The median stands in on {assays.table.where(odd)}." if odd.any() else ""
     assays.remarks.append(f"Samples are weighted by length, from {origin}.{median}")
     return np.where(known, lengths, np.median(lengths[known & assays.kept]))
 
@@ -226,7 +226,7 @@ def _composites(rows: Support, database: Database, checked: Checked, how: Sampli
     if assays.domains is not None:
         table["domain"] = result.table["domain"].replace("", BLANK_DOMAIN)
     short = np.sum(table["length"] < (how.composite or 0) / 2)
-    zeros = " Unassayed length counts as zero." * (how.unassayed == "zero")
+    zeros = " Unassayed length counts as zero." if how.unassayed == "zero" else ""
     assays.remarks.append(
         f"Made {len(table):,} composites of {how.composite:g}, weighted by their assayed length; "
         f"{short:,} have less than half of it.{zeros}"

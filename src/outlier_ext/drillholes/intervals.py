@@ -30,7 +30,7 @@ def intervals_of(table: HoleTable) -> pd.DataFrame:
     return pd.DataFrame(columns | {"domain": ""})
 
 
-def misshapen(table: HoleTable, intervals: pd.DataFrame, used: Bools, faults: Faults) -> Bools:
+def malformed(table: HoleTable, intervals: pd.DataFrame, used: Bools, faults: Faults) -> Bools:
     """The rows that are no stretch of any hole. Those among the `used` are faults."""
     top, base = intervals["top"].to_numpy(), intervals["base"].to_numpy()
     bad = np.zeros(len(top), bool)
@@ -79,7 +79,7 @@ def with_gaps(intervals: pd.DataFrame) -> pd.DataFrame:
     return in_order(pd.concat([ordered, gaps[gaps["base"] > gaps["top"] + _SAME_DEPTH]]))
 
 
-def divided(counts: Ints) -> tuple[Ints, Ints]:
+def owners_and_ranks(counts: Ints) -> tuple[Ints, Ints]:
     """For things that each fall into some pieces, every piece's owner and its rank there."""
     owners = np.repeat(np.arange(len(counts)), counts)
     return owners, np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
@@ -107,7 +107,7 @@ def split_by(intervals: pd.DataFrame, log: pd.DataFrame) -> pd.DataFrame:
     inner = np.maximum(
         np.searchsorted(cuts, keys(intervals, intervals["base"] - _SAME_DEPTH)) - first, 0
     )
-    owners, rank = divided(inner + 1)
+    owners, rank = owners_and_ranks(inner + 1)
     parts, depths = intervals.iloc[owners].reset_index(drop=True), np.r_[cuts.imag, np.nan]
     parts["top"] = np.where(rank == 0, parts["top"], depths[first[owners] + rank - 1])
     parts["base"] = np.where(rank == inner[owners], parts["base"], depths[first[owners] + rank])

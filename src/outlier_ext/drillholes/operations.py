@@ -13,7 +13,7 @@ from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, warn
 from outlier_ext.drillholes import intervals as spans
 from outlier_ext.drillholes.composites import composited
-from outlier_ext.drillholes.database import uncollared
+from outlier_ext.drillholes.database import without_collar
 from outlier_ext.drillholes.paths import along, directions, sampled_paths
 from outlier_ext.drillholes.surveys import surveyed
 from outlier_ext.drillholes.tables import Faults, HoleTable, by_hole, checked_columns, opened
@@ -87,17 +87,17 @@ def desurvey(
     table = tables["assay"]
     table.require("hole")
     intervals = spans.intervals_of(table)
-    sound = ~spans.misshapen(table, intervals, np.ones(len(intervals), bool), found)
+    sound = ~spans.malformed(table, intervals, np.ones(len(intervals), bool), found)
     survey = surveyed(
         table.holes, tables["collar"], tables.get("survey"), found, down=down, crs=crs
     )
-    sound &= ~uncollared(table, tables["collar"], survey, sound, found)
-    doubts = found.settled() + survey.doubts
+    sound &= ~without_collar(table, tables["collar"], survey, sound, found)
+    cautions = found.refuse_or_report() + survey.cautions
     # An overlap has a position, and may be of another metal: `composite` can judge that.
     if (overlaps := spans.overlapping(intervals, sound & ~table.repeats())).any():
-        doubts.append(f"Check {by_hole(table, overlaps, spans.OVERLAP)}")
-    if doubts:
-        warn(" ".join(doubts))
+        cautions.append(f"Check {by_hole(table, overlaps, spans.OVERLAP)}")
+    if cautions:
+        warn(" ".join(cautions))
     points, headings = along(
         survey.paths, table.holes, np.where(sound, spans.middles(intervals), np.nan)
     )
@@ -110,7 +110,7 @@ def desurvey(
     )
     frame = frame.drop(columns=[f"{name}_input" for name in ours if name in frame], errors="ignore")
     frame = frame.rename(columns={name: f"{name}_input" for name in ours}).assign(**ours)
-    notes = [*(each.summary() for each in tables.values()), *survey.notes, *doubts]
+    notes = [*(each.summary() for each in tables.values()), *survey.notes, *cautions]
     frame.attrs = {**frame.attrs, "notes": notes, "columns": table.chosen}
     return frame
 
@@ -172,9 +172,9 @@ def composite(
         named = {k: v for k, v in table.attrs.get("columns", {}).items() if v in table} | named
     source = HoleTable("assay", opened("assay", table, named, options), named)
     source.require("hole")
-    doubts: list[str] = []
+    cautions: list[str] = []
     wanted = [values] if isinstance(values, str) else list(values)
-    grades = dict(_grade(source.table, name, negatives, text, doubts) for name in wanted)
+    grades = dict(_grade(source.table, name, negatives, text, cautions) for name in wanted)
     if not grades:
         raise InputError("values must name at least one column of grades.")
     matrix, intervals = np.column_stack(list(grades.values())), spans.intervals_of(source)
@@ -183,7 +183,7 @@ def composite(
         codes = source.table.labels(domain)
         intervals["domain"] = np.where(codes == "", BLANK_DOMAIN, codes)
     points, headings = _midpoints(source)
-    usable = _usable(source, intervals, ~np.isnan(matrix).all(axis=1), points, found, doubts)
+    usable = _usable(source, intervals, ~np.isnan(matrix).all(axis=1), points, found, cautions)
     parts, matrix = spans.sampled(intervals, usable, matrix, unassayed)
     result = composited(parts, matrix, length)
     holes = result.table["hole"].to_numpy(object)
@@ -202,23 +202,23 @@ def composite(
     frame[list(grades)] = result.grades
     if len(grades) > 1:
         frame[[f"length_{name}" for name in grades]] = result.assayed
-    if doubts:
-        warn(" ".join(doubts))
+    if cautions:
+        warn(" ".join(cautions))
     return frame
 
 
 def _grade(
-    table: Table, name: str, negatives: str | None, text: str, doubts: list[str]
+    table: Table, name: str, negatives: str | None, text: str, cautions: list[str]
 ) -> tuple[str, Floats]:
     # Numbers in memory are the caller's to judge, as in `Samples`.
     trusted = negatives is None and table.frame is not None
     assays = Assays(table, name, negatives="keep" if trusted else negatives, text=text)
     name = assays.chosen["value"]
     if trusted and look_like_limits(assays.values):
-        doubts.append(f"{name} has negatives that may be detection limits: set negatives.")
+        cautions.append(f"{name} has negatives that may be detection limits: set negatives.")
     if assays.changes:
-        doubts.append(f"{name}: {'; '.join(assays.changes)}.")
-    doubts += assays.remarks
+        cautions.append(f"{name}: {'; '.join(assays.changes)}.")
+    cautions += assays.remarks
     return name, assays.values
 
 
@@ -245,21 +245,23 @@ def _usable(
     valued: Any,
     points: Floats | None,
     faults: Faults,
-    doubts: list[str],
+    cautions: list[str],
 ) -> Any:
     """The rows to composite, with or without a grade."""
     usable = ~source.repeats()
-    if (twins := valued & ~usable).any():
-        doubts.append(f"Used once: {by_hole(source, twins, 'an earlier twin')}")
+    if (repeated := valued & ~usable).any():
+        cautions.append(
+            f"Used once: {by_hole(source, repeated, 'the same cells as an earlier row')}"
+        )
     if points is not None and (lost := np.isnan(points).any(axis=1) & usable).any():
         usable &= ~lost
-        doubts += [f"Left out: {by_hole(source, lost, 'no position')}"]
-    usable &= ~spans.misshapen(source, intervals, usable & valued, faults)
+        cautions += [f"Left out: {by_hole(source, lost, 'no position')}"]
+    usable &= ~spans.malformed(source, intervals, usable & valued, faults)
     overlaps = spans.overlapping(intervals, usable, ~valued)
     faults.add(source, overlaps & valued, spans.OVERLAP)
-    doubts += faults.settled()
+    cautions += faults.refuse_or_report()
     if not np.any(usable & valued & ~overlaps):
-        raise InputError(f"No interval is left to composite. {' '.join(doubts)}")
+        raise InputError(f"No interval is left to composite. {' '.join(cautions)}")
     return usable & ~overlaps
 
 

@@ -15,9 +15,10 @@ from outlier_ext.core.checks import Floats, Ints
 
 def directions(azimuth: Floats, dip: Floats) -> Floats:
     """Unit vectors, from degrees clockwise of north and degrees above the horizontal."""
-    turn, tilt = np.radians(azimuth), np.radians(dip)
-    level = np.where(np.abs(dip) == 90, 0.0, np.cos(tilt))
-    return np.column_stack([level * np.sin(turn), level * np.cos(turn), np.sin(tilt)])
+    horizontal = np.where(np.abs(dip) == 90, 0.0, np.cos(np.radians(dip)))
+    east = horizontal * np.sin(np.radians(azimuth))
+    north = horizontal * np.cos(np.radians(azimuth))
+    return np.column_stack([east, north, np.sin(np.radians(dip))])
 
 
 def doglegs(first: Floats, second: Floats) -> Floats:
@@ -29,13 +30,12 @@ def doglegs(first: Floats, second: Floats) -> Floats:
 def _arc(start: Floats, end: Floats, span: Floats, distance: Floats) -> tuple[Floats, Floats]:
     """The offset and direction at a distance along a circular arc between two directions."""
     share = np.clip(distance / span, 0, 1)[:, None]
-    bend = doglegs(start, end)[:, None] / np.pi
-    heading = (1 - share) * np.sinc((1 - share) * bend) * start + share * np.sinc(
-        share * bend
-    ) * end
-    heading /= np.sinc(bend)
-    half = share * bend / 2
-    ratio = np.sinc(half) / np.cos(np.pi * half)  # tan(t / 2) / (t / 2), for the turn t so far
+    dogleg = doglegs(start, end)[:, None] / np.pi  # in the unit that np.sinc takes
+    start_weight = (1 - share) * np.sinc((1 - share) * dogleg)
+    end_weight = share * np.sinc(share * dogleg)
+    heading = (start_weight * start + end_weight * end) / np.sinc(dogleg)
+    half = share * dogleg / 2
+    ratio = np.sinc(half) / np.cos(np.pi * half)  # tan(t / 2) / (t / 2), for the dogleg t so far
     return distance[:, None] * ratio * (start + heading) / 2, heading
 
 

@@ -13,7 +13,7 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Bools, Floats
 from outlier_ext.core.errors import InputError, listing
 from outlier_ext.drillholes.paths import SurveyedPath, directions, doglegs, rows_by_hole
-from outlier_ext.drillholes.tables import Faults, HoleTable, by_hole, strangers
+from outlier_ext.drillholes.tables import Faults, HoleTable, by_hole, unknown_holes
 from outlier_ext.io.locations import Points, coordinate_names, on_a_plane
 from outlier_ext.samples import names
 
@@ -34,7 +34,7 @@ class Survey:
     paths: dict[str, SurveyedPath]
     collars: Points
     notes: list[str]
-    doubts: list[str]
+    cautions: list[str]
 
 
 def surveyed(
@@ -53,7 +53,7 @@ def surveyed(
     starts = dict(zip(collars.holes[usable], points.coords[usable], strict=True))
     stations = pd.DataFrame(columns=["hole", "depth", "azimuth", "dip"])
     if surveys is not None:
-        notes += strangers(surveys, {*collars.holes, *holes}, faults)
+        notes += unknown_holes(surveys, {*collars.holes, *holes}, faults)
         stations = _stations(surveys, _among(surveys, starts), faults, down, notes)
     bare = usable & ~_among(collars, stations["hole"])
     if bare.any() and collars.find("dip"):
@@ -61,7 +61,9 @@ def surveyed(
         if len(at_collar):
             notes.append(f"{_holes(at_collar['hole'])} no survey: the collar's direction is kept.")
             stations = pd.concat([stations, at_collar]) if len(stations) else at_collar
-    dips, convention = _upward(stations, [each for each in (surveys, collars) if each], down)
+    dips, convention = _dips_above_horizontal(
+        stations, [each for each in (surveys, collars) if each], down
+    )
     headings = directions(stations["azimuth"].to_numpy(float), dips)
     depths = stations["depth"].to_numpy(float)
     paths = {
@@ -70,13 +72,14 @@ def surveyed(
     }
     if vertical := [hole for hole in starts if hole not in paths]:
         notes.append(f"{_holes(vertical)} no survey: taken as vertical.")
-        plumb = np.array([[0.0, 0, -1]])
-        paths |= {hole: SurveyedPath(starts[hole], np.zeros(1), plumb) for hole in vertical}
-    return Survey(paths, points, [convention] * bool(len(dips)), notes + points.remarks)
+        straight_down = np.array([[0.0, 0, -1]])
+        paths |= {hole: SurveyedPath(starts[hole], np.zeros(1), straight_down) for hole in vertical}
+    return Survey(paths, points, [convention] if len(dips) else [], notes + points.remarks)
 
 
 def _holes(holes: Any) -> str:
-    return f"{len(holes):,} hole{'s' * (len(holes) > 1)} ({listing(holes, 4)}) with"
+    noun = "hole" if len(holes) == 1 else "holes"
+    return f"{len(holes):,} {noun} ({listing(holes, 4)}) with"
 
 
 def _among(table: HoleTable, holes: Any) -> Bools:
@@ -84,10 +87,10 @@ def _among(table: HoleTable, holes: Any) -> Bools:
     return pd.Series(table.holes).isin(set(holes)).to_numpy()
 
 
-def _once(table: HoleTable, used: Bools, notes: list[str], *columns: Any) -> Bools:
+def _without_repeats(table: HoleTable, used: Bools, notes: list[str], *columns: Any) -> Bools:
     repeated = used & table.repeats(*columns)
     if repeated.any():
-        notes.append(f"Used once: {by_hole(table, repeated, 'an earlier twin')}")
+        notes.append(f"Used once: {by_hole(table, repeated, 'the same cells as an earlier row')}")
     return used & ~repeated
 
 
@@ -110,12 +113,12 @@ def _collar_points(
     axes = [*axes, *(collars.require(axis) for axis in "xyz"[len(axes) :])]
     collars.chosen |= dict(zip("xyz", axes, strict=True))
     points = np.column_stack([collars.numbers(axis) for axis in "xyz"])
-    used = _once(collars, used, notes, *points.T)
+    used = _without_repeats(collars, used, notes, *points.T)
     used &= ~faults.add(collars, used & np.isnan(points).any(axis=1), "no coordinates")
     twice = _among(collars, collars.holes[used][pd.Series(collars.holes[used]).duplicated()])
     used &= ~faults.add(collars, used & twice, "a repeated collar in another place")
     if not used.any():
-        faults.settled()
+        faults.refuse_or_report()
         assayed, known = (listing(pd.unique(each), 4) or "none" for each in (holes, collars.holes))
         raise InputError(
             f"No assayed hole has a collar. The assays have {assayed}, and the collars {known}."
@@ -135,7 +138,7 @@ def _stations(
         depth, azimuth = table.numbers("depth"), table.numbers("azimuth")
     tilt = dip - 90 if down == "zero" else dip
     azimuth = np.where(np.isnan(azimuth) & (np.abs(tilt) == 90), 0, azimuth)
-    used = _once(table, used, notes, depth, azimuth, dip)
+    used = _without_repeats(table, used, notes, depth, azimuth, dip)
     for bad, problem in (
         (np.isnan(depth + azimuth + dip), "no number for the depth, azimuth or dip"),
         (depth < 0, "a negative depth"),
@@ -148,24 +151,24 @@ def _stations(
         rows[used].duplicated(["hole", "depth"], keep=False).reindex(rows.index, fill_value=False)
     )
     used &= ~faults.add(table, clash.to_numpy(bool), "another direction at the same depth")
-    while (reversal := _turns(rows[used], tilt, len(rows)) > _REVERSED).any():
+    while (reversal := _doglegs_above(rows[used], tilt, len(rows)) > _REVERSED).any():
         first = reversal & ~table.repeats(reversal)
         used &= ~faults.add(table, first, "a direction opposite to the one above")
-    if (sharp := _turns(rows[used], tilt, len(rows)) > _SHARP).any():
+    if (sharp := _doglegs_above(rows[used], tilt, len(rows)) > _SHARP).any():
         notes.append(f"Check {by_hole(table, sharp, 'a turn of over 90 degrees')}")
     return rows[used].sort_values(["hole", "depth"])
 
 
-def _turns(stations: pd.DataFrame, tilt: Floats, count: int) -> Floats:
+def _doglegs_above(stations: pd.DataFrame, tilt: Floats, count: int) -> Floats:
     """For every row of the table, the angle from the station above."""
-    ordered, turns = stations.sort_values(["hole", "depth"]), np.zeros(count)
+    ordered, angles = stations.sort_values(["hole", "depth"]), np.zeros(count)
     headings = directions(ordered["azimuth"].to_numpy(), tilt[ordered.index])
     follows = ordered["hole"].duplicated().to_numpy()
-    turns[ordered.index] = doglegs(np.roll(headings, 1, axis=0), headings) * follows
-    return turns
+    angles[ordered.index] = np.where(follows, doglegs(np.roll(headings, 1, axis=0), headings), 0)
+    return angles
 
 
-def _upward(
+def _dips_above_horizontal(
     stations: pd.DataFrame, tables: list[HoleTable], down: str | None
 ) -> tuple[Floats, str]:
     """The dips as degrees above the horizontal, and in words how they were taken."""

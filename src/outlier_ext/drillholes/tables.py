@@ -146,22 +146,22 @@ class Faults:
             self.listed.append(by_hole(source, bad, problem))
         return bad
 
-    def settled(self) -> list[str]:
+    def refuse_or_report(self) -> list[str]:
         """Refuse the faults, or say that they are left out."""
         if self.listed and self.mode == "error":
             raise InputError(
                 f"The drillhole tables have faults. {' '.join(self.listed)} "
-                'Mend them, or set faults to "skip" to go on without those rows.'
+                'Correct them, or set faults to "skip" to go on without those rows.'
             )
         return [f"Left out: {fault}" for fault in self.listed]
 
 
-def strangers(source: HoleTable, holes: Any, faults: Faults) -> list[str]:
+def unknown_holes(source: HoleTable, holes: Any, faults: Faults) -> list[str]:
     """Name the rows of holes that no other table has, which may be misspelt. A blank is a fault."""
     source.require("hole")
     blank = faults.add(source, source.holes == "", "no hole name")
-    strange = ~pd.Series(source.holes).isin(set(holes)).to_numpy() & ~blank
-    return [f"Not used: {by_hole(source, strange, 'an unknown hole')}"] * bool(strange.any())
+    unknown = ~pd.Series(source.holes).isin(set(holes)).to_numpy() & ~blank
+    return [f"Not used: {by_hole(source, unknown, 'an unknown hole')}"] if unknown.any() else []
 
 
 def by_hole(source: HoleTable, rows: Bools, problem: str) -> str:
@@ -173,5 +173,5 @@ def by_hole(source: HoleTable, rows: Bools, problem: str) -> str:
         f"{f'hole {hole} ' if hole else ''}({source.table.unit} {listing(each, 4)})"
         for hole, each in lines.items()
     ]
-    count = f"{rows.sum():,} {source.kind} row{'s' * int(rows.sum() > 1)}"
-    return f"{count} with {problem}: {listing(places, 10)}."
+    noun = "row" if rows.sum() == 1 else "rows"
+    return f"{rows.sum():,} {source.kind} {noun} with {problem}: {listing(places, 10)}."

@@ -65,8 +65,8 @@ class Assays:
         for alike in names.look_alikes(self.domains[self.kept]):
             self.changes.append(f"the domains {listing(alike)} look alike, and are kept apart")
         if self.weights is not None:
-            weighty = self.domains[self.kept & (self.weights > 0)]
-            idle = self.kept & ~pd.Series(self.domains).isin(weighty).to_numpy()
+            weighted = self.domains[self.kept & (self.weights > 0)]
+            idle = self.kept & ~pd.Series(self.domains).isin(weighted).to_numpy()
             problem = f"which is all of the domain {listing(pd.unique(self.domains[idle]))}"
             self.table.refuse(self.chosen["weight"], idle, problem, "Give some of them a weight.")
 
@@ -92,7 +92,7 @@ class Assays:
         self._require_limit(name, text)
         if text == "error":
             table.require_readable(
-                name, 'Mend it, or set text to "missing" to leave such cells out.'
+                name, 'Correct it, or set text to "missing" to leave such cells out.'
             )
         values, counts = table.values(name, limit=self.limit)
         phrases = {
@@ -107,12 +107,12 @@ class Assays:
         negative = values < 0
         if negatives is None:
             if numbers.look_like_limits(values):
-                mend = f"Set negatives to what they are: {', '.join(NEGATIVES)}."
+                advice = f"Set negatives to what they are: {', '.join(NEGATIVES)}."
                 table.refuse(
                     name,
                     negative,
                     f"{negative.sum():,} in all, which may be detection limits",
-                    mend,
+                    advice,
                 )
         elif checks.one_of(negatives, "negatives", NEGATIVES) != "keep" and negative.any():
             factor = {"limits": -table.below, "missing": np.nan, "zero": -0.0}[negatives]
@@ -141,9 +141,9 @@ class Assays:
         skip = checks.one_of(unlocated, "unlocated", ("error", "skip")) == "skip"
         points = np.column_stack([table.measured(axis, coordinate=True) for axis in axes])
         for axis, column in zip(axes, points.T, strict=True):
-            mend = 'Mend it, or set unlocated to "skip" to leave such rows out.'
+            advice = 'Correct it, or set unlocated to "skip" to leave such rows out.'
             table.refuse(
-                axis, np.isnan(column) & self.kept & (not skip), "which is no coordinate", mend
+                axis, np.isnan(column) & self.kept & (not skip), "which is no coordinate", advice
             )
         self.leave_out(np.isnan(points).any(axis=1), "with no location")
         self.chosen["coordinates"], self.axes = ", ".join(axes), axes
@@ -157,7 +157,7 @@ class Assays:
         self.remarks += found.remarks
         return found
 
-    def doubt_dimension(self, holes: NDArray[Any] | None, guessed: bool) -> None:
+    def check_dimension(self, holes: NDArray[Any] | None, guessed: bool) -> None:
         """Point out a third coordinate, or hole names, that may have been missed."""
         if len(self.axes) == 2 and guessed:
             taken = {*self.chosen.values(), *self.axes}
@@ -252,7 +252,7 @@ def read_samples(
     )
     points = assays.points(coords, unlocated, crs)
     holes = assays.holes(hole)
-    assays.doubt_dimension(holes, coords is None)
+    assays.check_dimension(holes, coords is None)
     rows = np.flatnonzero(assays.kept)
     weights, holes, domains = map(assays.of_kept, (assays.weights, holes, assays.domains))
     values = pd.Series(assays.values[rows], rows)

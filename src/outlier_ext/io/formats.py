@@ -21,7 +21,7 @@ from outlier_ext.io.workbook import read_workbook
 
 # A byte of a text file takes about this many as Python strings.
 _EXPANSION = 20
-_MEND = "Split the file, or load it with pandas and build ox.Samples."
+_TOO_LARGE = "Split the file, or load it with pandas and build ox.Samples."
 
 
 def file_bytes(path: str | Path) -> bytes:
@@ -37,8 +37,8 @@ def file_bytes(path: str | Path) -> bytes:
 
 
 def _require_size(size: int) -> None:
-    limits.require_count(size, limits.FILE_BYTES, "bytes of table", _MEND)
-    limits.require_memory(_EXPANSION * size, f"Reading {size:,} bytes", _MEND)
+    limits.require_count(size, limits.FILE_BYTES, "bytes of table", _TOO_LARGE)
+    limits.require_memory(_EXPANSION * size, f"Reading {size:,} bytes", _TOO_LARGE)
 
 
 def source_files(path: Path) -> list[Path]:
@@ -58,7 +58,7 @@ def read_sheet(
     if data.startswith(b"PK\x03\x04"):
         found = _archive(data, encoding, sheet, header, title)
     elif data.startswith(layers.GEOPACKAGE_MARK):
-        with _damage_named("The file starts as a GeoPackage does, but cannot be read"):
+        with _as_input_error("The file starts as a GeoPackage does, but cannot be read"):
             found = layers.read_geopackage(data, sheet)
     elif sheet is not None:
         raise InputError("sheet was given, but the file is not an xlsx workbook or a GeoPackage.")
@@ -67,13 +67,13 @@ def read_sheet(
     elif data.startswith(layers.SHAPEFILE_MARK):
         parts = {key: file_bytes(part) for key, part in layers.shapefile_parts(path).items()}
         checksum.update(parts.get(".dbf", b""))
-        with _damage_named("The file starts as a shapefile does, but cannot be read"):
+        with _as_input_error("The file starts as a shapefile does, but cannot be read"):
             found = layers.read_shapefile(parts, encoding)
     elif data.startswith(b"PAR1") and b"\x00" in data:
-        with _damage_named("The file starts as Parquet does, but cannot be read"):
+        with _as_input_error("The file starts as Parquet does, but cannot be read"):
             found = _parquet(data)
     elif layers.is_json(data):
-        with _damage_named("The file starts as JSON does, but is no readable GeoJSON"):
+        with _as_input_error("The file starts as JSON does, but is no readable GeoJSON"):
             found = layers.read_geojson(data, encoding)
     else:
         found = read_text(data, encoding, header)
@@ -81,7 +81,7 @@ def read_sheet(
 
 
 @contextmanager
-def _damage_named(problem: str) -> Iterator[None]:
+def _as_input_error(problem: str) -> Iterator[None]:
     """A damaged file can fail in any of many libraries' ways."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -97,7 +97,7 @@ def _archive(
 ) -> Sheet:
     if b".shp" not in data and b".SHP" not in data:
         library("openpyxl", "Reading a workbook")
-    with _damage_named("The file is a zip archive, but no readable xlsx workbook or shapefile"):
+    with _as_input_error("The file is a zip archive, but no readable xlsx workbook or shapefile"):
         # Its XML takes about four times the room that the same table does as text.
         _require_size(
             sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) // 4

@@ -33,7 +33,9 @@ def read_gslib(text: str, encoding: str) -> Sheet | None:
     rows = [(number, line.split()) for number, line in body]
     if any(len(cells) != width or cells[0].endswith(",") for _, cells in rows):
         rows = _records(body, width)
-    notes = [f"each row runs over several lines, {len(body):,} in all"] * (len(rows) < len(body))
+    notes = []
+    if len(rows) < len(body):
+        notes.append(f"each row runs over several lines, {len(body):,} in all")
     return sheet_of(names, rows, f"GSLIB, {encoding}", notes)
 
 

@@ -31,7 +31,7 @@ def is_json(data: bytes) -> bool:
 def read_geojson(data: bytes, encoding: str | None) -> Sheet:
     """Parsed here and not by GDAL, which would fetch a CRS that the file gives as a link."""
     document = json.loads(data.decode(encoding) if encoding else data)
-    features = document.get("features", [document] * (document.get("type") == "Feature"))
+    features = [document] if document.get("type") == "Feature" else document.get("features")
     if not features:
         raise InputError("The file is JSON, but has no GeoJSON features.")
     named = (document.get("crs") or {}).get("properties", {}).get("name")
@@ -93,7 +93,7 @@ def _read_by_gdal(
         path = Path(scratch, "points.gpkg" if ".gpkg" in parts else "points.shp")
         layer = _chosen(dict(pyogrio.list_layers(path).tolist()), wanted)
         frame = pyogrio.read_dataframe(path, layer=layer, encoding=encoding)
-    return frame_sheet(frame, form + f", layer {layer!r}" * (".gpkg" in parts))
+    return frame_sheet(frame, f"{form}, layer {layer!r}" if ".gpkg" in parts else form)
 
 
 def _chosen(kinds: dict[str, Any], wanted: str | None) -> str:

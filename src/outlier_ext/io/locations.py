@@ -67,11 +67,11 @@ def on_a_plane(
             return Points(coords, None, None, [f"{axes[0]} is no angle, so is taken as a length."])
         crs = projection.DEGREES
     if crs is None:
-        doubt = (
+        remark = (
             f"{' and '.join(axes[:2])} look like degrees, and are taken as lengths on a plane. "
             f"If they are degrees, set crs to {projection.DEGREES}."
         )
-        return Points(coords, None, None, [doubt] * plausible)
+        return Points(coords, None, None, [remark] if plausible else [])
     given = projection.as_crs(crs)
     if names.in_degrees(axes) and plausible and not given.is_geographic:
         # No projection has columns of longitude: it can only be the one that is wanted.

@@ -55,18 +55,20 @@ def possible_elevations(
     table: Table, taken: Collection[str], kept: Bools, holes: NDArray[Any] | None
 ) -> list[str]:
     """Numeric columns that are named like a height, or that move one way down every hole."""
-    strung = holes is not None and 2 * len(pd.unique(holes)) < len(holes)
+    along_holes = holes is not None and 2 * len(pd.unique(holes)) < len(holes)
     found = []
     for name in table.names:
         titled = bool(_VERTICAL.fullmatch(names.key(name)))
-        if name in taken or not (titled or strung) or not table.is_numeric(name):
+        if name in taken or not (titled or along_holes) or not table.is_numeric(name):
             continue
         column = pd.Series(table.parsed(name).values[kept])
-        steps = column.groupby(holes).diff().dropna() if strung else column[:0]
+        steps = column.groupby(holes).diff().dropna() if along_holes else column[:0]
         steady = len(steps) > 3 and max(np.mean(steps > 0), np.mean(steps < 0)) > 0.95
         counter = (column.diff().dropna() == 1).mean() > 0.9
         if (titled and column.nunique() > 1) or (steady and not counter):
             found.append(name)
+    if not found:
+        return []
     return [
         f"The samples are taken as 2-D. If {' or '.join(found[:4])} is their elevation, set coords."
-    ] * bool(found)
+    ]

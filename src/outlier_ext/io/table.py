@@ -154,24 +154,24 @@ class Table:
                 "workbook in a spreadsheet and save it, which works them out."
             )
 
-    def require_readable(self, name: str, mend: str) -> None:
+    def require_readable(self, name: str, advice: str) -> None:
         """Refuse a column with text or an ambiguous number in it."""
         kinds = self.parsed(name).kinds
         self.require_unambiguous(name)
-        self.refuse(name, kinds == numbers.TEXT, "which is not a number", mend)
+        self.refuse(name, kinds == numbers.TEXT, "which is not a number", advice)
 
     def require_unambiguous(self, name: str) -> None:
         """Refuse a column whose commas could be decimal or group thousands."""
         self.require_saved(name)
         ambiguous = self.parsed(name).kinds == numbers.AMBIGUOUS
-        mend = 'Set decimal to "." or ",".'
-        self.refuse(name, ambiguous, "whose comma could be decimal or mark thousands", mend)
+        advice = 'Set decimal to "." or ",".'
+        self.refuse(name, ambiguous, "whose comma could be decimal or mark thousands", advice)
 
-    def refuse(self, name: str, bad: Bools, problem: str, mend: str) -> None:
+    def refuse(self, name: str, bad: Bools, problem: str, advice: str) -> None:
         """Raise an error that names the column, the lines and what is on them."""
         if bad.any():
             cells = listing((repr(cell) for cell in pd.unique(self.sheet.columns[name][bad])), 4)
-            raise InputError(f"{name} has {cells} on {self.where(bad)}, {problem}. {mend}")
+            raise InputError(f"{name} has {cells} on {self.where(bad)}, {problem}. {advice}")
 
     def plain(self) -> pd.DataFrame:
         """Every cell as text, with numbers in plain notation."""
@@ -267,13 +267,16 @@ def cleaned(table: Table, kept: Collection[str]) -> pd.DataFrame:
         if (unread := np.isnan(columns[name]) & (kinds >= numbers.TEXT)).any():
             cell, where = table.sheet.columns[name][unread][0], table.where([np.argmax(unread)])
             trouble.append(f"{name} ({tally['text']:,}, as {cell!r} on {where})")
-            undetected += [name] * bool(np.any(kinds[unread] == numbers.UNDETECTED))
+            if np.any(kinds[unread] == numbers.UNDETECTED):
+                undetected.append(name)
     if trouble:
-        ask = (
-            f" Set detection_limit for what is below detection in {listing(undetected)}: "
-            "leaving it out raises the mean."
-        )
-        warn(f"Text among numbers is read as NaN in {listing(trouble)}.{ask * bool(undetected)}")
+        message = f"Text among numbers is read as NaN in {listing(trouble)}."
+        if undetected:
+            message += (
+                f" Set detection_limit for what is below detection in {listing(undetected)}: "
+                "leaving it out raises the mean."
+            )
+        warn(message)
     frame = pd.DataFrame(columns)
     frame.attrs.update(counts=counts, notes=table.sheet.notes)
     return frame

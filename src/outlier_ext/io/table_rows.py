@@ -49,8 +49,8 @@ class Sheet:
 
 def require_width(width: int) -> None:
     """Refuse more columns than any table of samples has."""
-    mend = "Samples go in rows: transpose the table, or keep only the columns that you need."
-    limits.require_count(width, MOST_COLUMNS, "columns", mend)
+    advice = "Samples go in rows: transpose the table, or keep only the columns that you need."
+    limits.require_count(width, MOST_COLUMNS, "columns", advice)
 
 
 def _numeric(cell: Any) -> bool:
@@ -70,7 +70,7 @@ def _units(cells: list[Any]) -> bool:
     return 2 * sum(bool(_UNIT.fullmatch(str(cell))) for cell in filled) >= len(filled)
 
 
-def _likeness(cells: list[Any], width: int) -> tuple[bool, int, bool]:
+def _header_score(cells: list[Any], width: int) -> tuple[bool, int, bool]:
     """How much a row above data of this width is like their header, and not like a title."""
     words = {str(cell) for cell in _filled(cells) if not str(cell)[0].isdigit()}
     familiar = sum(is_coordinate(word) or is_label(word) for word in words)
@@ -115,7 +115,7 @@ def find_header(rows: list[Row], line: int | None = None) -> tuple[int, int] | N
     if not candidates:
         return None
     width = max(map(len, body))
-    header = max(candidates, key=lambda i: _likeness(head[i], width))
+    header = max(candidates, key=lambda i: _header_score(head[i], width))
     if len(head[header]) == 1:  # In a single column, a title is as wide as the header.
         header = next(
             (
@@ -156,7 +156,7 @@ def lay_out(rows: list[Row], form: str, line: int | None, *, ragged: bool = True
     kept: list[Row] = []
     for row in body:
         (inner if _is_interruption(row[1], names, labels) else kept).append(row)
-    footer = _popped_footer(kept, len(names))
+    footer = _pop_footer(kept, len(names))
     skipped |= {"totals or footer": footer, "repeated header, total or comment": inner}
     notes = [
         f"skipped line {listing(line for line, _ in part)} ({kind})"
@@ -181,7 +181,7 @@ def _is_interruption(cells: list[Any], names: list[Any], labels: Counter[Any]) -
     return cells == names
 
 
-def _popped_footer(body: list[Row], width: int) -> list[Row]:
+def _pop_footer(body: list[Row], width: int) -> list[Row]:
     """Take the statistics and remarks off the end of the rows."""
     footer: list[Row] = []
     unsure: list[Row] = []
@@ -208,10 +208,10 @@ def _is_footer(body: list[Row], width: int) -> bool:
         if len(cells) == 1:
             return width > 1 and bool(re.search(r"[:#]|\w+ \w+ \w", label))
     sparse = len(body) > 3 and len(_filled(cells)) < len(_filled(body[-2][1]))
-    return (sparse or (len(body) > 10 and " " in str(label))) and _sums_up(body)
+    return (sparse or (len(body) > 10 and " " in str(label))) and _is_column_sums(body)
 
 
-def _sums_up(body: list[Row]) -> bool:
+def _is_column_sums(body: list[Row]) -> bool:
     """Whether the last row has numbers, each of which is the rounded sum of its column."""
     totals = {column: readings(cell) for column, cell in enumerate(body[-1][1]) if _numeric(cell)}
     for column, options in totals.items():

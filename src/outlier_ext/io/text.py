@@ -59,7 +59,7 @@ def read_text(data: bytes, encoding: str | None, header: int | None) -> Sheet:
     sheet = lay_out(rows, form, header, ragged=separator != " ")
     if titles:
         sheet.notes.insert(0, f"skipped what is above line {header}")
-    if separator and '"' in text and (lines := _swallowing(rows, separator)):
+    if separator and '"' in text and (lines := _quotes_over_rows(rows, separator)):
         sheet.notes.append(
             f"a quote on line {listing(lines)} takes in what look like more rows (if they are, "
             "remove it)"
@@ -67,7 +67,7 @@ def read_text(data: bytes, encoding: str | None, header: int | None) -> Sheet:
     return sheet
 
 
-def _swallowing(rows: list[Row], separator: str) -> list[int]:
+def _quotes_over_rows(rows: list[Row], separator: str) -> list[int]:
     """The lines on which a quoted cell opens whose later lines hold numbers, as rows do."""
     return [
         line

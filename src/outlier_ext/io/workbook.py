@@ -25,7 +25,7 @@ def read_workbook(data: bytes, wanted: str | None, header: int | None, usual: st
     pages = {page.title: page for page in reader.wb.worksheets}
     if wanted is not None and wanted not in pages:
         raise InputError(f"The workbook has no sheet {wanted!r}; it has {listing(pages, 30)}.")
-    wanted = _the_table(pages, usual) if wanted is None else wanted
+    wanted = _default_sheet(pages, usual) if wanted is None else wanted
     parts = {sheet.name: relation.target for sheet, relation in reader.parser.find_sheets()}
     rows = dict(_rows(pages[wanted], _MOST_LINES))
     stale = b'fullCalcOnLoad="1"' in reader.archive.read(reader.parser.workbook_part_name)
@@ -36,7 +36,7 @@ def read_workbook(data: bytes, wanted: str | None, header: int | None, usual: st
     return sheet
 
 
-def _the_table(pages: dict[str, Any], usual: str | None) -> str:
+def _default_sheet(pages: dict[str, Any], usual: str | None) -> str:
     tables = [
         title
         for title, page in pages.items()
@@ -101,7 +101,7 @@ def _mark_formulas(rows: dict[int, list[Any]], unsaved: list[str]) -> list[str]:
     for line, column in map(coordinate_to_tuple, unsaved):
         if line in rows:
             _put(rows[line], column, UNSAVED)
-    return [f"the formulas in {listing(unsaved, 4)} have no saved value"] * bool(unsaved)
+    return [f"the formulas in {listing(unsaved, 4)} have no saved value"] if unsaved else []
 
 
 def _fill_down(rows: dict[int, list[Any]], merged: list[str]) -> list[str]:
@@ -115,4 +115,4 @@ def _fill_down(rows: dict[int, list[Any]], merged: list[str]) -> list[str]:
             for line in below:
                 _put(rows[line], column, value[0])
             filled.append(span)
-    return [f"filled down the merged cells {listing(filled, 4)}"] * bool(filled)
+    return [f"filled down the merged cells {listing(filled, 4)}"] if filled else []

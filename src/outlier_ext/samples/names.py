@@ -146,16 +146,15 @@ def coordinate_columns(columns: Collection[str], taken: Collection[str]) -> list
     if found["y"] and not found["z"] and candidates(free, "hole"):
         # In a survey of soils, the altitude describes a site and is no third axis.
         found["z"] = candidates(free, "altitude")
-    mend = f"Set coords to the names that you mean. The columns are: {listing(columns, 100)}."
+    advice = f"Set coords to the names that you mean. The columns are: {listing(columns, 100)}."
     for axis, options in found.items():
         if len(options) > 1:
-            raise InputError(f"The {axis} coordinate could be {' or '.join(options)}. {mend}")
+            raise InputError(f"The {axis} coordinate could be {' or '.join(options)}. {advice}")
     chosen = [names[0] for names in found.values() if names]
     if not chosen or not all(list(found.values())[: len(chosen)]):
         lacking = next(axis for axis, names in found.items() if not names)
-        raise InputError(
-            f"No column is named like an {lacking} coordinate. {mend}".replace("an y", "a y")
-        )
+        article = "an" if lacking == "x" else "a"
+        raise InputError(f"No column is named like {article} {lacking} coordinate. {advice}")
     return chosen
 
 
