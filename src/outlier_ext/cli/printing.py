@@ -27,7 +27,7 @@ def say(text: str, indent: str = "") -> None:
 def heading(name: Any, domains: Any, grades: Distribution | Samples) -> str:
     """A domain's name, size and highest grade."""
     title = "All" if domains is None else f"Domain {name}:"
-    count = f"{len(grades):,} sample{'s' * (len(grades) > 1)}"
+    count = "1 sample" if len(grades) == 1 else f"{len(grades):,} samples"
     return f"{title} {count}, highest {grades.values.max():,.6g}"
 
 

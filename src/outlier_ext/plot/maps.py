@@ -48,13 +48,13 @@ def _xy(coords: Floats) -> tuple[Floats, Floats]:
 def _image(ax: Axes, plan: Plan, values: Floats, **options: Any) -> Any:
     """Draw the cells of a plan, and fit the axes to those that hold blocks."""
     grid = plan.grid
-    turn = transforms.Affine2D().scale(*grid.size).rotate_deg(-grid.rotation[0])
-    turn.translate(*grid.origin)
+    placement = transforms.Affine2D().scale(*grid.size).rotate_deg(-grid.rotation[0])
+    placement.translate(*grid.origin)
     image = ax.imshow(
         values.T,
         origin="lower",
         extent=(0, grid.count[0], 0, grid.count[1]),
-        transform=turn + ax.transData,
+        transform=placement + ax.transData,
         aspect=ax.get_aspect(),
         interpolation="nearest",
         **options,

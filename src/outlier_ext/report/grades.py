@@ -72,7 +72,8 @@ def grades_part(
 def _ladder(grades: Distribution, ladder: pd.DataFrame, cap: float | None, key: str) -> Spec:
     """The probability plot, and the figures to show at each step."""
     caps = ladder["cap"].to_numpy()
-    flags = [f"--cap {shlex.quote(f'{key}=' * bool(key) + f'{each:.12g}')}" for each in caps]
+    prefix = f"{key}=" if key else ""
+    flags = ["--cap " + shlex.quote(f"{prefix}{each:.12g}") for each in caps]
     shown = text_tables.shown(ladder)
     shown.loc[len(caps) - 1, "Cap"] = "none"
     start = len(caps) - 1 if cap is None else int(np.abs(caps - cap).argmin())
@@ -131,7 +132,7 @@ def _charts(grades: Distribution, lengths: tuple[Floats, Floats] | None) -> Iter
 
 def thinning(count: int, rows: Floats) -> str:
     """A caption's last words, where a chart does not have every sample."""
-    return " All the highest are drawn, and a share of the others." * (len(rows) < count)
+    return " All the highest are drawn, and a share of the others." if len(rows) < count else ""
 
 
 def _histogram(grades: Distribution) -> Chart:

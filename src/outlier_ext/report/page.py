@@ -53,7 +53,9 @@ class Page:
 
 def cap_key(metal: str, domain: Any, named: bool) -> str:
     """What stands before ``=`` in the flag that caps one domain of one metal."""
-    return ":".join([metal] * bool(metal) + [str(domain)] * named)
+    if not named:
+        return metal
+    return f"{metal}:{domain}" if metal else str(domain)
 
 
 def assays_of(assays: pd.DataFrame | None, domain: Any) -> tuple[Floats, Floats] | None:

@@ -89,7 +89,8 @@ def _resources(result: StudyResult) -> dict[float, pd.DataFrame]:
     for cutoff, total in sums.groupby("cutoff"):
         rows = resources[resources["cutoff"] == cutoff]
         parts = [(str(name), part) for name, part in rows.groupby("domain", sort=False)]
-        parts += [("Total", total)] * (len(parts) > 1)
+        if len(parts) > 1:
+            parts.append(("Total", total))
         cells = [
             part.set_index("model")
             .loc[list(_MODELS), ["tonnes", "grade", "metal"]]

@@ -85,18 +85,18 @@ function startViewer(box, { views, scale, coords, shades, grades, flags, names }
       coloraxis: { colorscale: "Viridis", cmin: 1, cmax: scale.shades, colorbar: { tickvals: scale.at, ticktext: scale.grades, thickness: 12, len: 0.8 } },
     }, true);
   };
-  const turn = () => {
+  const changeView = () => {
     // Begin on the section that has the highest sample.
     slider.max = views[direction.selectedIndex].at.length - 1;
     slider.value = nearest[direction.selectedIndex][rows.reduce((best, i) => grades[i] > grades[best] ? i : best)];
     return show();
   };
   model.onchange = slider.oninput = show;
-  direction.onchange = turn;
+  direction.onchange = changeView;
   for (const button of box.querySelectorAll("[data-step]")) {
     button.onclick = () => { slider.value = +slider.value + +button.dataset.step; show(); };
   }
-  return turn();
+  return changeView();
 }
 
 async function start() {
