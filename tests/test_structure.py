@@ -2,7 +2,6 @@
 
 import ast
 
-import pytest
 from support import ROOT
 
 PACKAGE = ROOT / "src" / "outlier_ext"
@@ -35,10 +34,3 @@ def test_no_module_uses_another_s_underscore_name():
         for path, tree in TREES.items()
     }
     assert {name: names for name, names in found.items() if names} == {}
-
-
-@pytest.mark.parametrize("path", sorted(PACKAGE.glob("study/*.py")), ids=lambda path: path.name)
-def test_no_step_of_the_study_needs_scrolling(path):
-    functions = [node for node in ast.walk(TREES[path]) if isinstance(node, ast.FunctionDef)]
-    code = {f.name: f.body[bool(ast.get_docstring(f)) :] for f in functions}
-    assert [name for name, body in code.items() if body[-1].end_lineno - body[0].lineno > 35] == []

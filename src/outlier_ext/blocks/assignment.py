@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from outlier_ext.blocks.reading import density_column
 from outlier_ext.core import checks
 from outlier_ext.core.errors import InputError, listing
-from outlier_ext.grids.block_model import BlockModel, as_density
-from outlier_ext.grids.targets import Blocks
+from outlier_ext.grids.block_model import as_density
+from outlier_ext.grids.targets import Blocks, own_table
 
 
 def _written(code: Any) -> str:
@@ -36,12 +36,12 @@ def with_density(
 ) -> Blocks:
     """The same blocks, with a density from a number, a column, an array or a dict by domain."""
     if isinstance(density, str):
-        if not isinstance(blocks, BlockModel) or blocks.table is None:
+        if (table := own_table(blocks)) is None:
             raise InputError(
                 f"density names the column {density!r}, and there is no block model to have it. "
                 "Give a number."
             )
-        density = density_column(blocks.table, density)
+        density = density_column(table, density)
     elif isinstance(density, Mapping):
         density = _by_domain(density, blocks, labels, sampled)
     other = copy.copy(blocks)

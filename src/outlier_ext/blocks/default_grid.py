@@ -14,9 +14,9 @@ from outlier_ext.blocks.envelope import Envelope, downhole_steps
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError, numbers
-from outlier_ext.grids.block_model import BlockModel, size_range
+from outlier_ext.grids.block_model import size_range
 from outlier_ext.grids.grid import Grid, grid_of_cells
-from outlier_ext.grids.targets import Blocks, take
+from outlier_ext.grids.targets import Blocks, is_grid, sizes_of, take
 from outlier_ext.runtime.parallel import spans, thread_count
 from outlier_ext.samples.samples import Samples
 from outlier_ext.samples.sites import sites_of
@@ -173,8 +173,8 @@ def _near(samples: Samples, size: Floats, spacing: float) -> Grid:
 
 def describe_grid(blocks: Blocks) -> str:
     """A grid or a block model in words."""
-    if isinstance(blocks, BlockModel):
-        words = f"{len(blocks):,} given blocks {size_range(blocks.sizes)}"
+    if not is_grid(blocks):
+        words = f"{len(blocks):,} given blocks {size_range(sizes_of(blocks))}"
     else:
         counts = " x ".join(map(str, blocks.count))
         corner = ", ".join(f"{x:.12g}" for x in blocks.origin)

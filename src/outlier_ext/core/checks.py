@@ -35,18 +35,19 @@ def as_floats(data: Any, name: str) -> Floats:
         raise InputError(f"{name} must be an array of real numbers: {error}") from None
 
 
-def refuse_rows(bad: Any, problem: str, mend: str, labels: pd.Index | None = None) -> None:
+def refuse_rows(bad: Any, problem: str, remedy: str, labels: pd.Index | None = None) -> None:
     """Raise an error that names the rows where `bad` holds."""
     if bad.any():
         rows = pd.Index(np.flatnonzero(bad)) if labels is None else labels[bad]
-        raise InputError(f"{problem} in {rows_named(rows)}. {mend}")
+        raise InputError(f"{problem} in {rows_named(rows)}. {remedy}")
 
 
 def rows_named(labels: pd.Index) -> str:
     """Some rows of an array, or lines of a file, in words."""
-    return (
-        f"{'line' if labels.name == 'line' else 'row'}{'s' * (len(labels) > 1)} {listing(labels)}"
-    )
+    noun = "line" if labels.name == "line" else "row"
+    if len(labels) > 1:
+        noun += "s"
+    return f"{noun} {listing(labels)}"
 
 
 def unusable(array: Floats) -> Bools:
@@ -72,7 +73,7 @@ def as_coords(data: Any, name: str = "coords", dim: int | None = None) -> Floats
     """Finite coordinates as (n, d)."""
     coords = shaped_coords(data, name, dim)
     refuse_rows(
-        unusable(coords).any(axis=1), f"{name} is missing or infinite", "Mend or remove them."
+        unusable(coords).any(axis=1), f"{name} is missing or infinite", "Correct or remove them."
     )
     return coords
 
@@ -113,7 +114,8 @@ def per_axis(data: ArrayLike, name: str, dim: int, *, positive: bool = True) -> 
     if array.shape != (dim,):
         raise InputError(f"{name} needs one number, or {dim} for {dim}-D data; got {data!r}.")
     if unusable(array).any() or (positive and (array <= 0).any()):
-        raise InputError(f"{name} must be finite{' and above 0' * positive}; got {data!r}.")
+        wanted = "finite and above 0" if positive else "finite"
+        raise InputError(f"{name} must be {wanted}; got {data!r}.")
     return array
 
 
@@ -144,16 +146,13 @@ def number(
         real = float(value)
         if math.isfinite(real) and (low < real < high if strict else low <= real <= high):
             return real
-    bounds = [
-        f"{word} {bound:g}"
-        for word, bound in zip(
-            ("above", "below") if strict else ("at least", "at most"), (low, high), strict=True
-        )
-        if math.isfinite(bound)
-    ]
-    raise InputError(
-        f"{name} must be a finite number {' and '.join(bounds)}".strip() + f"; got {value!r}."
-    )
+    bounds = []
+    if math.isfinite(low):
+        bounds.append(f"above {low:g}" if strict else f"at least {low:g}")
+    if math.isfinite(high):
+        bounds.append(f"below {high:g}" if strict else f"at most {high:g}")
+    wanted = f"a finite number {' and '.join(bounds)}".strip()
+    raise InputError(f"{name} must be {wanted}; got {value!r}.")
 
 
 def whole(value: Any, name: str, low: int = 1) -> int:

@@ -5,8 +5,16 @@ from typing import Any
 
 from outlier_ext.core.errors import InputError
 
-_EXTRAS = {"openpyxl": "excel", "pyarrow": "parquet", "distributed": "dask"}
-_EXTRAS |= dict.fromkeys(("geopandas", "pyogrio", "pyproj", "rasterio", "xarray"), "geo")
+_EXTRAS = {
+    "openpyxl": "excel",
+    "pyarrow": "parquet",
+    "distributed": "dask",
+    "geopandas": "geo",
+    "pyogrio": "geo",
+    "pyproj": "geo",
+    "rasterio": "geo",
+    "xarray": "geo",
+}
 
 
 def library(name: str, purpose: str) -> Any:

@@ -15,13 +15,13 @@ ARRAY_BYTES = 16 * 2**30
 FILE_BYTES = 2 * 2**30
 
 
-def require_count(count: int, limit: int, what: str, mend: str) -> None:
+def require_count(count: int, limit: int, what: str, remedy: str) -> None:
     """Refuse a count above a stated limit."""
     if count > limit:
-        raise InputError(f"{count:,} {what} is more than the limit of {limit:,}. {mend}")
+        raise InputError(f"{count:,} {what} is more than the limit of {limit:,}. {remedy}")
 
 
-def require_memory(size: float, what: str, mend: str) -> None:
+def require_memory(size: float, what: str, remedy: str) -> None:
     """Refuse an allocation of `size` bytes that is past the limit, or that cannot succeed."""
     if size < 2**26:
         return
@@ -29,7 +29,7 @@ def require_memory(size: float, what: str, mend: str) -> None:
     if size > room:
         raise InputError(
             f"{what} would need {size / 2**30:,.1f} GiB, and the limit here is "
-            f"{room / 2**30:,.1f} GiB. {mend}"
+            f"{room / 2**30:,.1f} GiB. {remedy}"
         )
 
 

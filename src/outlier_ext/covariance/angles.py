@@ -16,31 +16,33 @@ RANGE_OVER_LENGTH = {gs.Spherical: 1.0, gs.Exponential: 3.0, gs.Gaussian: 3**0.5
 
 def gslib_axes(dim: int, azimuth: float, dip: float, plunge: float) -> Floats:
     """Unit vectors of the major, semi-major and minor axes, as rows."""
-    turn = np.radians(90 - checks.number(azimuth, "azimuth"))
+    heading = np.radians(90 - checks.number(azimuth, "azimuth"))
     tilt = np.radians(checks.number(dip, "dip"))
     roll = np.radians(checks.number(plunge, "plunge"))
     if dim < 3 and (tilt or roll):
         raise InputError(f"dip and plunge need 3-D data; these are {dim}-D.")
-    major = np.array([np.cos(tilt) * np.cos(turn), np.cos(tilt) * np.sin(turn), np.sin(tilt)])
-    level = np.array([-np.sin(turn), np.cos(turn), 0.0])
+    major = np.array([np.cos(tilt) * np.cos(heading), np.cos(tilt) * np.sin(heading), np.sin(tilt)])
+    level = np.array([-np.sin(heading), np.cos(heading), 0.0])
     semi = np.cos(roll) * level + np.sin(roll) * np.cross(major, level)
     axes = np.array([major, semi, np.cross(major, semi)])
     return axes[:dim, :dim] if dim > 1 else np.ones((1, 1))
 
 
 def angles_of(axes: Floats) -> Floats:
-    """GSTools' angles, in radians, that turn x, y and z onto the rows of `axes`."""
+    """GSTools' angles, in radians, that rotate x, y and z onto the rows of `axes`."""
     if len(axes) < 3:
         return np.arctan2(axes[0, 1:], axes[0, 0])
-    turn = np.column_stack([axes[0], axes[1], np.cross(axes[0], axes[1])])
-    level = np.hypot(turn[0, 0], turn[0, 1])
+    rotation = np.column_stack([axes[0], axes[1], np.cross(axes[0], axes[1])])
+    level = np.hypot(rotation[0, 0], rotation[0, 1])
     if level < 1e-9:  # The first and last rotations are about one axis.
-        return np.array([np.arctan2(turn[1, 0], turn[1, 1]), np.sign(turn[0, 2]) * np.pi / 2, 0])
+        return np.array(
+            [np.arctan2(rotation[1, 0], rotation[1, 1]), np.sign(rotation[0, 2]) * np.pi / 2, 0]
+        )
     return np.array(
         [
-            np.arctan2(-turn[0, 1], turn[0, 0]),
-            np.arctan2(turn[0, 2], level),
-            np.arctan2(-turn[1, 2], turn[2, 2]),
+            np.arctan2(-rotation[0, 1], rotation[0, 0]),
+            np.arctan2(rotation[0, 2], level),
+            np.arctan2(-rotation[1, 2], rotation[2, 2]),
         ]
     )
 

@@ -26,9 +26,17 @@ _LOWEST_OCTAVE, _HIGHEST_OCTAVE, _PIECES_PER_OCTAVE = -34, 20, 512
 _ROUNDING, _LN2 = 1.5 * 2**52 + 1023, math.log(2)
 
 # The most dimensions in which a model is known to be valid.
-_VALID_UP_TO = {gs.Spherical: 3, gs.Cubic: 3, gs.Circular: 2} | dict.fromkeys(
-    (gs.Exponential, gs.Gaussian, gs.Stable, gs.Matern, gs.Rational, gs.Integral), 4
-)
+_VALID_UP_TO = {
+    gs.Circular: 2,
+    gs.Spherical: 3,
+    gs.Cubic: 3,
+    gs.Exponential: 4,
+    gs.Gaussian: 4,
+    gs.Stable: 4,
+    gs.Matern: 4,
+    gs.Rational: 4,
+    gs.Integral: 4,
+}
 
 
 class FlatModel(NamedTuple):
@@ -113,8 +121,8 @@ def correlation(kind: int, tables: Floats, structure: int, h: Lanes) -> Lanes:
 
 
 @subkernel
-def slope(kind: int, h: Lanes, correlations: Lanes) -> Lanes:
-    """The slope of a closed form's correlation with respect to h^2."""
+def derivative(kind: int, h: Lanes, correlations: Lanes) -> Lanes:
+    """The derivative of a closed form's correlation with respect to h^2."""
     if kind == _GAUSSIAN:
         return -1.0 * correlations
     rise = 0.75 * (at_most(h * h, 1.0) - 1.0) if kind == _SPHERICAL else -0.5 * correlations

@@ -14,10 +14,9 @@ from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
 from outlier_ext.geo.rotation import to_world
 from outlier_ext.grids.targets import (
-    Blocks,
     Targets,
     has_one_shape,
-    point_count,
+    has_volume,
     sizes_of,
     unit_lags,
 )
@@ -89,7 +88,7 @@ def covariance(structures: Sequence[gs.CovModel], lags: Floats) -> Floats:
 
 def variance_within(structures: Sequence[gs.CovModel], targets: Targets) -> Floats:
     """The variance of a point within each block, with all of the nugget; 0 within a point."""
-    if not isinstance(targets, Blocks) or point_count(targets) == 1:
+    if not has_volume(targets):
         return np.zeros(len(targets))
     # A sub-blocked model has thousands of sizes, but a lattice has few distinct lags.
     unit, shares = unit_lags(targets.discretization)

@@ -15,7 +15,7 @@ from outlier_ext.declustering import scaling
 from outlier_ext.runtime.parallel import in_threads
 from outlier_ext.samples.occupancy import cell_shares
 from outlier_ext.samples.samples import Samples, require_samples
-from outlier_ext.samples.spacing import coarse_spacing
+from outlier_ext.samples.spacing import coarse_spacing, spacing_of
 
 
 def cell_weights(
@@ -55,7 +55,9 @@ def cell_weights(
     dim = points.shape[1]
     if angles is not None:
         points = points @ scaling.to_isotropic(dim, None, angles).T
-    edges = checks.per_axis(coarse_spacing(points) if size is None else size, "size", dim)
+    if size is None:
+        size = cell_size(coords, angles=angles)
+    edges = checks.per_axis(size, "size", dim)
     limits.require_count(checks.whole(offsets, "offsets"), 10_000, "offsets", "25 are plenty.")
     return len(points) * cell_shares(
         points, edges, offsets, scaling.as_lengths(lengths, len(points))
@@ -83,8 +85,12 @@ def cell_size(
     points = scaling.locations(coords)
     dim = points.shape[1]
     if anis is not None or angles is not None:
-        points = points @ scaling.to_isotropic(dim, anis, angles).T
-    return coarse_spacing(points) * scaling.axis_ratios(anis, dim)
+        spacing = coarse_spacing(points @ scaling.to_isotropic(dim, anis, angles).T)
+    elif isinstance(coords, Samples):
+        spacing = spacing_of(coords)
+    else:
+        spacing = coarse_spacing(points)
+    return spacing * scaling.axis_ratios(anis, dim)
 
 
 def cell_scan(
@@ -169,11 +175,9 @@ def weighted(samples: Samples, size: Any, lengths: Any) -> tuple[Samples, str]:
     """The samples with their own weights or with cell weights, and which in words."""
     by_length = "" if lengths is None else ", by sample length"
     if samples.weighted and size is None:
-        return samples.with_weights(
-            samples.weights * (1 if lengths is None else lengths)
-        ), f"as given{by_length}"
+        weights = samples.weights if lengths is None else samples.weights * lengths
+        return samples.with_weights(weights), f"as given{by_length}"
     origin = "the coarse sample spacing" if size is None else "given"
     edges = cell_size(samples) if size is None else checks.per_axis(size, "cell_size", samples.dim)
-    return decluster(
-        samples, edges, lengths=lengths
-    ), f"cells of {numbers(edges)} ({origin}){by_length}"
+    description = f"cells of {numbers(edges)} ({origin}){by_length}"
+    return decluster(samples, edges, lengths=lengths), description

@@ -79,7 +79,7 @@ def polygon_weights(
     [0.5, 1.5]
     """
     points = scaling.locations(coords)
-    turn = scaling.to_isotropic(points.shape[1], anis, angles)
+    isometry = scaling.to_isotropic(points.shape[1], anis, angles)
     if (grid is None) == (boundary is None):
         raise InputError("Give the domain as either grid= or boundary=.")
     reach = np.inf
@@ -108,7 +108,7 @@ def polygon_weights(
         if (rows := types == name).any():
             sites = Sites(points[rows])
             measure = _areas if grid is None else _node_counts
-            sizes = measure(sites.coords, part, origin, turn, reach)
+            sizes = measure(sites.coords, part, origin, isometry, reach)
             weights[rows] = (sizes / sites.counts)[sites.of_sample]
     if idle := np.sum(weights == 0):
         warn(f"{idle:,} samples are nearest to no part of the domain, and get a weight of 0.")
@@ -128,10 +128,11 @@ def weighted_by_polygons(samples: Samples, blocks: Blocks, lengths: Any) -> tupl
     )
     points = blocks.centers[owners] + to_world(offsets, blocks.rotation)
     widths = lengths if samples.dim < 3 else None
-    return (
-        samples.with_weights(polygon_weights(samples.coords, points, lengths=widths)),
-        "polygons within the domain's blocks" + ", by sample length" * (widths is not None),
-    )
+    description = "polygons within the domain's blocks"
+    if widths is not None:
+        description += ", by sample length"
+    weights = polygon_weights(samples.coords, points, lengths=widths)
+    return samples.with_weights(weights), description
 
 
 def _grid_parts(grid: Any, rock_types: Any, grid_rock_types: Any) -> dict[Any, Any]:
@@ -143,12 +144,14 @@ def _grid_parts(grid: Any, rock_types: Any, grid_rock_types: Any) -> dict[Any, A
     return {name: take(grid, types == name) for name in pd.unique(types)}
 
 
-def _node_counts(sites: Floats, nodes: Any, origin: Floats, turn: Floats, reach: float) -> Floats:
+def _node_counts(
+    sites: Floats, nodes: Any, origin: Floats, isometry: Floats, reach: float
+) -> Floats:
     from scipy.spatial import KDTree
 
-    tree, counts = KDTree((sites - origin) @ turn.T), np.zeros(len(sites) + 1)
+    tree, counts = KDTree((sites - origin) @ isometry.T), np.zeros(len(sites) + 1)
     for rows in spans(len(nodes), 500_000):
-        centers = (centers_of(take(nodes, rows)) - origin) @ turn.T
+        centers = (centers_of(take(nodes, rows)) - origin) @ isometry.T
         distance, site = tree.query(
             centers, 4, distance_upper_bound=reach * (1 + 1e-9), workers=thread_count()
         )
@@ -159,7 +162,7 @@ def _node_counts(sites: Floats, nodes: Any, origin: Floats, turn: Floats, reach:
     return counts[:-1]
 
 
-def _areas(sites: Floats, boundary: Any, origin: Floats, turn: Floats, reach: float) -> Floats:
+def _areas(sites: Floats, boundary: Any, origin: Floats, isometry: Floats, reach: float) -> Floats:
     import shapely
 
     if not isinstance(boundary, shapely.Geometry):
@@ -168,8 +171,8 @@ def _areas(sites: Floats, boundary: Any, origin: Floats, turn: Floats, reach: fl
     if not (boundary.is_valid and boundary.area > 0):
         reason = "it has no area" if boundary.is_valid else shapely.is_valid_reason(boundary)
         raise InputError(f"boundary is not a valid polygon: {reason}.")
-    domain = shapely.transform(boundary, lambda xy: (xy - origin) @ turn.T)
-    placed = (sites - origin) @ turn.T
+    domain = shapely.transform(boundary, lambda xy: (xy - origin) @ isometry.T)
+    placed = (sites - origin) @ isometry.T
     cells = np.array([domain])
     if len(sites) > 1:
         diagram = shapely.voronoi_polygons(

@@ -25,15 +25,15 @@ def axis_ratios(anis: Any, dim: int) -> Floats:
 
 def to_isotropic(dim: int, anis: Any, angles: Any) -> Floats:
     """The matrix that undoes a rotation and an anisotropy given in GSTools' manner."""
-    turn = np.eye(dim)
+    rotation = np.eye(dim)
     if angles is not None:
         from gstools.tools import geometric
 
         radians = checks.as_finite(np.atleast_1d(angles), "angles")
         if len(radians) > max(1, geometric.no_of_angles(dim)):
             raise InputError(f"{len(radians)} angles are too many for {dim}-D data.")
-        turn = geometric.matrix_derotate(dim, radians)
-    return turn / axis_ratios(anis, dim)[:, None]
+        rotation = geometric.matrix_derotate(dim, radians)
+    return rotation / axis_ratios(anis, dim)[:, None]
 
 
 def as_lengths(lengths: Any, count: int) -> Floats:

@@ -13,7 +13,7 @@ from outlier_ext.geo.projection import describe_crs
 from outlier_ext.grids.targets import Blocks, centers_of, targets_for
 from outlier_ext.runtime.parallel import spans, thread_count
 from outlier_ext.samples.samples import Samples, require_samples
-from outlier_ext.samples.spacing import coarse_spacing
+from outlier_ext.samples.spacing import spacing_of
 
 _CELLS_IN_WINDOW = 200
 
@@ -37,9 +37,9 @@ class Trend:
         from scipy.spatial import KDTree
 
         self.window, self._origin = window, guide.coords.min(axis=0)
-        self._turn = 2 * turn / window[:, None]
+        self._to_window = 2 * turn / window[:, None]
         # Pooling the guide in small cells bounds the work, however dense it is.
-        placed = (guide.coords - self._origin) @ self._turn.T
+        placed = (guide.coords - self._origin) @ self._to_window.T
         cell = np.unique(np.floor(2 * placed + 1e-6), axis=0, return_inverse=True)[1].ravel()
         mass = np.bincount(cell, guide.weights)
         sums = [np.bincount(cell, guide.weights * column) for column in (guide.values, *placed.T)]
@@ -78,7 +78,7 @@ class Trend:
     def _average(self, points: Floats) -> Floats:
         averages, nearest = np.empty(len(points)), range(1, min(_CELLS_IN_WINDOW, self._tree.n) + 1)
         for rows in spans(len(points), 10_000):
-            placed = (points[rows] - self._origin) @ self._turn.T
+            placed = (points[rows] - self._origin) @ self._to_window.T
             distance, cell = self._tree.query(placed, list(nearest), workers=thread_count())
             weights = self._mass[cell] * np.exp((distance[:, :1] ** 2 - distance**2) / 2)
             averages[rows] = np.average(self._values[cell], axis=1, weights=weights)
@@ -124,6 +124,6 @@ def debias_by_trend(
             f"The guide is in {describe_crs(guide.crs)} and the samples in "
             f"{describe_crs(samples.crs)}. Project both to one system first."
         )
-    widths = 2 * coarse_spacing(guide.coords) if window is None else window
-    turn = scaling.to_isotropic(dim, None, angles)
-    return Trend(samples, guide, checks.per_axis(widths, "window", dim), turn)
+    widths = 2 * spacing_of(guide) if window is None else window
+    rotation = scaling.to_isotropic(dim, None, angles)
+    return Trend(samples, guide, checks.per_axis(widths, "window", dim), rotation)

@@ -37,8 +37,8 @@ class Flags:
         if not labels.is_unique:
             raise InputError("outliers repeats some row labels. Give a plain array instead.")
         rows = labels.get_indexer(index)
-        mend = "Give it the samples' row labels, or give a plain array."
-        checks.refuse_rows(rows < 0, "outliers has no entry for the sample", mend, index)
+        remedy = "Give it the samples' row labels, or give a plain array."
+        checks.refuse_rows(rows < 0, "outliers has no entry for the sample", remedy, index)
         return marks[rows]
 
 

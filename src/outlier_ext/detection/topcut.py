@@ -98,7 +98,7 @@ def caps_table(
                 "cv_before": grades.cv,
                 "cv_after": after["cv"],
                 "metal_removed": after["metal_removed"],
-                "note": note or "no break found" * bool(np.isnan(cap)),
+                "note": note or ("no break found" if np.isnan(cap) else ""),
             }
         )
     return pd.DataFrame(rows)

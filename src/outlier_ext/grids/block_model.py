@@ -33,7 +33,7 @@ class BlockModel:
     sizes : array_like, shape (m, d) or (d,)
         Edge lengths along the blocks' own axes.
     rotation : float or (float, float, float), optional
-        As in `Grid`. It turns each block about its centroid.
+        As in `Grid`. It rotates each block about its centroid.
     domains : array_like, shape (m,), optional
         Each block's domain, for `study`.
     density : float or array_like of shape (m,), optional

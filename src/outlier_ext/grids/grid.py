@@ -41,7 +41,7 @@ class Grid:
     mask : array_like of bool, optional
         True for the blocks to keep: flat with x fastest, or shaped as `count`.
     rotation : float or (float, float, float), optional
-        Turns the grid about `origin`. GSLIB's angles in degrees, of the grid's y axis: the
+        Rotates the grid about `origin`. GSLIB's angles in degrees, of the grid's y axis: the
         azimuth, clockwise from north; the dip, negative downward; and the plunge, about that axis.
     crs : optional
         The coordinate reference system, in any form that pyproj takes. It is written with the
@@ -146,9 +146,9 @@ class Grid:
         return len(self._cells)
 
     def __repr__(self) -> str:
-        turned = f"rotation={self.rotation}, " * any(self.rotation)
+        rotated = f"rotation={self.rotation}, " if any(self.rotation) else ""
         return (
-            f"Grid(origin={self.origin}, size={self.size}, count={self.count}, {turned}"
+            f"Grid(origin={self.origin}, size={self.size}, count={self.count}, {rotated}"
             f"{len(self):,} blocks kept)"
         )
 
@@ -244,7 +244,7 @@ def is_even(axis: ArrayLike) -> bool:
         return nodes.shape == (1,)
     line, step = np.linspace(nodes[0], nodes[-1], len(nodes), retstep=True)
     single = np.asarray(axis).dtype == np.float32
-    rounding = single * np.finfo(np.float32).eps * np.abs(nodes).max()
+    rounding = np.finfo(np.float32).eps * np.abs(nodes).max() if single else 0.0
     close = np.abs(nodes - line).max() <= _UNEVEN * abs(step) + rounding
     return bool(close and (np.diff(nodes) * step > 0).all())
 

@@ -26,20 +26,20 @@ class Plan:
         if not len(blocks):
             raise InputError("There are no blocks to map.")
         azimuth, dip, plunge = blocks.rotation
-        turn, sizes = (azimuth, 0.0, 0.0), sizes_of(blocks)
+        rotation, sizes = (azimuth, 0.0, 0.0), sizes_of(blocks)
         shadows = np.einsum("ni,ij->nj", sizes, np.abs(block_axes((0.0, dip, plunge), blocks.dim)))
-        centers = to_local(blocks.centers, turn)[:, :2]
+        centers = to_local(blocks.centers, rotation)[:, :2]
         if blocks.dim == 1:
             centers, shadows = np.pad(centers, [(0, 0), (0, 1)]), np.c_[shadows, [2.0] * len(sizes)]
         low, high = centers - shadows[:, :2] / 2, centers + shadows[:, :2] / 2
-        middles = to_world(centers, turn)
-        reach = np.einsum("ni,ij->nj", shadows[:, :2] / 2, np.abs(block_axes(turn, 2)))
+        middles = to_world(centers, rotation)
+        reach = np.einsum("ni,ij->nj", shadows[:, :2] / 2, np.abs(block_axes(rotation, 2)))
         self.bounds = np.array([(middles - reach).min(axis=0), (middles + reach).max(axis=0)])
         corner, width = low.min(axis=0), high.max(axis=0) - low.min(axis=0)
         size = shadows[:, :2].min(axis=0) / (3 if dip or plunge else 1)
         size *= np.maximum(np.ceil(width / size / most - 1e-6), 1)
         count = np.maximum(np.ceil(width / size - 0.01), 1).astype(int)
-        self.grid = Grid(to_world(corner, turn), size, count, rotation=azimuth, crs=blocks.crs)
+        self.grid = Grid(to_world(corner, rotation), size, count, rotation=azimuth, crs=blocks.crs)
         limits.require_memory(32 * len(self.grid), "A raster of these blocks", "Write them as CSV.")
         self._first = np.minimum(np.rint((low - corner) / size).astype(np.int64), count - 1)
         self._count = np.maximum(np.rint((high - corner) / size).astype(np.int64) - self._first, 1)

@@ -5,9 +5,11 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats, Ints
@@ -129,6 +131,31 @@ def as_grid(grid: Any, dim: int | None, crs: Any = None) -> Blocks:
     return found
 
 
+def is_grid(targets: Targets | None) -> TypeGuard[Grid]:
+    """Whether the targets are cells of a regular grid, which has rows, columns and layers."""
+    return isinstance(targets, Grid)
+
+
+def has_volume(targets: Targets) -> TypeGuard[Blocks]:
+    """Whether the targets are blocks that are averaged over more than one point."""
+    return point_count(targets) > 1
+
+
+def dim_of(targets: Targets) -> int:
+    """The number of axes."""
+    return targets.dim if isinstance(targets, Blocks) else targets.shape[1]
+
+
+def own_table(blocks: Blocks) -> pd.DataFrame | None:
+    """The columns that a block model came with. A grid has none."""
+    return blocks.table if isinstance(blocks, BlockModel) else None
+
+
+def own_domains(blocks: Blocks) -> NDArray[Any] | None:
+    """The domains that a block model came with. A grid has none."""
+    return blocks.domains if isinstance(blocks, BlockModel) else None
+
+
 def take(targets: Any, rows: Any) -> Any:
     """Some of the targets, picked by a slice, a mask or positions."""
     if isinstance(targets, Grid):
@@ -190,12 +217,17 @@ def has_one_shape(targets: Targets) -> bool:
     return bool((targets.sizes == targets.sizes[:1]).all())
 
 
+def mixed_blocks(targets: Targets) -> BlockModel | None:
+    """The targets, if they are blocks of several shapes."""
+    return targets if isinstance(targets, BlockModel) and not has_one_shape(targets) else None
+
+
 def by_shape(targets: Targets) -> Iterator[Ints]:
     """The positions of the targets of each shape."""
-    if has_one_shape(targets):
+    if (blocks := mixed_blocks(targets)) is None:
         yield np.arange(len(targets))
         return
-    sizes = sizes_of(targets)  # type: ignore[arg-type]
+    sizes = blocks.sizes
     order = np.lexsort(sizes.T)
     yield from np.split(order, 1 + np.flatnonzero(np.diff(sizes[order], axis=0).any(axis=1)))
 

@@ -12,8 +12,7 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
 from outlier_ext.geo import geodata
-from outlier_ext.grids.grid import Grid
-from outlier_ext.grids.targets import Targets, block_points, centers_of, point_count, take
+from outlier_ext.grids.targets import Targets, block_points, centers_of, is_grid, point_count, take
 
 # Points are the same if they differ by this share of the largest coordinate: rounding alone.
 _SAME_POINT = 1e-13
@@ -98,7 +97,7 @@ def drift_at(drift: Drift | None, targets: Targets, terms: int) -> Floats:
 def tabulated(given: Any, targets: Targets, terms: int, x_first: bool) -> DriftTable:
     """Values for these targets: in their order, or laid out as the host lays out a grid."""
     values = checks.as_floats(given, "ext_drift")
-    if isinstance(targets, Grid) and values.ndim >= targets.dim > 1:
+    if is_grid(targets) and values.ndim >= targets.dim > 1:
         layout = targets.count if x_first else targets.count[::-1]
         if values.shape[-targets.dim :] == layout and values.size == terms * np.prod(layout):
             place = targets.to_array(np.arange(len(targets)))

@@ -10,15 +10,15 @@ from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import warn
 from outlier_ext.core.extras import library
 from outlier_ext.geo.rotation import block_axes
-from outlier_ext.grids.grid import Grid, ascending_array
+from outlier_ext.grids.grid import ascending_array
 from outlier_ext.grids.plan import Plan
-from outlier_ext.grids.targets import Blocks
+from outlier_ext.grids.targets import Blocks, is_grid
 
 
 def write_geotiff(path: Path, blocks: Blocks, fields: dict[str, Floats]) -> None:
     """Write a named band for each field, with north at the top unless the blocks are rotated."""
     rasterio = library("rasterio", "Writing a GeoTIFF")
-    if isinstance(blocks, Grid):
+    if is_grid(blocks):
         grid, bands = blocks, (ascending_array(blocks, values) for values in fields.values())
     else:
         plan = Plan(blocks)

@@ -17,7 +17,7 @@ from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.extras import library
 from outlier_ext.grids.grid import Grid, ascending_array
-from outlier_ext.grids.targets import Blocks, as_grid, sizes_of
+from outlier_ext.grids.targets import Blocks, as_grid, is_grid, sizes_of
 from outlier_ext.io.raster import write_geotiff
 from outlier_ext.io.spreadsheet_text import guarded
 from outlier_ext.io.vtk import write_rectilinear, write_unstructured
@@ -95,14 +95,14 @@ def require_writable(suffix: str, dim: int) -> None:
 
 def vtk_suffix(blocks: Blocks | None) -> str:
     """The kind of VTK file that suits these blocks, or the default grid."""
-    plain = blocks is None or (isinstance(blocks, Grid) and not any(blocks.rotation))
+    plain = blocks is None or (is_grid(blocks) and not any(blocks.rotation))
     return ".vtr" if plain else ".vtu"
 
 
 def _listed(blocks: Blocks, fields: dict[str, Floats]) -> dict[str, Floats]:
     """The fields after the columns that say where the blocks are."""
     places = dict(zip("xyz", blocks.centers.T, strict=False))
-    if not isinstance(blocks, Grid):
+    if not is_grid(blocks):
         places |= dict(zip(("dx", "dy", "dz"), sizes_of(blocks).T, strict=False))
     if clash := set(places) & set(fields):
         raise InputError(f"columns has {min(clash)}, and none may be named like a coordinate.")
@@ -114,7 +114,7 @@ def _write_list(path: Path, blocks: Blocks, fields: dict[str, Floats]) -> None:
 
 
 def _write_gslib(path: Path, blocks: Blocks, fields: dict[str, Floats]) -> None:
-    if isinstance(blocks, Grid):
+    if is_grid(blocks):
         first = Grid(blocks.origin, blocks.size, 1, rotation=blocks.rotation).centers[0]
         axes = zip("xyz", blocks.count, first, blocks.size, strict=False)
         title = "; ".join(

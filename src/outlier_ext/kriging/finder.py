@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple
 
 import gstools as gs
 import numpy as np
@@ -13,14 +14,14 @@ from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.kriging.neighbours import find
 from outlier_ext.kriging.search import Search, ellipsoid
 from outlier_ext.kriging.walk import LEAF_SIZE, Batch, Rules
-from outlier_ext.samples.sites import once_for, rounding_of
+from outlier_ext.samples.samples import Samples, geometry_of
+from outlier_ext.samples.sites import rounding_of, sites_of
 from outlier_ext.samples.tree import build_tree, in_three_axes
 
-T = TypeVar("T")
-
-# Treatments krige the same few thousand targets with one model after another. So the last few
-# searches of these points are kept, each with its last few results.
-_KEPT, _MOST_ENTRIES_KEPT = 3, 600_000
+# Treatments krige the same few thousand targets with one model after another, so a finder keeps
+# the neighbours of its latest few sets of targets, unless there are very many.
+_SEARCHES_KEPT = 4
+_MOST_NEIGHBOURS_KEPT = 600_000
 
 
 @dataclass(frozen=True)
@@ -33,34 +34,35 @@ class Exclusions:
     confinement: Floats | None = None  # takes a lag to the unit ball in which those points count
 
 
-class _Recent(dict[Hashable, Any]):
-    def kept(self, key: Hashable, compute: Callable[[], T]) -> T:
-        self[key] = value = self.pop(key, None) or compute()
-        for old in list(self)[:-_KEPT]:
-            self.pop(old, None)
-        return value
+class _Searched(NamedTuple):
+    """The neighbours found so far of one set of targets."""
 
-    def __reduce__(self) -> Any:
-        return _Recent, ()
+    request: tuple[bytes | None, ...]  # the targets and their exclusions
+    batches: dict[tuple[int, int], Batch]  # by the start and stop of their rows
 
 
 class Finder:
     """A tree of distinct points, in the space where a search is a sphere."""
 
     def __init__(
-        self, coords: Floats, turn: Floats, radius: float, search: Search, holes: Ints | None
+        self, coords: Floats, isometry: Floats, radius: float, search: Search, holes: Ints | None
     ) -> None:
+        self.settings = _settings(isometry, radius, search, holes)
         self.search, self.most = search, int(min(search.max_samples, len(coords)))
         # Centring keeps the digits of large map coordinates.
         self.origin, self.to_tree = (coords.min(axis=0) + coords.max(axis=0)) / 2, np.eye(3)
-        self.to_tree[: len(turn), : len(turn)] = turn
+        self.to_tree[: len(isometry), : len(isometry)] = isometry
         self.radius = radius + rounding_of(coords) * float(np.abs(self.to_tree).max())
-        self.tree = build_tree(turned(self.to_tree, self.centred(coords)), LEAF_SIZE)
+        self.tree = build_tree(transformed_points(self.to_tree, self.centred(coords)), LEAF_SIZE)
         self._holes = np.zeros(len(coords), np.int64) if holes is None else holes[self.tree.order]
         changes = np.r_[0, np.cumsum(self._holes[1:] != self._holes[:-1])]
         first, last = self.tree.spans[:, 0], self.tree.spans[:, 1] - 1
         self._node_holes = np.where(changes[first] == changes[last], self._holes[first], -1)
-        self._recent = _Recent()
+        self._searched: deque[_Searched] = deque(maxlen=_SEARCHES_KEPT)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A worker has targets of its own, so it is sent no neighbours.
+        return vars(self) | {"_searched": deque(maxlen=_SEARCHES_KEPT)}
 
     def centred(self, points: Floats) -> Floats:
         """Points from the origin, in three axes."""
@@ -72,16 +74,13 @@ class Finder:
 
     def searching(self, centers: Floats, exclusions: Exclusions) -> Callable[[slice], Batch]:
         """A function from some rows of the targets to their neighbours."""
-        rules, found = self._rules(exclusions), dict[tuple[int, int], Batch]()
-        keep = len(centers) * self.most <= _MOST_ENTRIES_KEPT
-        if keep:
-            parts = centers, *vars(exclusions).values()
-            key = tuple(None if part is None else part.tobytes() for part in parts)
-            found = self._recent.kept((len(centers), *key), dict)
+        rules = self._rules(exclusions)
+        keep = len(centers) * self.most <= _MOST_NEIGHBOURS_KEPT
+        found = self._kept_batches(centers, exclusions) if keep else {}
 
         def at(rows: slice) -> Batch:
             if (batch := found.get((rows.start, rows.stop))) is None:
-                points = turned(self.to_tree, self.centred(centers[rows]))
+                points = transformed_points(self.to_tree, self.centred(centers[rows]))
                 barred = np.empty((len(points), 2), np.int64)
                 barred[:] = (0, -1) if exclusions.barred is None else exclusions.barred[rows]
                 chosen = np.empty((len(points), self.most), np.int32)
@@ -92,6 +91,16 @@ class Finder:
             return batch
 
         return at
+
+    def _kept_batches(self, centers: Floats, given: Exclusions) -> dict[tuple[int, int], Batch]:
+        parts = centers, given.keys, given.barred, given.confined, given.confinement
+        request = tuple(None if part is None else part.tobytes() for part in parts)
+        for earlier in self._searched.copy():  # Another thread may add to them.
+            if earlier.request == request:
+                return earlier.batches
+        latest = _Searched(request, {})
+        self._searched.append(latest)
+        return latest.batches
 
     def _rules(self, given: Exclusions) -> Rules:
         confinement, dim = np.zeros((3, 3)), len(self.origin)
@@ -112,18 +121,35 @@ class Finder:
 
 
 def finder_for(coords: Floats, search: Search, model: gs.CovModel, holes: Ints | None) -> Finder:
-    """The finder of these points, along the model's axes unless the search has its own."""
-    turn, radius = ellipsoid(search, model)
+    """A finder of these points, along the model's axes unless the search has its own."""
+    isometry, radius = ellipsoid(search, model)
+    return Finder(coords, isometry, radius, search, holes)
+
+
+def shared_finder(
+    samples: Samples, search: Search, model: gs.CovModel, holes: Ints | None
+) -> Finder:
+    """The finder of the samples' sites, which the samples keep for krigings that search alike."""
+    isometry, radius = ellipsoid(search, model)
+    settings = _settings(isometry, radius, search, holes)
+    kept = geometry_of(samples).finders
+    for finder in kept.copy():  # Another thread may add to them.
+        if finder.settings == settings:
+            return finder
+    finder = Finder(sites_of(samples).coords, isometry, radius, search, holes)
+    kept.append(finder)
+    return finder
+
+
+def _settings(
+    isometry: Floats, radius: float, search: Search, holes: Ints | None
+) -> tuple[object, ...]:
+    """All that decides which points are a target's neighbours."""
     quotas = search.max_samples, search.max_per_octant, search.max_per_hole
-    key = turn.tobytes(), radius, *quotas, None if holes is None else holes.tobytes()
-    return once_for(coords, _finders).kept(key, lambda: Finder(coords, turn, radius, search, holes))
+    return isometry.tobytes(), radius, quotas, None if holes is None else holes.tobytes()
 
 
-def _finders(_: Floats) -> _Recent:
-    return _Recent()
-
-
-def turned(matrix: Floats, points: Floats) -> Floats:
+def transformed_points(matrix: Floats, points: Floats) -> Floats:
     """Each point times a matrix."""
     # Not a BLAS product: its threads would spin on while the kernels need the cores.
     return np.ascontiguousarray(np.einsum("ij,nj->ni", matrix, points))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +15,7 @@ from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.covariance.models import Model, as_structures, covariance_matrix, total_sill
 from outlier_ext.grids.targets import Targets
 from outlier_ext.kriging.conditioning import STEADY, warn_if_near_singular
-from outlier_ext.kriging.finder import Exclusions
+from outlier_ext.kriging.finder import Exclusions, shared_finder
 from outlier_ext.kriging.leaving_out import group_numbers, left_out_of_inverse
 from outlier_ext.kriging.restrictions import Restrictions
 from outlier_ext.kriging.search import Search, as_search, ellipsoid, unit_ball
@@ -90,14 +89,15 @@ class Kriging(Source):
         kind = "ordinary" if self.mean is None else f"simple, mean {self.mean:g}"
         return f"Kriging({kind}; {self.samples!r}; {self.model!r}; {self.search!r})"
 
-    @cached_property
+    @property
     def _sites(self) -> Sites:
         return sites_of(self.samples)
 
     @cached_property
     def _solver(self) -> Solver:
         holes = None if self._holes is None else self._holes[self._sites.first]
-        return Solver(self._sites.coords, self.structures, self.search, holes=holes)
+        finder = shared_finder(self.samples, self.search, self.structures[0], holes)
+        return Solver(self._sites.coords, self.structures, self.search, finder)
 
     @on_checked_targets
     def weights(self, targets: Targets) -> KrigingWeights:
@@ -106,34 +106,33 @@ class Kriging(Source):
 
     def _restricted(self, blocks: Targets, given: Restrictions) -> KrigingWeights:
         sites = self._sites
-        excluded: dict[str, Any] = {}
-        lifts = None
+        keys = barred = confinement = lifts = None
         if given.reach is not None:
-            turn = unit_ball(given.reach, self.structures[0])
-            excluded |= {"confined": given.confined, "confinement": turn}
+            confinement = unit_ball(given.reach, self.structures[0])
         if given.distances is not None:
             lifts = np.zeros(len(sites))
             np.maximum.at(lifts, sites.of_sample, given.distances)
             if (gone := np.isinf(lifts)).any():
-                excluded |= {"keys": gone, "barred": np.ones((len(blocks), 2), np.int64)}
+                keys, barred = gone.astype(np.int64), np.ones((len(blocks), 2), np.int64)
                 lifts[gone] = 0
         if given.without is not None:
+            keys = np.arange(len(sites))
             barred = np.column_stack([sites.of_sample[given.without]] * 2)
-            excluded |= {"keys": np.arange(len(sites)), "barred": barred}
-        variation = Variation(Exclusions(**excluded), lifts, given.classes, given.totals)
+        exclusions = Exclusions(keys, barred, given.confined, confinement)
+        variation = Variation(exclusions, lifts, given.classes, given.totals)
         return self._solved(blocks, variation)
 
     def _solved(self, targets: Targets, variation: Variation) -> KrigingWeights:
         sites = self._sites
         repeats = len(sites) < len(self.samples)
-        *arrays, variance = self._solver.solve(
+        weights, columns, starts, variance = self._solver.solve(
             targets,
             ordinary=self.mean is None,
             tolerance=sites.tolerance if self.exact else None,
             columns=None if repeats else sites.first,
             variation=variation,
         )
-        matrix = as_matrix(*arrays, len(sites))  # type: ignore[arg-type, call-arg]
+        matrix = as_matrix(weights, columns, starts, len(sites))
         return self._finished(matrix @ sites.share() if repeats else matrix, variance)
 
     def _finished(self, matrix: sparse.csr_matrix, variance: Floats) -> KrigingWeights:
@@ -206,8 +205,7 @@ class Kriging(Source):
 
     def ordinary(self) -> Kriging:
         """The same kriging with no known mean."""
-        other = copy.copy(self)
-        if other.mean is not None:
-            other.mean = None
-            vars(other).pop("_inverse", None)
-        return other
+        if self.mean is None:
+            return self
+        options = {"exact": self.exact, "nonnegative": self.nonnegative}
+        return Kriging(self.samples, self.model, self.search, None, **options)

@@ -48,10 +48,13 @@ def as_restrictions(
         )
     if distances is not None:
         given = checks.as_column(distances, "distances", size)
-        checks.refuse_rows(~(given >= 0), "distances is negative or missing", "Mend it.")
+        checks.refuse_rows(
+            ~(given >= 0), "distances is negative or missing", "Give each sample 0 or more."
+        )
         found = found._replace(distances=given)
     if without is not None:
         rows = checks.as_finite(without, "without", targets)
-        checks.refuse_rows(~np.isin(rows, range(size)), "without is no position", "Mend it.")
+        remedy = f"Give a sample's position, from 0 to {size - 1}."
+        checks.refuse_rows(~np.isin(rows, range(size)), "without is no position", remedy)
         found = found._replace(without=rows.astype(np.int64))
     return found

@@ -119,6 +119,6 @@ def ellipsoid(search: Search, model: gs.CovModel) -> tuple[Floats, float]:
 
 def unit_ball(search: Search, model: gs.CovModel) -> Floats:
     """The matrix that takes the lags within a search's ellipsoid to lengths of at most 1."""
-    turn, reach = ellipsoid(as_search(search), model)
+    matrix, reach = ellipsoid(as_search(search), model)
     # A sample that lies on the ellipsoid is inside it, however the rounding falls.
-    return turn / (reach * (1 + 1e-12))
+    return matrix / (reach * (1 + 1e-12))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.covariance.flat import flatten
 from outlier_ext.covariance.models import total_sill
-from outlier_ext.kriging.finder import Exclusions
+from outlier_ext.kriging.finder import Exclusions, finder_for
 from outlier_ext.kriging.search import Search
 from outlier_ext.kriging.solver import Solver, Variation
 from outlier_ext.runtime.parallel import in_threads, spans
@@ -44,7 +44,9 @@ def sequential_weights(
 
     def shares_of(stage: slice) -> list[tuple[Solver, Ints]]:
         own = None if holes is None else holes[: stage.stop]
-        solver = Solver(coords[: stage.stop], structures, search, flat=flat, holes=own)
+        points = coords[: stage.stop]
+        finder = finder_for(points, search, structures[0], own)
+        solver = Solver(points, structures, search, finder, flat=flat)
         # In tree order, one target's neighbours are mostly the next one's too.
         order = solver.finder.tree.order
         visit = order[order >= stage.start]

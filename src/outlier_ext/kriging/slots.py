@@ -35,7 +35,7 @@ def empty_slots(structures: int, size: int) -> Slots:
 
 
 @subkernel
-def seat(
+def assign_slots(
     model: FlatModel, placed: Floats, lifts: Floats, chosen: Ints, count: int, slots: Slots
 ) -> int:
     """Give the chosen points slots and covariances. Returns how many lead as they did before."""

@@ -15,17 +15,16 @@ from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError
 from outlier_ext.covariance.flat import FlatModel, flatten
 from outlier_ext.covariance.models import covariance, total_sill
-from outlier_ext.grids.block_model import BlockModel
 from outlier_ext.grids.targets import (
     Targets,
     block_offsets,
     centers_of,
-    has_one_shape,
+    mixed_blocks,
     sizes_of,
     take,
 )
 from outlier_ext.kriging import system
-from outlier_ext.kriging.finder import Exclusions, finder_for, turned
+from outlier_ext.kriging.finder import Exclusions, Finder, transformed_points
 from outlier_ext.kriging.search import Search
 from outlier_ext.kriging.shapes import unit_block
 from outlier_ext.runtime.parallel import in_threads, spans
@@ -52,8 +51,8 @@ class Solver:
         coords: Floats,
         structures: Sequence[gs.CovModel],
         search: Search,
+        finder: Finder,
         *,
-        holes: Ints | None = None,
         flat: FlatModel | None = None,
     ) -> None:
         self.most = int(min(search.max_samples, len(coords)))
@@ -63,9 +62,11 @@ class Solver:
         self.structures, self.search = structures, search
         self.model = flat or flatten(structures)
         self.sill = total_sill(structures)
-        self.finder = finder = finder_for(coords, search, structures[0], holes)
+        self.finder = finder
         centred = finder.centred(coords[finder.tree.order])
-        self.placed = np.stack([turned(t, centred) for t in self.model.transforms], axis=1)
+        self.placed = np.stack(
+            [transformed_points(t, centred) for t in self.model.transforms], axis=1
+        )
 
     def solve(
         self,
@@ -125,7 +126,6 @@ class Solver:
         columns: Ints | None,
         variation: Variation,
     ) -> system.Problem:
-        mixed = targets if isinstance(targets, BlockModel) and not has_one_shape(targets) else None
         own, offsets = 1.0, block_offsets(take(targets, slice(1)))
         if len(offsets) == 1:
             offsets = np.zeros((1, 3))
@@ -140,7 +140,7 @@ class Solver:
             self.finder.to_tree,
             self.model.transforms @ in_three_axes(offsets).T,
             own,
-            unit_block(self.model, mixed),
+            unit_block(self.model, mixed_blocks(targets)),
             int(min(self.search.min_samples, self.most + 1)),
             bool(ordinary),
             -1.0 if tolerance is None else float(tolerance) ** 2,

@@ -16,7 +16,7 @@ from outlier_ext.kriging.cholesky import (
     solve_upper,
 )
 from outlier_ext.kriging.shapes import UnitBlock, stretch
-from outlier_ext.kriging.slots import Slots, empty_slots, seat, to_target, transformed
+from outlier_ext.kriging.slots import Slots, assign_slots, empty_slots, to_target, transformed
 from outlier_ext.runtime.compiler import kernel, subkernel
 from outlier_ext.runtime.lanes import WIDTH, load, spread, store, sum_of
 
@@ -73,7 +73,7 @@ def scratch(problem: Problem, most: int) -> Scratch:
 
 
 @kernel
-def krige_batch(problem: Problem, batch: Batch, held: Scratch) -> int:
+def krige_batch(problem: Problem, batch: Batch, work: Scratch) -> int:
     """Krige each target. Returns how many weights it wrote, or -1 for an invalid model."""
     written = factorized = 0
     model, own = problem.model, problem.own_covariance
@@ -90,17 +90,16 @@ def krige_batch(problem: Problem, batch: Batch, held: Scratch) -> int:
             written += 1
             continue
         # The leading rows of the last factor hold for as long as the neighbours are the same.
-        same = min(
-            seat(model, problem.placed, problem.lifts, chosen, count, held.slots), factorized
-        )
+        same = assign_slots(model, problem.placed, problem.lifts, chosen, count, work.slots)
+        same = min(same, factorized)
         if same < count:
-            factorized = _factorized(held.slots, held.factor, count, same, held.vectors[1])
+            factorized = _factorized(work.slots, work.factor, count, same, work.vectors[1])
             if factorized < 0:
                 return -1
         if len(batch.sizes):
-            own = stretch(model, problem.unit, batch.sizes[target], held.offsets)
-        simple, classes, weights = held.vectors[0], held.vectors[2], held.vectors[3]
-        to_target(model, len(problem.lifts) > 0, center, held.offsets, held.slots, simple)
+            own = stretch(model, problem.unit, batch.sizes[target], work.offsets)
+        simple, classes, weights = work.vectors[0], work.vectors[2], work.vectors[3]
+        to_target(model, len(problem.lifts) > 0, center, work.offsets, work.slots, simple)
         if on >= 0:
             simple[on] += model.nugget
         share, mixed = 0.0, False
@@ -108,7 +107,7 @@ def krige_batch(problem: Problem, batch: Batch, held: Scratch) -> int:
         for i in range(count if len(problem.classes) else 0):
             share, classes[i] = batch.class_shares[target], problem.classes[chosen[i]]
             mixed |= classes[i] != classes[0]
-        explained = _solve(held.factor, held.vectors, count, problem.ordinary, mixed, share)
+        explained = _solve(work.factor, work.vectors, count, problem.ordinary, mixed, share)
         batch.counts[target], batch.variance[target] = count, max(own - explained, 0.0)
         for i in range(count):
             batch.weights[written], batch.columns[written] = weights[i], problem.columns[chosen[i]]

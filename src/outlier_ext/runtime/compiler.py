@@ -1,10 +1,12 @@
 """How kernels are compiled and cached."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
 from outlier_ext.runtime.progress import remark, watched
@@ -38,12 +40,28 @@ event.register("numba:compile", notice)
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
+class _OptionalCache(FunctionCache):
+    """numba's cache, but a full disk or a file that cannot be opened costs only the compilation."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except OSError:
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(sig, data)
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function of plain arrays that allocates nothing and releases the GIL."""
-    try:
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-    except RuntimeError:  # Neither the install nor the user's cache folder can be written.
-        return numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        # RuntimeError: neither the install nor the user's cache folder can be written.
+        with suppress(RuntimeError):
+            compiled._cache = _OptionalCache(function)  # noqa: SLF001
+    return compiled
 
 
 def subkernel(function: Callable[..., Any]) -> Callable[..., Any]:

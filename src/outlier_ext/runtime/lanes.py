@@ -41,7 +41,9 @@ def _compile_as(function: Any, build: Callable[..., Any], takes: list[Any], give
 
         def generic(self, given: Any, _: Any) -> Any:
             fits = len(given) == len(takes) and all(map(isinstance, given, takes))
-            return gives(*given) if fits and getattr(given[0], "layout", "C") == "C" else None
+            if fits and takes[0] is types.Array and function is not prefetch:
+                fits = given[0].layout == "C" and given[0].dtype == types.float64
+            return gives(*given) if fits else None
 
     templates.infer_global(function, types.Function(Typing))
 
@@ -149,6 +151,14 @@ def _as_exponent(builder: Any, lanes: Any) -> Any:
     return builder.bitcast(builder.shl(builder.bitcast(lanes, _BITS), _BITS(52)), _VECTOR)
 
 
+_INSTRUCTIONS = {
+    operator.add: "fadd",
+    operator.sub: "fsub",
+    operator.mul: "fmul",
+    operator.truediv: "fdiv",
+}
+
+
 def _arithmetic(name: str) -> Callable[..., Any]:
     return lambda builder, *both: getattr(builder, name)(*(_spread(builder, x) for x in both))
 
@@ -164,9 +174,9 @@ def _register() -> None:
     _compile_as(root, _root, [lanes], _LANES)
     _compile_as(at_most, _at_most, [lanes, number], _LANES)
     _compile_as(as_exponent, _as_exponent, [lanes], _LANES)
-    for name in ("add", "sub", "mul", "truediv"):
+    for operation, instruction in _INSTRUCTIONS.items():
         for takes in ([lanes, lanes], [lanes, number], [number, lanes]):
-            _compile_as(getattr(operator, name), _arithmetic(f"f{name[-3:]}"), takes, _LANES)
+            _compile_as(operation, _arithmetic(instruction), takes, _LANES)
 
 
 _register()

@@ -15,6 +15,7 @@ from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.errors import InputError, listing, warn
 from outlier_ext.geo.projection import projected
 from outlier_ext.samples.dataframes import frame_columns, frame_coords
+from outlier_ext.samples.geometry import Geometry
 
 
 class Samples:
@@ -86,12 +87,13 @@ class Samples:
         checks.refuse_rows(
             checks.unusable(self.coords).any(axis=1),
             "Coordinates are missing or infinite",
-            "Mend or remove them.",
+            "Correct or remove them.",
             self.index,
         )
         self.coords, self.crs = projected(self.coords, crs, self.index)
         self.holes = kept_labels(holes, "holes", kept, self.index)
         self.domains = kept_labels(domains, "domains", kept, self.index)
+        self._geometry = Geometry(self.coords)
         self._freeze()
 
     @classmethod
@@ -185,7 +187,15 @@ class Samples:
         for name in ("coords", "values", "weights", "holes", "domains", "index"):
             if getattr(self, name) is not None:
                 setattr(other, name, getattr(self, name)[picked])
+        other._geometry = Geometry(other.coords)
         return other._freeze()
+
+
+def geometry_of(samples: Samples) -> Geometry:
+    """What the samples keep of their sites, spacing and search trees."""
+    if samples._geometry.coords is not samples.coords:  # The caller has replaced the coordinates.
+        samples._geometry = Geometry(samples.coords)
+    return samples._geometry
 
 
 def require_samples(samples: Any) -> Samples:
@@ -237,7 +247,10 @@ def valid_values(
     if not kept.any():
         raise InputError(f"There are no values to work on: {len(values)} rows, all missing.")
     checks.refuse_rows(
-        kept & checks.unusable(values), "Values are infinite", "Mend them, or make them NaN.", index
+        kept & checks.unusable(values),
+        "Values are infinite",
+        "Correct them, or make them NaN.",
+        index,
     )
     size = len(values)
     scale = np.ones(size) if weights is None else checks.as_column(weights, "weights", size)

@@ -2,18 +2,12 @@
 
 from __future__ import annotations
 
-import weakref
-from collections.abc import Callable
-from typing import Any, TypeVar
-
 import numpy as np
 from scipy import sparse
 
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.runtime.parallel import thread_count
-from outlier_ext.samples.samples import Samples
-
-T = TypeVar("T")
+from outlier_ext.samples.samples import Samples, geometry_of
 
 
 class Sites:
@@ -49,7 +43,7 @@ class Sites:
         self.of_sample[order] = site
         self.first = first
         self.coords = coords[first]
-        self.coords.flags.writeable = False  # So that what is found of them can be kept.
+        self.coords.flags.writeable = False  # Many krigings share them.
         self.counts = np.bincount(self.of_sample)
 
     def __len__(self) -> int:
@@ -80,23 +74,9 @@ def rounding_of(coords: Floats) -> float:
     return 8 * float(np.spacing(max(coords.max(initial=0), -coords.min(initial=0))))
 
 
-_KNOWN: dict[int, dict[Any, Any]] = {}
-
-
-def once_for(coords: Floats, compute: Callable[[Floats], T]) -> T:
-    """A function of coordinates, kept for as long as they live if they are read-only."""
-    if coords.flags.writeable:
-        return compute(coords)
-    if id(coords) not in _KNOWN:
-        _KNOWN[id(coords)] = {}
-        weakref.finalize(coords, _KNOWN.pop, id(coords), None)
-    known = _KNOWN[id(coords)]
-    if compute not in known:
-        known[compute] = compute(coords)
-    return known[compute]
-
-
 def sites_of(samples: Samples) -> Sites:
     """The samples' sites, found once."""
-    samples.coords.flags.writeable = False  # Pickling for a worker loses this.
-    return once_for(samples.coords, Sites)
+    geometry = geometry_of(samples)
+    if geometry.sites is None:
+        geometry.sites = Sites(samples.coords)
+    return geometry.sites

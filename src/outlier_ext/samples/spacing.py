@@ -6,12 +6,21 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.samples.distribution import Distribution
 from outlier_ext.samples.occupancy import cell_shares
-from outlier_ext.samples.sites import Sites, once_for
+from outlier_ext.samples.samples import Samples, geometry_of
+from outlier_ext.samples.sites import Sites, sites_of
 
 _WALKS = 1_500
 
 # On a square grid, the upper quartile of the ridges is about this share of the spacing.
 _RIDGE_OVER_SPACING = 0.58
+
+
+def spacing_of(samples: Samples) -> float:
+    """The samples' `coarse_spacing`, found once."""
+    geometry = geometry_of(samples)
+    if geometry.spacing is None:
+        geometry.spacing = _spacing(sites_of(samples).coords)
+    return geometry.spacing
 
 
 def coarse_spacing(coords: Floats) -> float:
@@ -21,13 +30,12 @@ def coarse_spacing(coords: Floats) -> float:
     the middle of the first gap. Unlike the distance to a nearest neighbour, this sees the gap
     between holes and not the step along one.
     """
-    return once_for(coords, _spacing)
+    return _spacing(Sites(coords).coords)
 
 
-def _spacing(coords: Floats) -> float:
+def _spacing(sites: Floats) -> float:
     from scipy.spatial import KDTree
 
-    sites = once_for(coords, Sites).coords
     if len(sites) < 2:
         return 1.0
     extent = float(np.linalg.norm(np.ptp(sites, axis=0)))

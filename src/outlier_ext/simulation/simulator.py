@@ -14,14 +14,14 @@ from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError, warn
 from outlier_ext.covariance.models import as_structures, isometry, total_sill, with_unit_sill
 from outlier_ext.geo.rotation import block_axes
-from outlier_ext.grids.grid import Grid, block_indices
-from outlier_ext.grids.targets import Blocks, Targets, as_targets, centers_of, targets_for
+from outlier_ext.grids.grid import block_indices
+from outlier_ext.grids.targets import Targets, as_targets, centers_of, dim_of, is_grid, targets_for
 from outlier_ext.kriging.search import Search, as_search, ellipsoid
 from outlier_ext.kriging.sequential import sequential_weights
 from outlier_ext.runtime.parallel import in_threads, spans
 from outlier_ext.samples.normal_scores import NormalScores, transform_table
 from outlier_ext.samples.samples import Samples, hole_numbers, require_samples
-from outlier_ext.samples.sites import Sites
+from outlier_ext.samples.sites import Sites, sites_of
 from outlier_ext.simulation import kernels
 
 # A model that is smooth at the origin gets this much nugget, or rounding would grow along the path.
@@ -68,7 +68,7 @@ class Simulator:
     ) -> None:
         self.samples = samples if samples is None else require_samples(samples)
         self.targets = nodes_for(self.samples, model, targets)
-        dim = self.targets.dim if isinstance(self.targets, Blocks) else self.targets.shape[1]
+        dim = dim_of(self.targets)
         structures = as_structures(model, dim)
         self.structures = _stabilized(with_unit_sill(structures))
         search = Search(max_samples=_NEIGHBOURS[dim]) if search is None else search
@@ -114,11 +114,11 @@ class Simulator:
 
     def _place_nodes(self) -> None:
         """Find the distinct targets that are on no sample."""
-        self.sites = Sites(self.samples.coords) if self.samples else None
+        self.sites = sites_of(self.samples) if self.samples else None
         self.site = self.sites.at(self.points) if self.sites else np.full(len(self.points), -1)
         self.free = np.flatnonzero(self.site < 0)
         self.nodes, self.node_of_free = self.free, np.arange(len(self.free))
-        if not isinstance(self.targets, Grid) and len(self.free):
+        if not is_grid(self.targets) and len(self.free):
             distinct = Sites(self.points[self.free])
             self.nodes, self.node_of_free = self.free[distinct.first], distinct.of_sample
 
@@ -218,7 +218,7 @@ def coarseness(targets: Targets, isometry: Floats) -> Ints:
     The axis on which a step is shortest to the model is thinned first, so that each grid is about
     as coarse one way as another. Thinning all the axes alike spoils an anisotropic variogram.
     """
-    if not isinstance(targets, Grid):
+    if not is_grid(targets):
         return np.zeros(len(targets), np.int64)
     steps = np.linalg.norm(
         isometry @ block_axes(targets.rotation, targets.dim).T * targets.size, axis=0

@@ -15,7 +15,7 @@ from outlier_ext.covariance.models import (
 )
 from outlier_ext.samples.distribution import as_distribution, drawn_from
 from outlier_ext.samples.samples import Samples, require_samples
-from outlier_ext.samples.sites import Sites
+from outlier_ext.samples.sites import sites_of
 
 
 def spatial_bootstrap(
@@ -44,14 +44,14 @@ def spatial_bootstrap(
 
 def spatial_draws(samples: Samples, model: Model, resamples: int, seed: int) -> Floats:
     """Values from the weighted histogram at the samples' locations, as (resamples, samples)."""
-    sites = Sites(require_samples(samples).coords)
+    sites = sites_of(require_samples(samples))
     structures = with_unit_sill(as_structures(model, samples.dim))
-    mend = "Use fewer samples or resamples, or simulate_summary without data."
-    limits.require_count(len(sites), limits.DENSE_SAMPLES, "samples in a bootstrap", mend)
+    remedy = "Use fewer samples or resamples, or simulate_summary without data."
+    limits.require_count(len(sites), limits.DENSE_SAMPLES, "samples in a bootstrap", remedy)
     limits.require_memory(
         8 * len(samples) * (4 * len(sites) + 4 * checks.whole(resamples, "resamples")),
         f"{resamples:,} resamples of {len(samples):,} samples",
-        mend,
+        remedy,
     )
     factor = dense_factor(covariance_matrix(structures, sites.coords), 1e-8)
     scores = checks.generator(seed).standard_normal((resamples, len(sites))) @ factor.T

@@ -14,8 +14,7 @@ from outlier_ext.blocks.assignment import matched_domains, with_density
 from outlier_ext.blocks.default_grid import block_domains_of, describe_grid, lay_grid, require_room
 from outlier_ext.core.errors import InputError, listing, numbers, warn
 from outlier_ext.geo.projection import describe_crs
-from outlier_ext.grids.block_model import BlockModel
-from outlier_ext.grids.targets import Blocks, as_grid, sizes_of, tonnes_of
+from outlier_ext.grids.targets import Blocks, as_grid, own_domains, sizes_of, tonnes_of
 from outlier_ext.runtime.progress import step
 from outlier_ext.samples.samples import Samples, domain_rows
 from outlier_ext.study.findings import DomainStudy
@@ -79,7 +78,7 @@ def _given(grid: Any, samples: Samples) -> Blocks:
 def _domains(
     samples: Samples, blocks: Blocks, given: Any, sampled: Collection[Any]
 ) -> tuple[NDArray[Any], str | None]:
-    own = blocks.domains if isinstance(blocks, BlockModel) and given is None else None
+    own = own_domains(blocks) if given is None else None
     if own is not None and samples.domains is None:
         return block_domains_of(samples, blocks), "not used, because the samples have no domains"
     if own is None and given is None:

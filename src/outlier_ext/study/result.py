@@ -14,8 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.detection.capping import capping_table
-from outlier_ext.grids.block_model import BlockModel
-from outlier_ext.grids.targets import Blocks, sizes_of, tonnes_of
+from outlier_ext.grids.targets import Blocks, own_table, sizes_of, tonnes_of
 from outlier_ext.protocol.treatment import Estimate
 from outlier_ext.samples.distribution import as_distribution
 from outlier_ext.samples.samples import Samples, domain_rows
@@ -159,7 +158,7 @@ class StudyResult:
         }
         columns = _with_treatments(columns | last, maps)
         ours = pd.DataFrame({name: columns[name] for name in columns if name not in last} | last)
-        own = self.grid.table if isinstance(self.grid, BlockModel) else None
+        own = own_table(self.grid)
         return ours if own is None else _after(own, ours)
 
     def __repr__(self) -> str:

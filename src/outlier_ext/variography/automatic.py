@@ -18,7 +18,7 @@ from outlier_ext.samples.distribution import as_distribution
 from outlier_ext.samples.normal_scores import NormalScores
 from outlier_ext.samples.samples import Samples, require_samples
 from outlier_ext.samples.sites import sites_of
-from outlier_ext.samples.spacing import coarse_spacing
+from outlier_ext.samples.spacing import spacing_of
 from outlier_ext.variography.data_units import in_data_units
 from outlier_ext.variography.likelihood import Likelihood
 
@@ -27,11 +27,11 @@ _MOST_SITES = 30_000
 
 # The structures are the main one, a long one, and where the data ask for it a short one. A range
 # is expected near so many sample spacings, give or take so many natural logarithms.
-_SPACINGS, _LEEWAY = np.array([1.5, 8, 0.15]), np.array([0.7, 0.7, 1.4])
+_SPACINGS, _LOG_DEVIATIONS = np.array([1.5, 8, 0.15]), np.array([0.7, 0.7, 1.4])
 
 # Prior weights, in units of deviance: against the nugget or either of the first two sills
 # vanishing, and against anisotropy.
-_KEEP_SILLS, _KEEP_ROUND = np.array([1.0, 2.0, 2.0]), 4.0
+_SILL_PENALTIES, _ANISOTROPY_PENALTY = np.array([1.0, 2.0, 2.0]), 4.0
 
 # What a short structure must gain in deviance, for its two more parameters.
 _SHORT_MUST_GAIN = 6.0
@@ -116,9 +116,9 @@ class _Candidate:
     def penalty(self) -> float:
         """Minus twice the log of the prior, which settles what the data say little about."""
         count = len(self.log_ranges)
-        off = (self.log_ranges - np.log(_SPACINGS[:count])) / _LEEWAY[:count]
-        vanishing = -np.log(self.sills[:3]) @ _KEEP_SILLS
-        return float(off @ off + vanishing + _KEEP_ROUND * np.sum(self.log_metric**2))
+        off = (self.log_ranges - np.log(_SPACINGS[:count])) / _LOG_DEVIATIONS[:count]
+        vanishing = -np.log(self.sills[:3]) @ _SILL_PENALTIES
+        return float(off @ off + vanishing + _ANISOTROPY_PENALTY * np.sum(self.log_metric**2))
 
     def with_vector(self, vector: Floats) -> _Candidate:
         count = len(self.log_ranges)
@@ -143,7 +143,7 @@ def fit_scores(samples: Samples, scores: Floats, anisotropy: bool = True) -> lis
             f"differ; there are {len(sites)} locations and {len(np.unique(samples.values))} "
             "distinct values. Give a model instead."
         )
-    spacing = coarse_spacing(samples.coords)
+    spacing = spacing_of(samples)
     likelihood = _likelihood(samples, scores, spacing)
     logs, none = np.log(_SPACINGS), np.zeros(0)
     plain = _optimized(
@@ -154,7 +154,7 @@ def fit_scores(samples: Samples, scores: Floats, anisotropy: bool = True) -> lis
     )
     best = short if short.deviance < plain.deviance - _SHORT_MUST_GAIN else plain
     if anisotropy and dim > 1:
-        best = _turned_if_clear(best, likelihood)
+        best = _anisotropic_if_clear(best, likelihood)
     others = [_optimized(replace(best, main=k), likelihood) for k in (gs.Spherical, gs.Gaussian)]
     best = min([best, *others], key=lambda fit: fit.deviance)
     # A model must beat independent scores to be worth having.
@@ -175,12 +175,12 @@ def _likelihood(samples: Samples, scores: Floats, spacing: float) -> Likelihood:
     return Likelihood(coords, sites.mean(scores)[order], extent / spacing, holes)
 
 
-def _turned_if_clear(plain: _Candidate, likelihood: Likelihood) -> _Candidate:
+def _anisotropic_if_clear(plain: _Candidate, likelihood: Likelihood) -> _Candidate:
     """The anisotropic fit if it passes a likelihood-ratio test, and otherwise the isotropic one."""
     unknowns = plain.dim * (plain.dim + 1) // 2 - 1
-    turned = _optimized(replace(plain, stretch=np.zeros(unknowns)), likelihood)
-    chance = special.chdtrc(unknowns, max(plain.deviance - turned.deviance, 0))
-    return turned if chance < _SIGNIFICANCE else plain
+    anisotropic = _optimized(replace(plain, stretch=np.zeros(unknowns)), likelihood)
+    chance = special.chdtrc(unknowns, max(plain.deviance - anisotropic.deviance, 0))
+    return anisotropic if chance < _SIGNIFICANCE else plain
 
 
 def _optimized(start: _Candidate, likelihood: Likelihood) -> _Candidate:
@@ -194,13 +194,13 @@ def _optimized(start: _Candidate, likelihood: Likelihood) -> _Candidate:
         deviance, by_sill, by_metric = likelihood.deviance(here.flat)
 
         def linearized(each: _Candidate) -> float:
-            turns = each.flat.transforms
-            change = by_sill @ each.flat.sills + np.sum(by_metric * (turns @ turns))
+            transforms = each.flat.transforms
+            change = by_sill @ each.flat.sills + np.sum(by_metric * (transforms @ transforms))
             return each.penalty + float(change)
 
         nearby = [linearized(start.with_vector(v)) for v in vector + step * np.eye(len(vector))]
-        slopes = (np.array(nearby) - linearized(here)) / step
-        return (deviance + here.penalty) / scale, slopes / scale
+        gradient = (np.array(nearby) - linearized(here)) / step
+        return (deviance + here.penalty) / scale, gradient / scale
 
     vector = np.r_[start.log_ranges, start.splits, start.stretch]
     options = {"maxiter": 60, "maxfun": 80, "ftol": 1e-6}

@@ -12,7 +12,7 @@ from outlier_ext.core.checks import Floats
 from outlier_ext.covariance.models import Model, as_structures, isometry, main_axes, practical_range
 from outlier_ext.samples.normal_scores import NormalScores
 from outlier_ext.samples.samples import Samples, require_samples
-from outlier_ext.samples.spacing import coarse_spacing
+from outlier_ext.samples.spacing import spacing_of
 from outlier_ext.variography.experimental import ExperimentalVariogram, variogram
 
 _MOST_SAMPLES, _CLASSES, _FEWEST_PAIRS = 8_000, 12, 30
@@ -41,12 +41,14 @@ def axis_variograms(samples: Samples, model: Model) -> dict[str, ExperimentalVar
     scores = NormalScores(samples).scores[rows]
     stretched = Samples((samples.coords[rows] - samples.coords[0]) @ isometry(longest).T, scores)
     extent = np.linalg.norm(np.ptp(samples.coords, axis=0))
-    reach = min(max(practical_range(longest) / 2, 5 * coarse_spacing(samples.coords)), extent / 2)
+    reach = min(max(practical_range(longest) / 2, 5 * spacing_of(samples)), extent / 2)
     # Narrower classes at short lags, where a fit matters most.
     bins = reach * np.linspace(0, 1, _CLASSES + 1) ** 1.6
     if longest.is_isotropic:
         return {"All directions": _without_thin_classes(variogram(stretched, bins))}
-    names = ["Major axis", *["Semi-major axis"] * (samples.dim == 3), "Minor axis"]
+    names = ["Major axis", "Minor axis"]
+    if samples.dim == 3:
+        names.insert(1, "Semi-major axis")
     return {name: _along(stretched, bins, longest, axis) for axis, name in enumerate(names)}
 
 

@@ -14,7 +14,7 @@ from outlier_ext.core import checks
 from outlier_ext.core.errors import InputError
 from outlier_ext.samples.distribution import as_distribution
 from outlier_ext.samples.samples import Samples, require_samples
-from outlier_ext.samples.spacing import coarse_spacing
+from outlier_ext.samples.spacing import spacing_of
 from outlier_ext.variography.experimental import ExperimentalVariogram, variogram
 from outlier_ext.variography.fitting import class_weights, shapes
 
@@ -47,7 +47,7 @@ def continuity_table(
     """
     shares = checks.as_finite(quantiles, "quantiles")
     levels = as_distribution(require_samples(samples)).quantile(shares)
-    bins = np.r_[0, np.geomspace(0.02, 4, 14)] * coarse_spacing(samples.coords)
+    bins = np.r_[0, np.geomspace(0.02, 4, 14)] * spacing_of(samples)
     some = samples.select(checks.generator(0).permutation(len(samples))[:_MOST_SAMPLES])
     table = pd.DataFrame({"threshold": levels, "nugget": np.nan, "range": np.nan}, shares)
     for row, level in enumerate(levels):

@@ -62,9 +62,9 @@ def fit_coregionalization(
     # gamma = S (1 - f) - B (g - f), and near classes with many pairs count most.
     weighted = pairs / lags * (g - f)
     sills = (total[..., None] * (1 - f) - gamma) @ weighted / (weighted @ (g - f) or 1.0)
-    shares, turn = linalg.eigh(sills, total)
+    shares, vectors = linalg.eigh(sills, total)
     models = [scaled_by(long, s) + scaled_by(short, 1 - s) for s in shares.clip(*_SHARES)]
-    return Coregionalization(turn / spread[:, None], models)
+    return Coregionalization(vectors / spread[:, None], models)
 
 
 def _variograms(coords: Floats, values: Floats, reach: float) -> tuple[Floats, Floats, Floats]:

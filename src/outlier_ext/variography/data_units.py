@@ -47,7 +47,7 @@ def in_data_units(score_model: list[gs.CovModel], data: Distribution) -> list[gs
             weights * np.r_[goal, sill],
         )
         sills = optimize.nnls(columns, wanted)[0]
-        # A slight pull keeps each structure at its own scale, where several would fit as well.
+        # A slight penalty keeps each structure at its own scale, where several would fit as well.
         return sills, np.r_[columns @ sills - wanted, 0.05 * sill * logs]
 
     start, bounds = np.full(len(parts), -0.1), (np.log(_SHORTEST), 0.1)

@@ -55,22 +55,27 @@ class Variable:
         self.samples, self.direction = samples, direction
         self.values = np.array(samples.values)
         self.distribution: Distribution = as_distribution(samples)
-        # These shadow the cached properties, which derive them from the data.
-        vars(self).update(check_options(threshold, cv, variance))
+        self._given = check_options(threshold, cv, variance)
 
     @cached_property
     def threshold(self) -> float:
-        """Where the indicator changes: the median."""
+        """Where the indicator changes: by default the median."""
+        if "threshold" in self._given:
+            return self._given["threshold"]
         return float(self.distribution.quantile(0.5))
 
     @cached_property
     def variance(self) -> float:
         """The sill in data units."""
+        if "variance" in self._given:
+            return self._given["variance"]
         return self.distribution.variance
 
     @cached_property
     def cv(self) -> float:
         """The data's CV, or for signed data that of the lognormal law with their skewness."""
+        if "cv" in self._given:
+            return self._given["cv"]
         data = self.distribution
         if data.variance == 0:
             return 0.0
@@ -87,7 +92,9 @@ class Variable:
     @cached_property
     def scores(self) -> Floats:
         """Despiked normal scores; zeros if all the values are equal."""
-        return NormalScores(self.samples).scores * (np.ptp(self.values) > 0)
+        if np.ptp(self.values) == 0:
+            return np.zeros(len(self.values))
+        return NormalScores(self.samples).scores
 
     @cached_property
     def ranks(self) -> Floats:

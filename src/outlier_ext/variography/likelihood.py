@@ -9,7 +9,7 @@ import gstools as gs
 import numpy as np
 
 from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.covariance.flat import FlatModel, correlation, slope
+from outlier_ext.covariance.flat import FlatModel, correlation, derivative
 from outlier_ext.kriging.search import Search
 from outlier_ext.kriging.sequential import sequential_weights
 from outlier_ext.runtime.compiler import kernel, subkernel
@@ -53,18 +53,18 @@ class Likelihood:
         self.of_independent = float(np.sum(scores[rows] ** 2))
 
     def deviance(self, model: FlatModel) -> tuple[float, Floats, Floats]:
-        """Minus twice the log-likelihood up to a constant, and its slopes.
+        """Minus twice the log-likelihood up to a constant, and its gradient.
 
-        They are with respect to each structure's sill, at the nugget's expense, and to the matrix M
+        That is with respect to each structure's sill, at the nugget's expense, and to the matrix M
         that gives its squared distances as h' M h.
         """
         count, matrices = len(model.kinds), model.transforms.transpose(0, 2, 1) @ model.transforms
         forms = (matrices * (2 - np.eye(3)))[:, *_UPPER].copy()
         shapes = (_SIZE, _SIZE), (2, _SIZE), (_PAIRS, 6), (count, _PAIRS, 2)
-        held = Scratch._make(np.zeros((*shape, WIDTH)) for shape in shapes)
-        slopes = np.zeros((count, 7, WIDTH))
-        total = _deviance(model, forms, self._groups, held, slopes)
-        sums, by_metric = np.nan_to_num(slopes.sum(axis=2)), np.zeros((count, 3, 3))
+        scratch = Scratch._make(np.zeros((*shape, WIDTH)) for shape in shapes)
+        gradient = np.zeros((count, 7, WIDTH))
+        total = _deviance(model, forms, self._groups, scratch, gradient)
+        sums, by_metric = np.nan_to_num(gradient.sum(axis=2)), np.zeros((count, 3, 3))
         by_metric[:, *_UPPER] = by_metric[:, *_UPPER[::-1]] = model.sills[:, None] * sums[:, :6]
         return total if np.isfinite(total) else 1e12, sums[:, 6], by_metric
 
@@ -75,22 +75,22 @@ class Scratch(NamedTuple):
     matrix: Floats  # (points, points), of which the lower triangle is used
     vectors: Floats  # (2, points)
     products: Floats  # (pairs, 6): xx, xy, xz, yy, yz and zz of each lag
-    terms: Floats  # (structures, pairs, 2): the correlation, and its slope
+    terms: Floats  # (structures, pairs, 2): the correlation, and its derivative
 
 
 @kernel
 def _deviance(
-    model: FlatModel, forms: Floats, groups: Floats, held: Scratch, slopes: Floats
+    model: FlatModel, forms: Floats, groups: Floats, scratch: Scratch, gradient: Floats
 ) -> float:
     """Sum of log(s^2) + (y - y*)^2 / s^2, for the last point of each group given the others.
 
     With K = L L', u = L^-1 y and r the last of u, a term changes with K by (1 - r^2) b' dK b
     - 2 r a' dK b, where b = L'^-1 (0 ... 0 1) and a = L'^-1 (u with its last made 0).
     """
-    total, (matrix, vectors, products, terms) = 0.0, held
+    total, (matrix, vectors, products, terms) = 0.0, scratch
     a, b = vectors[0], vectors[1]
     for group in range(len(groups)):
-        _fill_covariances(model, forms, groups[group], held)
+        _fill_covariances(model, forms, groups[group], scratch)
         _factorize(matrix, groups[group], a)
         r, over_s = load(a, _LAST), load(matrix, _SIZE * _LAST + _LAST)
         for i in range(WIDTH):
@@ -101,21 +101,21 @@ def _deviance(
         store(b, _LAST, spread(1.0))
         _solve_upper(matrix, a)
         _solve_upper(matrix, b)
-        pair = 0  # The matrix now takes the slope by each pair's covariance.
+        pair = 0  # The matrix now takes the derivative by each pair's covariance.
         for i in range(0, _LAST + 1, WIDTH):
             own, other = 2.0 * ((1.0 - r * r) * load(b, i) - r * load(a, i)), 2.0 * r * load(b, i)
             for j in range(0, i, WIDTH):
                 store(matrix, pair, own * load(b, j) - other * load(a, j))
                 pair += WIDTH
         for s in range(len(terms)):
-            _add_slopes(matrix, products, terms[s], slopes[s])
+            _add_to_gradient(matrix, products, terms[s], gradient[s])
     return total
 
 
 @subkernel
-def _fill_covariances(model: FlatModel, forms: Floats, group: Floats, held: Scratch) -> None:
+def _fill_covariances(model: FlatModel, forms: Floats, group: Floats, scratch: Scratch) -> None:
     """`group` has each point's x, y, z, score and 1, or 0 for a blank."""
-    pair, terms = 0, held.terms
+    pair, terms = 0, scratch.terms
     for i in range(_SIZE):
         for j in range(i):
             one, other = group[i], group[j]
@@ -123,7 +123,7 @@ def _fill_covariances(model: FlatModel, forms: Floats, group: Floats, held: Scra
             z = load(one, 2 * WIDTH) - load(other, 2 * WIDTH)
             xx, xy, xz, yy, yz, zz = products = x * x, x * y, x * z, y * y, y * z, z * z
             for k in range(6):
-                store(held.products, WIDTH * (6 * pair + k), products[k])
+                store(scratch.products, WIDTH * (6 * pair + k), products[k])
             for s in range(len(forms)):
                 m = forms[s]
                 squared = (
@@ -137,7 +137,7 @@ def _fill_covariances(model: FlatModel, forms: Floats, group: Floats, held: Scra
             h = load(terms, at)
             rho = correlation(kind, model.tables, s, h)
             store(terms, at, rho)
-            store(terms, at + WIDTH, slope(kind, h, rho))
+            store(terms, at + WIDTH, derivative(kind, h, rho))
     pair = 0
     for i in range(_SIZE):
         for j in range(i):
@@ -145,9 +145,9 @@ def _fill_covariances(model: FlatModel, forms: Floats, group: Floats, held: Scra
             for s in range(len(forms)):
                 total = total + model.sills[s] * load(terms, 2 * WIDTH * (s * _PAIRS + pair))
             # Blanks come first, so a pair has one only if its earlier point is one.
-            store(held.matrix, WIDTH * (_SIZE * i + j), load(group[j], 4 * WIDTH) * total)
+            store(scratch.matrix, WIDTH * (_SIZE * i + j), load(group[j], 4 * WIDTH) * total)
             pair += 1
-        store(held.matrix, WIDTH * (_SIZE * i + i), spread(1.0))
+        store(scratch.matrix, WIDTH * (_SIZE * i + i), spread(1.0))
 
 
 @subkernel
@@ -178,11 +178,11 @@ def _solve_upper(matrix: Floats, vector: Floats) -> None:
 
 
 @subkernel
-def _add_slopes(by_pair: Floats, products: Floats, terms: Floats, slopes: Floats) -> None:
-    """Add to a structure's slopes by the six terms of its metric, and then by its sill."""
+def _add_to_gradient(by_pair: Floats, products: Floats, terms: Floats, gradient: Floats) -> None:
+    """Add to a structure's derivatives by the six terms of its metric, and then by its sill."""
     for pair in range(0, _PAIRS * WIDTH, WIDTH):
         weight = load(by_pair, pair)
-        store(slopes, 6 * WIDTH, load(slopes, 6 * WIDTH) + weight * load(terms, 2 * pair))
+        store(gradient, 6 * WIDTH, load(gradient, 6 * WIDTH) + weight * load(terms, 2 * pair))
         weight = weight * load(terms, 2 * pair + WIDTH)
         for k in range(0, 6 * WIDTH, WIDTH):
-            store(slopes, k, load(slopes, k) + weight * load(products, 6 * pair + k))
+            store(gradient, k, load(gradient, k) + weight * load(products, 6 * pair + k))
