@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from outlier_ext.core import limits
+from outlier_ext.core import limits, numbers
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError
-from outlier_ext.io import numbers
 from outlier_ext.io.table import Table
 from outlier_ext.samples import names
 

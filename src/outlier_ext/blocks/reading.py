@@ -16,10 +16,10 @@ from outlier_ext.blocks.loading import load_frame
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, listing, warn
+from outlier_ext.core.numbers import missing_codes
 from outlier_ext.geo.geodata import has_geometry, point_coords
 from outlier_ext.geo.rotation import Angles, as_rotation, to_local, to_world
 from outlier_ext.grids.block_model import BlockModel
-from outlier_ext.io.numbers import missing_codes
 from outlier_ext.samples import names
 from outlier_ext.samples.dataframes import column_of
 

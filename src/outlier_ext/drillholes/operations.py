@@ -11,6 +11,7 @@ import pandas as pd
 
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, warn
+from outlier_ext.core.numbers import look_like_limits
 from outlier_ext.drillholes import intervals as spans
 from outlier_ext.drillholes.composites import composited
 from outlier_ext.drillholes.database import without_collar
@@ -18,7 +19,6 @@ from outlier_ext.drillholes.paths import along, directions, sampled_paths
 from outlier_ext.drillholes.surveys import surveyed
 from outlier_ext.drillholes.tables import Faults, HoleTable, by_hole, checked_columns, opened
 from outlier_ext.io.assays import BLANK_DOMAIN, Assays
-from outlier_ext.io.numbers import look_like_limits
 from outlier_ext.io.table import Table, cleaned
 from outlier_ext.samples import names
 

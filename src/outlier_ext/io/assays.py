@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from outlier_ext.core import checks
+from outlier_ext.core import checks, numbers
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, listing, warn
-from outlier_ext.io import numbers, remarks
+from outlier_ext.io import remarks
 from outlier_ext.io.locations import Points, coordinate_names, hole_name, on_a_plane
 from outlier_ext.io.table import Table, checked_limit
 from outlier_ext.samples import names

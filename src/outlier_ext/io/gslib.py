@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from outlier_ext.core.errors import InputError
-from outlier_ext.io.numbers import is_numberless, readings
+from outlier_ext.core.numbers import is_numberless, readings
 from outlier_ext.io.spreadsheet_text import unguarded
 from outlier_ext.io.table_rows import SPACES, Row, Sheet, sheet_of
 

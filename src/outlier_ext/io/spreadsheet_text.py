@@ -2,7 +2,7 @@
 
 import re
 
-from outlier_ext.io.numbers import readings
+from outlier_ext.core.numbers import readings
 
 # Text that already looks guarded is guarded again, so that reading it back is exact.
 _RISKY = re.compile(r"'*[=+\-@\t\r]")

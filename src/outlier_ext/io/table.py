@@ -14,10 +14,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from outlier_ext.core import checks
+from outlier_ext.core import checks, numbers
 from outlier_ext.core.checks import Bools, Floats
 from outlier_ext.core.errors import InputError, listing, warn
-from outlier_ext.io import numbers
 from outlier_ext.io.formats import read_sheet
 from outlier_ext.io.typed_tables import frame_sheet
 from outlier_ext.samples import names

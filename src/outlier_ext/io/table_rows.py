@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from outlier_ext.core import limits
 from outlier_ext.core.checks import Ints
 from outlier_ext.core.errors import InputError, listing
-from outlier_ext.io.numbers import is_numberless, readings
+from outlier_ext.core.numbers import is_numberless, readings
 from outlier_ext.samples.names import is_coordinate, is_label
 
 Row = tuple[int, list[Any]]  # a line's number and its cells, without trailing empty ones

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from itertools import islice
 
 from outlier_ext.core.errors import InputError, listing
+from outlier_ext.core.numbers import readings
 from outlier_ext.io.gslib import read_gslib
-from outlier_ext.io.numbers import readings
 from outlier_ext.io.spreadsheet_text import unguarded
 from outlier_ext.io.table_rows import (
     MOST_COLUMNS,

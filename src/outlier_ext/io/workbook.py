@@ -9,7 +9,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from outlier_ext.core.errors import InputError, listing
-from outlier_ext.io.numbers import UNSAVED, readings
+from outlier_ext.core.numbers import UNSAVED, readings
 from outlier_ext.io.table_rows import Row, Sheet, lay_out, require_width
 from outlier_ext.io.typed_tables import as_cell
 
