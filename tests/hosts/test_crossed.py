@@ -6,6 +6,7 @@ A cell gives what the host itself gives, or is refused with the name of the host
 import dataclasses
 import functools
 import inspect
+import re
 from collections.abc import Callable
 
 import gstools as gs
@@ -16,6 +17,7 @@ import skgstat as skg
 from numpy.testing import assert_allclose
 from packaging.version import Version
 from pykrige.rk import Krige
+from support import ROOT
 
 import outlier_ext as ox
 
@@ -160,16 +162,24 @@ IDLE = {
     "HighYield": [{"quantile": 0.8, "radius": 1e9, "mode": mode} for mode in ("clamp", "drop")],
     "RSPP": [{"frequencies": [1, 1]}],
 }
-# Only a method that has no form for a feature may refuse it. A new one may refuse any.
-REFUSES = dict.fromkeys(["Untreated", "Cap", "Blend", "LognormalTail", "RSPP"], ())
-REFUSES |= dict.fromkeys(["RobustKriging", "OutlierRestricted"], ())
 METRICS = ("latitude/longitude", "weighted metric")
-REFUSES |= dict.fromkeys(["HighYield", "TopCutModel"], METRICS)
-REFUSES |= dict.fromkeys(
-    ["MultiGaussian", "BayesianUpdate", "SimulationCap", "DisjunctiveKriging"],
-    (*METRICS, "measurement errors"),
-)
-REFUSES |= dict.fromkeys(["IndicatorKriging", "ParkerIndicator"], (*METRICS, "drift", "trend"))
+
+
+def refusals_in_the_manual():
+    """The features that each method may refuse, from the table in docs/hosts.md."""
+    columns = [("drift", "trend"), ("measurement errors",), METRICS]
+    refusals = {}
+    page = (ROOT / "docs" / "hosts.md").read_text(encoding="utf-8")
+    for row in page.split("| Method |")[1].split("\n\n")[0].splitlines()[2:]:
+        methods, *cells = row.strip("| ").split(" | ")
+        refused = [kinds for kinds, cell in zip(columns, cells, strict=True) if cell == "Refused"]
+        for name in re.findall(r"`(\w+)`", methods):
+            refusals[name] = [feature for kinds in refused for feature in kinds]
+    return refusals
+
+
+# A method that the table does not list may refuse nothing.
+REFUSES = refusals_in_the_manual()
 
 every_kind = pytest.mark.parametrize("kind", KINDS)
 
@@ -187,7 +197,7 @@ def unless_refused(kind, call, name="Untreated"):
     except ox.InputError as error:
         feature = KINDS[kind].feature
         assert feature and feature in str(error)
-        assert feature in ("normalizer", *REFUSES.get(name, [feature]))
+        assert feature in ("normalizer", *REFUSES.get(name, []))
         return None
 
 

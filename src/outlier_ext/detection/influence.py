@@ -13,11 +13,8 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError
 from outlier_ext.grids.targets import Blocks, Targets, take, tonnes_of
-from outlier_ext.hosts.adapter import Host
+from outlier_ext.hosts.adapter import estimates_without_each, keeps_repeats_apart
 from outlier_ext.hosts.kriging import kriging_at
-from outlier_ext.kriging.leaving_out import (
-    left_out_estimates,
-)
 from outlier_ext.kriging.source import Source, chunks, is_global
 from outlier_ext.samples.sites import sites_of
 
@@ -110,18 +107,12 @@ def _lowering(drops: Floats) -> _Change:
 
 def _removal(source: Source) -> _Change:
     values, sites = source.samples.values, sites_of(source.samples)
-    # With a nugget between them, a host keeps samples at one location apart.
-    apart = isinstance(source, Host) and (source.windowed or not source.merges_repeats)
-    sharing = np.ones(len(values)) if apart else sites.counts[sites.of_sample]
+    sharing = np.ones(len(values)) if keeps_repeats_apart(source) else sites.counts[sites.of_sample]
     # A sample that shares its place hands its weight to the others there.
     others = (sharing * sites.mean(values)[sites.of_sample] - values) / np.maximum(sharing - 1, 1)
     if is_global(source) and not getattr(source, "nonnegative", False):
         # In one global system, removing a sample is putting its cross-validation estimate there.
-        if isinstance(source, Host) and apart:
-            each, parts = np.arange(len(values)), chunks(source, len(values))
-            alone = np.hstack([source.solve_left_out(each, rows).apply(values) for rows in parts])
-        else:
-            alone = left_out_estimates(source, "sample")[0]
+        alone = estimates_without_each(source)
         return _lowering(values - np.where(sharing > 1, others, alone))
 
     def change(targets: Targets, grades: Floats, sample: Ints, weight: Floats) -> Floats:

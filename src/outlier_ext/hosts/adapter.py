@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from abc import abstractmethod
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import gstools as gs
 import numpy as np
@@ -14,25 +14,30 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import limits
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError
+from outlier_ext.geo.projection import DEGREES, as_crs
 from outlier_ext.grids.targets import (
     Targets,
+    as_targets,
     block_offsets,
     block_points,
     by_shape,
     centers_of,
     has_one_shape,
     point_count,
+    stated_crs,
     take,
+    targets_for,
 )
 from outlier_ext.hosts.external_drift import Drift, DriftTable, drift_at
 from outlier_ext.hosts.systems import HeldBack
 from outlier_ext.kriging.conditioning import warn_if_near_singular
-from outlier_ext.kriging.leaving_out import group_numbers
+from outlier_ext.kriging.leaving_out import group_numbers, left_out_estimates
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.kriging.restrictions import Restrictions
 from outlier_ext.kriging.search import Search, unit_ball
 from outlier_ext.kriging.source import (
     Source,
+    chunks,
     most_neighbours,
     on_checked_targets,
     refuse_features,
@@ -43,16 +48,23 @@ from outlier_ext.runtime.progress import tracked
 from outlier_ext.samples.samples import Samples, require_samples
 from outlier_ext.samples.sites import sites_of
 
+# A batch of targets is solved in about this many numbers, which is 16 MB.
+BATCH_ENTRIES = 2_000_000
+
 
 class Host(Source):
     """A host's kriging object, solved by the host's own equations. The host is never changed."""
 
-    host: Any
     exact: bool  # whether a point on a sample takes its value
-    windowed = False
+    windowed = False  # whether each target has its own neighbours
     x_first = True  # in the host's arrays on a grid
-    sampled_drift: Floats  # the external drift, as (terms, samples)
-    drift: Drift | None = None  # and at the targets
+    degree_columns: tuple[int, int] | None = None  # of longitude and latitude, on a sphere
+    drift: Drift | None = None  # the external drift at the targets
+
+    def __init__(self, host: Any, samples: Samples, sampled_drift: Floats) -> None:
+        self.host, self.samples = host, samples
+        self.sampled_drift = sampled_drift  # the external drift, as (terms, samples)
+        self.search = Search(max_samples=len(samples))
 
     @abstractmethod
     def solve(
@@ -77,8 +89,8 @@ class Host(Source):
         """What the weights must reproduce, as (points, constraints)."""
 
     @abstractmethod
-    def moved(self, samples: Samples, rows: Ints | None) -> Host:
-        """The host on samples at other locations. `rows` says which of its own, if they are."""
+    def rebuilt(self, samples: Samples, sampled_drift: Floats, rows: Ints | None) -> Host:
+        """A new adapter on other samples. `rows` says which of the host's own, if they are."""
 
     @abstractmethod
     def converted(self) -> Kriging:
@@ -99,10 +111,14 @@ class Host(Source):
         first = sites.first[sites.of_sample]
         repeats = np.flatnonzero(first != np.arange(len(first)))
         pairs = (self.covariances(np.array([row, first[row]])) for row in repeats)
+        # Such a pair's matrix has four equal entries, but for rounding.
         return any(np.ptp(matrix) <= 1e-12 * np.abs(matrix).max() for matrix in pairs)
 
     def __repr__(self) -> str:
         return f"as_kriging({type(self.host).__name__}; {self.samples!r})"
+
+    def _checked(self, targets: Any) -> Targets:
+        return checked_targets(self, targets)
 
     @on_checked_targets
     def weights(self, targets: Targets) -> KrigingWeights:
@@ -115,9 +131,8 @@ class Host(Source):
             return found
         # No host has an extra axis. Our solver gives the change that it makes, and only that.
         local = self.local("Moving samples along an extra axis")
-        before, after = (
-            local._restricted(blocks, each) for each in (given._replace(distances=None), given)
-        )
+        before = local._restricted(blocks, given._replace(distances=None))
+        after = local._restricted(blocks, given)
         return KrigingWeights(
             found.matrix + (after.matrix - before.matrix),
             np.maximum(found.variance + (after.variance - before.variance), 0),
@@ -131,7 +146,7 @@ class Host(Source):
             "Use ox.Kriging with a search, or a treatment's estimate(), which works in chunks.",
         )
         drift = drift_at(self.drift, targets, len(self.sampled_drift))
-        most = 2_000_000 // self.entries(point_count(targets))
+        most = BATCH_ENTRIES // self.entries(point_count(targets))
         batches = [rows[span] for rows in by_shape(targets) for span in spans(len(rows), most)]
 
         def solve(rows: Ints) -> KrigingWeights:
@@ -155,8 +170,8 @@ class Host(Source):
             return held
         barred = np.zeros((len(centers), len(site)), bool)
         if given.confined is not None and given.reach is not None:
-            marked, turn = given.confined[site], self._unit_ball(given.reach)
-            lags = (self.samples.coords[marked] - centers[:, None]) @ turn.T
+            marked, to_unit_ball = given.confined[site], self._unit_ball(given.reach)
+            lags = (self.samples.coords[marked] - centers[:, None]) @ to_unit_ball.T
             barred[:, marked] = np.sum(lags**2, axis=2) > 1
         if given.without is not None:
             barred[np.arange(len(rows)), given.without[rows]] = True
@@ -207,30 +222,29 @@ class Host(Source):
             if (rows >= 0).all() and np.array_equal(own.coords[rows], samples.coords):
                 return rows
         at = sites.at(samples.coords)
-        return sites.first[at] if (at >= 0).all() and (sites.counts[at] == 1).all() else None
+        if (at >= 0).all() and (sites.counts[at] == 1).all():
+            return sites.first[at]
+        return None
 
-    def placed_on(self, samples: Samples, rows: Ints | None) -> Self:
-        """A copy that has these samples and their external drift, and has solved nothing."""
-        other = copy.copy(self)
-        for name in list(vars(other)):
-            if isinstance(getattr(type(self), name, None), cached_property):
-                delattr(other, name)
-        other.samples = samples
+    def moved(self, samples: Samples, rows: Ints | None) -> Host:
+        """The host on samples at other locations. `rows` says which of its own, if they are."""
         if rows is None:
-            other.sampled_drift = drift_at(self.drift, samples.coords, len(self.sampled_drift))
+            sampled_drift = drift_at(self.drift, samples.coords, len(self.sampled_drift))
         else:
-            other.sampled_drift = self.sampled_drift[:, rows]
-        if not self.windowed:
-            other.search = Search(max_samples=len(samples))
+            sampled_drift = self.sampled_drift[:, rows]
+        other = self.rebuilt(samples, sampled_drift, rows)
+        other.drift = self.drift
         return other
 
-    def fold(self, rows: Ints) -> Host:
+    def fold(self, rows: ArrayLike) -> Host:
         """The kriging of some of the samples, which knows the external drift at the others."""
-        other = self.moved(self.samples.select(rows), rows)
+        samples = self.samples.select(rows)
+        kept = np.arange(len(self.samples))[np.asarray(rows)].ravel()
+        other = self.moved(samples, kept)
         if len(self.sampled_drift):
-            coords, drift = self.samples.coords, self.sampled_drift
-            hidden = np.delete(coords, rows, axis=0), np.delete(drift, rows, axis=1)
-            other.drift = DriftTable(*hidden, self.drift)
+            hidden_coords = np.delete(self.samples.coords, kept, axis=0)
+            hidden_drift = np.delete(self.sampled_drift, kept, axis=1)
+            other.drift = DriftTable(hidden_coords, hidden_drift, self.drift)
         return other
 
     def with_search(self, search: Search) -> Source:
@@ -240,3 +254,30 @@ class Host(Source):
     def ordinary(self) -> Source:
         """The same kriging with no known mean."""
         return self
+
+
+def checked_targets(krige: Source, targets: Any) -> Targets:
+    """Targets that suit a kriging's samples, and are in their coordinate system."""
+    if not isinstance(krige, Host) or krige.degree_columns is None or stated_crs(targets) is None:
+        return targets_for(krige.samples, targets)
+    degrees = as_targets(targets, 2, as_crs(DEGREES))
+    if krige.degree_columns == (0, 1):
+        return degrees
+    if point_count(degrees) > 1:
+        raise InputError("This host has latitude first. Give it points, or a grid with no crs.")
+    return centers_of(degrees)[:, ::-1].copy()
+
+
+def keeps_repeats_apart(krige: Source) -> bool:
+    """Whether samples at one location have weights of their own, and do not share one."""
+    return isinstance(krige, Host) and (krige.windowed or not krige.merges_repeats)
+
+
+def estimates_without_each(krige: Source) -> Floats:
+    """Each sample's estimate from the rest, with its own repeats if those are kept apart."""
+    if not (isinstance(krige, Host) and keeps_repeats_apart(krige)):
+        return left_out_estimates(krige, "sample")[0]
+    values = krige.samples.values
+    singly = np.arange(len(values))
+    parts = (krige.solve_left_out(singly, rows) for rows in chunks(krige, len(values)))
+    return np.hstack([weights.apply(values) for weights in parts])

@@ -174,27 +174,29 @@ def _from_pykrige(host: Any) -> gs.CovModel:
             "A PyKrige model on geographic (latitude/longitude) coordinates "
             "cannot be converted. Project the coordinates."
         )
-    turn = pykrige_isometry(host)
+    isometry = pykrige_isometry(host)
     if host.variogram_model == "custom" and getattr(host, "model", None) is not None:
         model = copy.deepcopy(host.model)
-        model.dim = len(turn)
+        model.dim = len(isometry)
     elif host.variogram_model in _PYKRIGE:
         kind, share = _PYKRIGE[host.variogram_model]
         var, reach, nugget = host.variogram_model_parameters
-        model = _built(f"PyKrige's {host.variogram_model}", kind, len(turn), var, reach * share, {})
+        model = _built(
+            f"PyKrige's {host.variogram_model}", kind, len(isometry), var, reach * share, {}
+        )
         model.nugget = _checked_nugget(nugget, "PyKrige")
     else:
         raise InputError(
             f"PyKrige's {host.variogram_model} model has no GSTools counterpart. Fit a spherical, "
             "exponential or gaussian one."
         )
-    stretches = np.linalg.norm(turn, axis=1)
-    model.anis, model.angles = 1 / stretches[1:], angles_of(turn / stretches[:, None])
+    stretches = np.linalg.norm(isometry, axis=1)
+    model.anis, model.angles = 1 / stretches[1:], angles_of(isometry / stretches[:, None])
     return model
 
 
 def pykrige_isometry(host: Any) -> np.ndarray:
-    """The matrix by which PyKrige turns and stretches a lag."""
+    """The matrix by which PyKrige rotates and stretches a lag."""
     dim = 3 if hasattr(host, "Z_ORIG") else 2
     return pykrige_adjusted(host, np.eye(dim), np.zeros(dim)).T
 

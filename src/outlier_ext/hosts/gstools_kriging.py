@@ -23,38 +23,43 @@ from outlier_ext.hosts.systems import (
 )
 from outlier_ext.kriging.leaving_out import left_out_of_inverse
 from outlier_ext.kriging.local import Kriging
-from outlier_ext.kriging.search import Search
 from outlier_ext.kriging.source import Source, refuse_features
 from outlier_ext.kriging.weights import KrigingWeights
 from outlier_ext.samples.samples import Samples
 
 
+def wrap_gstools(host: gs.krige.Krige, weights: Any, holes: Any) -> GSToolsKriging:
+    """The adapter of a GSTools kriging."""
+    if type(host.normalizer) is not gs.normalizer.Normalizer:
+        raise InputError(
+            f"The host has a {type(host.normalizer).__name__} normalizer, so its estimate is "
+            "no weighted sum of the values. Leave the normalizer out, or use ox.MultiGaussian."
+        )
+    if host.model.temporal:
+        raise InputError("A host with a space-time model is not supported.")
+    samples = Samples(np.transpose(host.cond_pos), host.cond_val, weights, holes)
+    sampled_drift = np.reshape(host.cond_ext_drift, (host.ext_drift_no, host.cond_no))
+    return GSToolsKriging(host, samples, sampled_drift)
+
+
 class GSToolsKriging(AnyVariable):
     """GSTools keeps the inverse of its one global system, which is all that weights need."""
 
-    def __init__(self, host: gs.krige.Krige, weights: Any, holes: Any) -> None:
-        if type(host.normalizer) is not gs.normalizer.Normalizer:
-            raise InputError(
-                f"The host has a {type(host.normalizer).__name__} normalizer, so its estimate is "
-                "no weighted sum of the values. Leave the normalizer out, or use ox.MultiGaussian."
-            )
-        if host.model.temporal:
-            raise InputError("A host with a space-time model is not supported.")
-        self.host, self.exact = host, host.exact
-        self.sampled_drift = np.reshape(host.cond_ext_drift, (host.ext_drift_no, host.cond_no))
-        self.samples = Samples(np.transpose(host.cond_pos), host.cond_val, weights, holes)
-        self.search = Search(max_samples=len(self.samples))
+    def __init__(self, host: gs.krige.Krige, samples: Samples, sampled_drift: Floats) -> None:
+        super().__init__(host, samples, sampled_drift)
+        self.exact = host.exact
         self.degree_columns = (1, 0) if host.model.latlon else None
 
     def entries(self, points: int) -> int:
         return len(self.samples) * points
 
     def level(self, points: Floats) -> Floats:
-        terms = [eval_func(f, points.T, points.shape[1]) for f in (self.host.mean, self.host.trend)]
-        return terms[0] + terms[1]
+        mean = eval_func(self.host.mean, points.T, points.shape[1])
+        return mean + eval_func(self.host.trend, points.T, points.shape[1])
 
     def constraints(self, points: Floats, drift: Floats) -> Floats:
-        terms = [1.0] * self.host.unbiased + [f(*points.T) for f in self.host.drift_functions]
+        terms = [1.0] if self.host.unbiased else []
+        terms += [function(*points.T) for function in self.host.drift_functions]
         rows = [np.broadcast_to(term, len(points)) for term in terms]
         return np.vstack([*rows, drift]).T
 
@@ -79,18 +84,18 @@ class GSToolsKriging(AnyVariable):
         points = (centers[:, None] + offsets).reshape(-1, centers.shape[1])
         placed = model.isometrize(points.T)
         right = host._get_krige_vecs(placed, (0, None), np.repeat(drift, len(offsets), axis=1))
-        own = model.sill
+        target_variance = model.sill
         if len(offsets) > 1:
             refuse_features(self, "Block kriging", "metric")
             if host.exact:  # A block has no nugget, even where one of its points is on a sample.
                 right[:size] = model.covariance(cdist(host._krige_pos.T, placed.T))
             within = model.isometrize(offsets.T).T
-            own = model.covariance(cdist(within, within)).mean()
+            target_variance = model.covariance(cdist(within, within)).mean()
         right = right.reshape(len(right), len(centers), -1).mean(axis=2)
         solution = (host._krige_mat @ right).T
         if host.pseudo_inv:
             warn_if_biased(solution[:, :size], self._at_samples, right[size:].T)
-        variance = own - np.sum(solution * right.T, axis=1)
+        variance = target_variance - np.sum(solution * right.T, axis=1)
         variance += held_back(host._krige_mat, solution, size, held)
         level = self.level(points).reshape(len(centers), -1).mean(axis=1)
         weights = solution[:, :size]
@@ -105,8 +110,8 @@ class GSToolsKriging(AnyVariable):
         level = self.level(self.samples.coords)
         return dense_weights(weights, variance, level[rows] - weights @ level)
 
-    def moved(self, samples: Samples, rows: Ints | None) -> GSToolsKriging:
-        other, errors = self.placed_on(samples, rows), None
+    def rebuilt(self, samples: Samples, sampled_drift: Floats, rows: Ints | None) -> GSToolsKriging:
+        errors = None
         if np.ndim(self.host.cond_err):
             if rows is None:
                 raise InputError(
@@ -114,35 +119,37 @@ class GSToolsKriging(AnyVariable):
                     "are others. Build a host on them."
                 )
             errors = self.host.cond_err[rows]
-        other.host = copy.copy(self.host)
+        host = copy.copy(self.host)
         try:
-            other.host.set_condition(samples.coords.T, samples.values, other.sampled_drift, errors)
+            host.set_condition(samples.coords.T, samples.values, sampled_drift, errors)
         except np.linalg.LinAlgError:
             raise InputError(
                 f"The host's kriging system is singular on these {len(samples):,} samples."
             ) from None
-        return other
+        return type(self)(host, samples, sampled_drift)
 
     @property
     def features(self) -> dict[str, str]:
-        host = self.host
-        present = {
-            "metric": host.model.latlon and "a latitude/longitude model",
-            "drift": host.drift_no > 0 and "a drift",
-            "trend": (callable(host.mean) or callable(host.trend)) and "a trend or a varying mean",
-            "errors": np.any(host.cond_err != host.model.nugget)
-            and "measurement errors (cond_err)",
-        }
-        return {kind: words for kind, words in present.items() if words}
+        host, features = self.host, {}
+        if host.model.latlon:
+            features["metric"] = "a latitude/longitude model"
+        if host.drift_no > 0:
+            features["drift"] = "a drift"
+        if callable(host.mean) or callable(host.trend):
+            features["trend"] = "a trend or a varying mean"
+        if np.any(host.cond_err != host.model.nugget):
+            features["errors"] = "measurement errors (cond_err)"
+        return features
 
     def ordinary(self) -> Source:
         constant = (np.ptp(self._at_samples, axis=0) == 0) & (self._at_samples[0] != 0)
         if constant.any():
             return self
-        other = self.placed_on(self.samples, np.arange(len(self.samples)))
-        other.host = copy.copy(self.host)
-        other.host._unbiased = True
-        other.host._krige_mat = with_unit_sum(self.host._krige_mat, len(self.samples))
+        host = copy.copy(self.host)
+        host._unbiased = True
+        host._krige_mat = with_unit_sum(self.host._krige_mat, len(self.samples))
+        other = type(self)(host, self.samples, self.sampled_drift)
+        other.drift = self.drift
         return other
 
     def converted(self) -> Kriging:

@@ -15,14 +15,14 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, warn
 from outlier_ext.grids.targets import Blocks, Targets
-from outlier_ext.hosts.adapter import Host
+from outlier_ext.hosts.adapter import Host, checked_targets
 from outlier_ext.hosts.conversion import PYKRIGE_CLASSES, is_from, unwrapped
 from outlier_ext.hosts.external_drift import raster_table, tabulated
-from outlier_ext.hosts.gstools_kriging import GSToolsKriging
-from outlier_ext.hosts.pykrige_kriging import PyKrigeKriging
-from outlier_ext.hosts.skgstat_kriging import ScikitGStatKriging
+from outlier_ext.hosts.gstools_kriging import wrap_gstools
+from outlier_ext.hosts.pykrige_kriging import wrap_pykrige
+from outlier_ext.hosts.skgstat_kriging import wrap_scikit_gstat
 from outlier_ext.kriging.leaving_out import left_out_estimates, warn_of_untested
-from outlier_ext.kriging.source import Source, checked_targets
+from outlier_ext.kriging.source import Source
 from outlier_ext.kriging.weights import KrigingWeights
 
 
@@ -77,17 +77,17 @@ def as_kriging(
     held = copy.copy(krige)
     if pykrige:
         window = window if n_closest_points is None else n_closest_points
-        source: Host = PyKrigeKriging(held, weights, holes, window)
+        source: Host = wrap_pykrige(held, weights, holes, window)
     elif isinstance(krige, gs.krige.Krige):
         held._model = copy.deepcopy(krige.model)
         reason = "GSTools drops those with no value, and does not record which"
         kept = _of_rows_kept(weights, holes, krige.cond_no, reason, "np.isfinite(values)")
-        source = GSToolsKriging(held, *kept)
+        source = wrap_gstools(held, *kept)
     elif is_from(krige, "skgstat", "OrdinaryKriging"):
         reason = "scikit-gstat drops those that repeat a location, and does not record which"
         rows = "~pd.DataFrame(coords).duplicated()"
         kept = _of_rows_kept(weights, holes, len(krige.values), reason, rows)
-        source = ScikitGStatKriging(held, *kept)
+        source = wrap_scikit_gstat(held, *kept)
     else:
         raise InputError(
             "krige must be an ox.Kriging, or a kriging object of GSTools, PyKrige or scikit-gstat; "
@@ -136,8 +136,8 @@ def _with_drift(source: Source, given: Any, targets: Targets | None) -> Host:
     table = raster_table(given, terms, source.samples.dim)
     if table is None:
         table = tabulated(given, targets, terms, source.x_first)
-    elif columns := getattr(source, "degree_columns", None):
-        table.points = table.points[:, columns]
+    elif source.degree_columns is not None:
+        table.points = table.points[:, source.degree_columns]
     table.elsewhere, other.drift = source.drift, table
     return other
 

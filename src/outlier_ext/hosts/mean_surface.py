@@ -34,13 +34,13 @@ class MeanSurface:
             spread, roots = np.ptp(terms, axis=0), np.sqrt(samples.weights)
             spread = np.where(spread > 0, spread, np.inf)
             design = (terms - self._middle) / spread * roots[:, None]
-            self._slopes = np.linalg.lstsq(design, (samples.values - level) * roots, None)[0]
-            self._slopes /= spread
-            self.at_samples = level + (terms - self._middle) @ self._slopes
+            self._coefficients = np.linalg.lstsq(design, (samples.values - level) * roots, None)[0]
+            self._coefficients /= spread
+            self.at_samples = level + (terms - self._middle) @ self._coefficients
 
     def at(self, targets: Targets) -> Floats:
         """The surface at points, or its mean over blocks."""
         if self._host is None:
             return np.zeros(len(targets))
         level, terms = self._host.mean_terms(targets)
-        return level + (terms - self._middle) @ self._slopes
+        return level + (terms - self._middle) @ self._coefficients

@@ -36,9 +36,9 @@ class OtherVariable(AnyVariable, VariogramHost):
     errors: Floats
 
     def __init__(self, parent: Host, model: Model) -> None:
+        super().__init__(parent.host, parent.samples, parent.sampled_drift)
         self.parent, self.structures = parent, as_structures(model, parent.samples.dim)
-        self.host, self.samples, self.search = parent.host, parent.samples, parent.search
-        self.drift, self.sampled_drift = parent.drift, parent.sampled_drift
+        self.search, self.drift = parent.search, parent.drift
         self.windowed, self.exact, self.x_first = parent.windowed, parent.exact, parent.x_first
         self.sill = total_sill(self.structures)
         self.nugget = sum(part.nugget for part in self.structures)
@@ -49,13 +49,13 @@ class OtherVariable(AnyVariable, VariogramHost):
         spread = np.where(spread > 0, spread, np.inf)
         sizes, axes = np.linalg.svd((terms - self._middle) / spread, full_matrices=False)[1:]
         kept = sizes > 1e-10 * sizes[0]
-        self._turn = axes[kept].T / sizes[kept] / spread[:, None]
+        self._basis = axes[kept].T / sizes[kept] / spread[:, None]
 
     def _terms(self, points: Floats, drift: Floats) -> Floats:
         return np.column_stack([self.parent.constraints(points, drift), self.parent.level(points)])
 
     def constraints(self, points: Floats, drift: Floats) -> Floats:
-        terms = (self._terms(points, drift) - self._middle) @ self._turn
+        terms = (self._terms(points, drift) - self._middle) @ self._basis
         return np.column_stack([np.ones(len(points)), terms])
 
     def separations(self, left: Floats, right: Floats) -> Floats:
@@ -80,10 +80,8 @@ class OtherVariable(AnyVariable, VariogramHost):
             for kind, words in self.parent.features.items()
         }
 
-    def moved(self, samples: Samples, rows: Ints | None) -> Host:
-        other = OtherVariable(self.parent.moved(samples, rows), self.structures)
-        other.drift = self.drift
-        return other
+    def rebuilt(self, samples: Samples, sampled_drift: Floats, rows: Ints | None) -> Host:
+        return OtherVariable(self.parent.rebuilt(samples, sampled_drift, rows), self.structures)
 
     def converted(self) -> Kriging:
         return Kriging(self.samples, self.structures, self.search, exact=self.exact)

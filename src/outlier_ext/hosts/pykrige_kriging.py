@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.errors import InputError
+from outlier_ext.hosts.adapter import Host
 from outlier_ext.hosts.conversion import as_model, pykrige_adjusted, pykrige_isometry
 from outlier_ext.hosts.other_variable import AnyVariable
 from outlier_ext.hosts.systems import warn_if_biased
@@ -22,29 +23,44 @@ from outlier_ext.samples.samples import Samples
 
 _DRIFTS = ("regional_linear", "point_log", "external_Z", "specified", "functional")
 
+# PyKrige takes this for the logarithm of the distance from a well to itself.
+_LOG_OF_ZERO = -100
+
+
+def wrap_pykrige(host: Any, weights: Any, holes: Any, window: int | None) -> PyKrigeKriging:
+    """The adapter of a PyKrige kriging, in a moving window of so many samples if one is given."""
+    coords = np.column_stack([getattr(host, f"{axis}_ORIG") for axis in _axes(host)])
+    values = host.VALUES if _axes(host) == "XYZ" else host.Z
+    checks.refuse_rows(np.isnan(values), "The host's values are NaN", "Leave those rows out.")
+    arrays = host.specified_drift_data_arrays if getattr(host, "specified_drift", False) else []
+    sampled_drift = np.reshape(arrays, (len(arrays), len(coords))).astype(float)
+    return PyKrigeKriging(host, Samples(coords, values, weights, holes), sampled_drift, window)
+
+
+def _axes(host: Any) -> str:
+    return "XYZ" if hasattr(host, "Z_ORIG") else "XY"
+
 
 class PyKrigeKriging(AnyVariable, VariogramHost):
     """Builds PyKrige's systems from its curve and drifts, without its arrays over all pairs."""
 
     x_first = False
 
-    def __init__(self, host: Any, weights: Any, holes: Any, window: int | None) -> None:
-        self.host, self.exact = host, host.exact_values
-        axes = "XYZ" if hasattr(host, "Z_ORIG") else "XY"
-        coords = np.column_stack([getattr(host, f"{axis}_ORIG") for axis in axes])
-        values = host.VALUES if len(axes) == 3 else host.Z
-        checks.refuse_rows(np.isnan(values), "The host's values are NaN", "Leave those rows out.")
-        self.samples = Samples(coords, values, weights, holes)
-        self.windowed = window is not None
-        most = len(coords) if window is None else checks.whole(window, "n_closest_points", 2)
-        self.search = Search(max_samples=most)
-        self.center = [getattr(host, f"{axis}CENTER") for axis in axes]
+    def __init__(
+        self, host: Any, samples: Samples, sampled_drift: Floats, window: int | None
+    ) -> None:
+        super().__init__(host, samples, sampled_drift)
+        self.exact, self.window, self.windowed = host.exact_values, window, window is not None
+        if self.windowed:
+            self.search = Search(max_samples=checks.whole(window, "n_closest_points", 2))
+        self.center = [getattr(host, f"{axis}CENTER") for axis in _axes(host)]
         self.geographic = getattr(host, "coordinates_type", "") == "geographic"
         self.degree_columns = (0, 1) if self.geographic else None
         self.drifts = [name for name in _DRIFTS if getattr(host, f"{name}_drift", False)]
-        arrays = host.specified_drift_data_arrays if "specified" in self.drifts else []
-        self.sampled_drift = np.reshape(arrays, (len(arrays), len(coords))).astype(float)
         self.isometry = pykrige_isometry(host)
+
+    def rebuilt(self, samples: Samples, sampled_drift: Floats, rows: Ints | None) -> Host:
+        return PyKrigeKriging(self.host, samples, sampled_drift, self.window)
 
     def _adjusted(self, points: Floats) -> Floats:
         return pykrige_adjusted(self.host, points, self.center)
@@ -60,19 +76,25 @@ class PyKrigeKriging(AnyVariable, VariogramHost):
     def gamma(self, separations: Floats, *, to_point: bool = False) -> Floats:
         host = self.host
         gamma = host.variogram_function(host.variogram_model_parameters, separations.ravel())
-        on_sample = (to_point and self.exact) & (separations <= host.eps)
-        return np.where(on_sample, 0.0, np.reshape(gamma, separations.shape))
+        gamma = np.reshape(gamma, separations.shape)
+        if to_point and self.exact:
+            return np.where(separations <= host.eps, 0.0, gamma)
+        return gamma
 
     def constraints(self, points: Floats, drift: Floats) -> Floats:
         host = self.host
-        terms = [np.ones(len(points))] if getattr(host, "UNBIAS", True) else []
+        unbiased = getattr(host, "UNBIAS", True)
+        terms = [np.ones(len(points))] if unbiased else []
         adjusted = self._adjusted(points) if self.drifts else points
         if "regional_linear" in self.drifts:
-            terms += list((adjusted - np.multiply(self.center, len(terms))).T)
+            # Centring keeps the digits of map coordinates. A constant term makes up for the shift.
+            origin = self.center if unbiased else 0.0
+            terms += list((adjusted - origin).T)
         if "point_log" in self.drifts:
             for *well, strength in host.point_log_array:
                 distance = np.linalg.norm(adjusted - well, axis=1)
-                terms.append(-strength * np.log(np.where(distance > 0, distance, np.exp(-100))))
+                distance[distance == 0] = np.exp(_LOG_OF_ZERO)
+                terms.append(-strength * np.log(distance))
         if "external_Z" in self.drifts:
             terms.append(host._calculate_data_point_zscalars(*points.T))
         terms += list(drift)
@@ -98,7 +120,8 @@ class PyKrigeKriging(AnyVariable, VariogramHost):
 
     def _tree_space(self, points: Floats) -> Floats:
         # PyKrige's 3-D tree has z first. The same tree breaks ties in the same way.
-        return self._adjusted(points)[:, :: -1 if points.shape[1] == 3 else 1]
+        adjusted = self._adjusted(points)
+        return adjusted[:, ::-1] if points.shape[1] == 3 else adjusted
 
     @cached_property
     def _tree(self) -> cKDTree:
@@ -122,8 +145,12 @@ class PyKrigeKriging(AnyVariable, VariogramHost):
 
     @property
     def features(self) -> dict[str, str]:
-        found = {"metric": "geographic (latitude/longitude) coordinates"} if self.geographic else {}
-        return found | ({"drift": f"a {self.drifts[0]} drift"} if self.drifts else {})
+        features = {}
+        if self.geographic:
+            features["metric"] = "geographic (latitude/longitude) coordinates"
+        if self.drifts:
+            features["drift"] = f"a {self.drifts[0]} drift"
+        return features
 
     def converted(self) -> Kriging:
         return Kriging(self.samples, as_model(self.host), self.search, exact=self.exact)

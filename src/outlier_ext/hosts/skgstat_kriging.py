@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from outlier_ext.core import checks
-from outlier_ext.core.checks import Floats
+from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError
+from outlier_ext.hosts.adapter import Host
 from outlier_ext.hosts.conversion import as_model, metric_weights
 from outlier_ext.hosts.other_variable import AnyVariable
 from outlier_ext.hosts.variogram_system import VariogramHost
@@ -17,22 +18,29 @@ from outlier_ext.kriging.search import Search
 from outlier_ext.samples.samples import Samples
 
 
+def wrap_scikit_gstat(host: Any, weights: Any, holes: Any) -> ScikitGStatKriging:
+    """The adapter of a scikit-gstat kriging."""
+    if host.dist_metric != "euclidean":
+        raise InputError(
+            f"Only Euclidean distance is supported; the host has {host.dist_metric!r}."
+        )
+    values = checks.as_column(host.values, "The host's values")
+    checks.refuse_rows(np.isnan(values), "The host's values are NaN", "Leave those rows out.")
+    return ScikitGStatKriging(host, Samples(host.coords.coords, values, weights, holes))
+
+
 class ScikitGStatKriging(AnyVariable, VariogramHost):
     """The nearest samples within the model's range, with the nugget filtered at a sample."""
 
     windowed, exact = True, False
 
-    def __init__(self, host: Any, weights: Any, holes: Any) -> None:
-        if host.dist_metric != "euclidean":
-            raise InputError(
-                f"Only Euclidean distance is supported; the host has {host.dist_metric!r}."
-            )
-        self.host, self.stretch = host, _axis_weights(host)
-        values = checks.as_column(host.values, "The host's values")
-        checks.refuse_rows(np.isnan(values), "The host's values are NaN", "Leave those rows out.")
-        self.samples = Samples(host.coords.coords, values, weights, holes)
-        self.sampled_drift = np.zeros((0, len(values)))
+    def __init__(self, host: Any, samples: Samples) -> None:
+        super().__init__(host, samples, np.zeros((0, len(samples))))
+        self.stretch = _axis_weights(host)
         self.search = Search(host.range, host.max_points, max(host.min_points, 1))
+
+    def rebuilt(self, samples: Samples, sampled_drift: Floats, rows: Ints | None) -> Host:
+        return ScikitGStatKriging(self.host, samples)
 
     def separations(self, left: Floats, right: Floats) -> Floats:
         axes = enumerate(np.broadcast_to(self.stretch, left.shape[-1]))
@@ -53,12 +61,14 @@ class ScikitGStatKriging(AnyVariable, VariogramHost):
 
     @property
     def features(self) -> dict[str, str]:
-        present = [
-            ("metric", np.any(self.stretch != 1), "a weighted metric (dist_metric_kwargs)"),
-            ("approximation", self.host.coords.max_dist is not None, "sparse distances"),
-            ("approximation", self.host.mode == "estimate", 'mode="estimate"'),
-        ]
-        return {kind: words for kind, found, words in present if found}
+        features = {}
+        if np.any(self.stretch != 1):
+            features["metric"] = "a weighted metric (dist_metric_kwargs)"
+        if self.host.mode == "estimate":
+            features["approximation"] = 'mode="estimate"'
+        elif self.host.coords.max_dist is not None:
+            features["approximation"] = "sparse distances"
+        return features
 
     def converted(self) -> Kriging:
         return Kriging(self.samples, as_model(self.host), self.search, exact=False)

@@ -33,10 +33,11 @@ def held_back(inverse: Floats, solution: Floats, size: int, held: HeldBack) -> F
     if held.barred is None and held.classes is None:
         return growth
     barred = np.zeros((len(solution), size), bool) if held.barred is None else held.barred
+    # Targets that bar the same samples share one correction. Packed bits compare quickly.
     packed = np.packbits(barred, axis=1)
-    kinds = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
-    for kind in range(kinds.max(initial=-1) + 1):
-        rows = np.flatnonzero(kinds == kind)
+    patterns = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
+    for pattern in range(patterns.max(initial=-1) + 1):
+        rows = np.flatnonzero(patterns == pattern)
         out = np.flatnonzero(barred[rows[0]])
         if size - len(out) < max(len(inverse) - size, 1):
             solution[rows], growth[rows] = 0, np.nan

@@ -11,13 +11,12 @@ from scipy import sparse
 
 from outlier_ext.core import limits
 from outlier_ext.core.checks import Bools, Floats, Ints
-from outlier_ext.hosts.adapter import Host
+from outlier_ext.hosts.adapter import BATCH_ENTRIES, Host
 from outlier_ext.hosts.systems import HeldBack, dense_weights, held_back, pseudo_inverse
 from outlier_ext.kriging.leaving_out import left_out_of_inverse
 from outlier_ext.kriging.source import most_neighbours, refuse_features
 from outlier_ext.kriging.weights import KrigingWeights, stacked
 from outlier_ext.runtime.parallel import spans
-from outlier_ext.samples.samples import Samples
 
 
 class VariogramHost(Host):
@@ -45,9 +44,6 @@ class VariogramHost(Host):
     def check_global(self, weights: Floats, at_samples: Floats, at_targets: Floats) -> None:
         """Warn of what the host's way of inverting has done to its weights."""
 
-    def moved(self, samples: Samples, rows: Ints | None) -> Host:
-        return self.placed_on(samples, rows)
-
     def nearest(self, centers: Floats, barred: Bools | None) -> tuple[Ints, Ints]:
         """Each target's nearest samples, the earlier first among equals, and how many count."""
         distances = self.separations(centers[:, None], self.samples.coords)
@@ -61,10 +57,9 @@ class VariogramHost(Host):
         return nearest, np.sum(np.isfinite(found) & (found <= (self.search.radius or np.inf)), 1)
 
     def entries(self, points: int) -> int:
-        return 3 * (
-            most_neighbours(self) * (points + self.windowed * most_neighbours(self))
-            + len(self.samples)
-        )
+        neighbours = most_neighbours(self)
+        own_system = neighbours**2 if self.windowed else 0
+        return 3 * (neighbours * points + own_system + len(self.samples))
 
     @cached_property
     def _at_samples(self) -> Floats:
@@ -76,7 +71,8 @@ class VariogramHost(Host):
     def _left(self, members: Ints) -> Floats:
         """The matrices of the systems whose samples are the rows of `members`."""
         size, coords = members.shape[1], self.samples.coords
-        left = np.zeros((len(members), *[size + self._at_samples.shape[1]] * 2))
+        equations = size + self._at_samples.shape[1]
+        left = np.zeros((len(members), equations, equations))
         i, j = np.triu_indices(size, 1)
         # Neighbouring systems share most of their pairs, and a host's curve can be slow.
         pairs, where = np.unique(members[:, i] * len(coords) + members[:, j], return_inverse=True)
@@ -100,29 +96,34 @@ class VariogramHost(Host):
     @cached_property
     def _inverse(self) -> Floats:
         size = len(self.samples)
-        mend = "Pass n_closest_points=, or use ox.Kriging."
-        limits.require_count(size, limits.DENSE_SAMPLES, "samples in one system", mend)
-        limits.require_memory(64 * size**2, f"One system of {size:,} samples", mend)
+        advice = "Pass n_closest_points=, or use ox.Kriging."
+        limits.require_count(size, limits.DENSE_SAMPLES, "samples in one system", advice)
+        limits.require_memory(64 * size**2, f"One system of {size:,} samples", advice)
         return self.inverted(self._left(np.arange(size)[None])[0])
 
     def solve(
         self, centers: Floats, offsets: Floats, drift: Floats, held: HeldBack
     ) -> KrigingWeights:
-        size, own = len(self.samples), 0.0
+        size, target_variance = len(self.samples), 0.0
         if len(offsets) > 1:
             refuse_features(self, "Block kriging", "metric")
-            own = -self.gamma(self.separations(offsets[:, None], offsets)).mean()
+            target_variance = -self.gamma(self.separations(offsets[:, None], offsets)).mean()
         if self.windowed:
-            return self._in_windows(centers, offsets, drift, held, own)
+            return self._in_windows(centers, offsets, drift, held, target_variance)
         right = self._right(centers, offsets, drift, np.arange(size)[None])
         solution = right @ self._inverse.T
         self.check_global(solution[:, :size], self._at_samples, right[:, size:])
-        variance = own - np.sum(solution * right, axis=1)
+        variance = target_variance - np.sum(solution * right, axis=1)
         variance += held_back(self._inverse, solution, size, held)
         return dense_weights(solution[:, :size], variance, 0.0)
 
     def _in_windows(
-        self, centers: Floats, offsets: Floats, drift: Floats, held: HeldBack, own: float
+        self,
+        centers: Floats,
+        offsets: Floats,
+        drift: Floats,
+        held: HeldBack,
+        target_variance: float,
     ) -> KrigingWeights:
         nearest, counts = self.nearest(centers, held.barred)
         counts[counts < max(self.search.min_samples, self._at_samples.shape[1])] = 0
@@ -133,7 +134,7 @@ class VariogramHost(Host):
             left = self._left(members)
             right = self._right(centers[rows], offsets, drift[:, rows], members)
             solution = _solved(left, right, count, self.merges_repeats)
-            variance[rows] = own - np.sum(solution * right, axis=1)
+            variance[rows] = target_variance - np.sum(solution * right, axis=1)
             weights[rows, :count] = solution[:, :count]
             if held.classes is not None and held.totals is not None:
                 classes = held.classes[members]
@@ -165,7 +166,7 @@ class VariogramHost(Host):
             errors = 0.0 if self.errors is None else self.errors[rows]
             return dense_weights(weights, variance - errors, 0.0)
         wanted, point = np.arange(len(groups))[rows], np.zeros((1, self.samples.dim))
-        batches = [wanted[part] for part in spans(len(wanted), 2_000_000 // self.entries(1))]
+        batches = [wanted[part] for part in spans(len(wanted), BATCH_ENTRIES // self.entries(1))]
         coords, drift = self.samples.coords, self.sampled_drift
         parts = [
             self.solve(coords[b], point, drift[:, b], HeldBack(groups[b, None] == groups))

@@ -13,16 +13,7 @@ from numpy.typing import ArrayLike
 from outlier_ext.core.checks import Ints
 from outlier_ext.core.errors import InputError
 from outlier_ext.covariance.models import Model
-from outlier_ext.geo.projection import DEGREES, as_crs
-from outlier_ext.grids.targets import (
-    Blocks,
-    Targets,
-    as_targets,
-    centers_of,
-    point_count,
-    stated_crs,
-    targets_for,
-)
+from outlier_ext.grids.targets import Blocks, Targets, targets_for
 from outlier_ext.kriging.restrictions import Restrictions, as_restrictions
 from outlier_ext.kriging.search import Search
 from outlier_ext.kriging.weights import KrigingWeights
@@ -46,6 +37,10 @@ class Source(ABC):
         A method that cannot carry one over to another kriging refuses, and names it.
         """
         return {}
+
+    def _checked(self, targets: Any) -> Targets:
+        """Targets that suit the samples, and are in their coordinate system."""
+        return targets_for(self.samples, targets)
 
     @abstractmethod
     def weights(self, targets: ArrayLike | Blocks) -> KrigingWeights:
@@ -76,7 +71,7 @@ class Source(ABC):
             For each target, the position of a sample that it may not use. A host still uses the
             others at its location.
         """
-        blocks = checked_targets(self, targets)
+        blocks = self._checked(targets)
         given = as_restrictions(self.samples, len(blocks), confined, distances, constraint, without)
         return self._restricted(blocks, given)
 
@@ -102,6 +97,13 @@ class Source(ABC):
     def with_samples(self, samples: Samples) -> Source:
         """The same kriging of other samples."""
 
+    def fold(self, rows: ArrayLike) -> Source:
+        """The same kriging of the samples picked by a boolean mask, or by their positions.
+
+        It knows a host's external drift at the other samples, and so can estimate them.
+        """
+        return self.with_samples(self.samples.select(rows))
+
     @abstractmethod
     def with_model(self, model: Model, mean: float | None = None) -> Source:
         """Kriging of another variable on the same samples and search; simple if it has a mean."""
@@ -119,20 +121,6 @@ class Source(ABC):
         """The same kriging as an `ox.Kriging`, or an error that says what prevents `purpose`."""
 
 
-def checked_targets(krige: Source, targets: Any) -> Targets:
-    """Targets that suit a kriging's samples, and are in their coordinate system."""
-    # A host on the sphere says where longitude and latitude stand in its coordinates.
-    columns = getattr(krige, "degree_columns", None)
-    if columns is None or stated_crs(targets) is None:
-        return targets_for(krige.samples, targets)
-    found = as_targets(targets, 2, as_crs(DEGREES))
-    if columns == (0, 1):
-        return found
-    if point_count(found) > 1:
-        raise InputError("This host has latitude first. Give it points, or a grid with no crs.")
-    return centers_of(found)[:, ::-1].copy()
-
-
 def on_checked_targets(
     solve: Callable[[Any, Any], KrigingWeights],
 ) -> Callable[[Any, ArrayLike | Blocks], KrigingWeights]:
@@ -140,7 +128,7 @@ def on_checked_targets(
 
     @functools.wraps(solve)
     def weights(self: Source, targets: ArrayLike | Blocks) -> KrigingWeights:
-        return solve(self, checked_targets(self, targets))
+        return solve(self, self._checked(targets))
 
     return weights
 
