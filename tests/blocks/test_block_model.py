@@ -39,6 +39,7 @@ def dense(model, samples, blocks_points):
 
 
 @pytest.mark.parametrize("alike", [False, True])
+@pytest.mark.uncompiled
 def test_blocks_of_any_size_and_rotation_equal_dense_block_kriging(alike):
     rng = np.random.default_rng(0)
     samples = ox.Samples(rng.uniform(0, 60, (30, 3)), rng.lognormal(size=30))

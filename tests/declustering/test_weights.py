@@ -26,6 +26,7 @@ FINE = ox.Grid((0, 0), 0.25, (400, 400))
 SQUARE = shapely.box(0, 0, 100, 100)
 
 
+@pytest.mark.uncompiled
 def test_cell_weights_match_gslib():
     assert_allclose(
         ox.cell_weights(reference_samples().coords, (40, 40, 20), 5),

@@ -54,6 +54,7 @@ def test_cross_validation_matches_gslib():
 
 @pytest.mark.parametrize("count", [30, 110])
 @pytest.mark.parametrize("mean", [None, 1.5])
+@pytest.mark.uncompiled
 def test_leaving_out_holes(count, mean):
     samples = skewed(count)
     weights, variance = dense_left_out(MODEL, samples.coords, samples.holes, mean is None)
@@ -63,7 +64,15 @@ def test_leaving_out_holes(count, mean):
     assert_allclose(result["residual"], (samples.values - estimate) / np.sqrt(variance))
 
 
-@pytest.mark.parametrize(("octant", "hole"), [(None, None), (2, None), (None, 3), (3, 2)])
+@pytest.mark.parametrize(
+    ("octant", "hole"),
+    [
+        (None, None),
+        (2, None),
+        pytest.param(None, 3, marks=pytest.mark.uncompiled),
+        pytest.param(3, 2, marks=pytest.mark.uncompiled),
+    ],
+)
 def test_quotas_take_the_nearest_that_fit(octant, hole):
     samples, radii = reference_samples(), np.array([90, 60, 40])
     search = ox.Search(radii, 14, angles=0, max_per_octant=octant, max_per_hole=hole)
@@ -99,6 +108,7 @@ def test_variance_is_never_below_zero():
 
 
 @pytest.mark.parametrize("apart", [0, 1e-9])
+@pytest.mark.uncompiled
 def test_samples_at_one_place_share_a_weight(apart):
     coords, model = (
         np.array([[0, 0], [apart, 0], [10, 0], [0, 12]]),

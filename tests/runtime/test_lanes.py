@@ -11,6 +11,8 @@ import pytest
 from outlier_ext.runtime import lanes
 from outlier_ext.runtime.lanes import WIDTH, load, store
 
+pytestmark = pytest.mark.uncompiled
+
 LEFT = [0.1, -2.5, 3e200, 1e-310, -0.0, 7.0, math.inf, math.nan]
 RIGHT = [0.3, 4.0, 2e200, 3.0, -1.5, 7.0, 1e-3, 2.0]
 NUMBER = 0.7

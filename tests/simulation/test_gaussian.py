@@ -66,6 +66,7 @@ def test_realizations_reproduce_the_declustered_histogram():
     assert (fields.min(), fields.max()) == (samples.values.min(), samples.values.max())
 
 
+@pytest.mark.uncompiled
 def test_data_are_honoured_and_a_near_sample_is_harmless():
     points = np.vstack([SAMPLES.coords, SAMPLES.coords + 1e-5, [[50, 50]] * 2])
     fields = ox.simulate(SAMPLES, gs.Gaussian(dim=2, len_scale=10), points, 20)

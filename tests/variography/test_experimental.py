@@ -114,6 +114,7 @@ def test_direction_tolerance_and_bandwidth(bandwidth):
     )
 
 
+@pytest.mark.uncompiled
 def test_along_holes():
     samples = reference_samples()
     i, j = pairs(samples, 0, 30, lambda _, i, j: samples.holes[i] == samples.holes[j])
@@ -121,6 +122,7 @@ def test_along_holes():
     assert_allclose(ox.variogram(samples, [0, 30], along_hole=True).gamma, expected)
 
 
+@pytest.mark.uncompiled
 def test_classes_hold_their_lower_edge_and_empty_ones_are_nan():
     curves = ox.variogram(
         ox.Samples([0, 1, 2, 3], [1, 2, 4, 9]), [0, 1, 2, 2.0001, 3], ["matheron", "dowd"]

@@ -43,19 +43,16 @@ class Trend:
         cell = np.unique(np.floor(2 * placed + 1e-6), axis=0, return_inverse=True)[1].ravel()
         mass = np.bincount(cell, guide.weights)
         sums = [np.bincount(cell, guide.weights * column) for column in (guide.values, *placed.T)]
-        self._mass, (self._values, *centres) = (
-            mass[mass > 0],
-            np.array(sums)[:, mass > 0] / mass[mass > 0],
-        )
+        occupied = mass > 0
+        self._mass = mass[occupied]
+        self._values, *centres = np.array(sums)[:, occupied] / self._mass
         self._tree = KDTree(np.transpose(centres))
 
         average, weights = self._average(samples.coords), samples.weights
         spread = np.cov(average, samples.values, aweights=weights, bias=True)
-        self.slope = (
-            float(spread[0, 1] / spread[0, 0])
-            if np.ptp(average) > 1e-9 * np.abs(average).max()
-            else 0.0
-        )
+        self.slope = 0.0
+        if np.ptp(average) > 1e-9 * np.abs(average).max():
+            self.slope = float(spread[0, 1] / spread[0, 0])
         self._intercept = samples.mean - self.slope * np.average(average, weights=weights)
         trend = self._intercept + self.slope * average
         self.residuals = samples.with_values(samples.values - trend)

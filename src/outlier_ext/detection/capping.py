@@ -24,7 +24,8 @@ def round_caps(grades: Distribution, chosen: float | None = None) -> Floats:
     caps = {float(f"{step:.{digits}g}") for step in steps}
     if low > 0:  # People ask about 20 and 50 sooner than about 19 and 53.
         caps |= {float(f"{step:.1g}") for step in steps if float(f"{step:.1g}") >= low}
-    caps |= set() if chosen is None else {float(chosen)}
+    if chosen is not None:
+        caps.add(float(chosen))
     return np.array([*sorted(cap for cap in caps if cap < top), top])
 
 

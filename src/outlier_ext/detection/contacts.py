@@ -44,10 +44,8 @@ def contact_table(samples: Samples, domain: Any, classes: int = 10) -> pd.DataFr
         )
     order = _down_the_holes(samples.coords, holes)
     holes, inside = holes[order], samples.domains[order] == domain
-    steps, same_hole = (
-        np.linalg.norm(np.diff(samples.coords[order], axis=0), axis=1),
-        np.diff(holes) == 0,
-    )
+    steps = np.linalg.norm(np.diff(samples.coords[order], axis=0), axis=1)
+    same_hole = np.diff(holes) == 0
     usual = steps[same_hole & (steps > 0)]
     width = float(np.median(usual)) if len(usual) else 1.0
     # The holes are laid end to end, too far apart for one's contact to reach into the next.

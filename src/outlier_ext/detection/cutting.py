@@ -15,8 +15,11 @@ from outlier_ext.samples.samples import Samples
 _TAIL = 0.9
 
 # A break must be sharper than this share of so many lognormal tails. The fitted law's own error
-# adds a few false breaks. Beyond so many samples, the sag of a lognormal tail hardly changes.
-_SELDOM, _DRAWS, _MOST_DRAWN = 0.99, 300, 3_000
+# adds a few false breaks.
+_CONFIDENCE, _DRAWS = 0.99, 300
+
+# Beyond so many samples, the sag of a lognormal tail hardly changes.
+_MOST_DRAWN = 3_000
 
 
 def cutting_table(
@@ -92,7 +95,8 @@ def cv_bend(grades: Distribution) -> tuple[float, float]:
     if len(curve) < 3:
         return np.nan, 0.0
     sag = _sag(curve["probability"].to_numpy(), curve["cv"].to_numpy())
-    return float(curve["value"].iloc[np.argmax(sag)]) if sag.max() > 0 else np.nan, float(sag.max())
+    value = float(curve["value"].iloc[np.argmax(sag)]) if sag.max() > 0 else np.nan
+    return value, float(sag.max())
 
 
 def cv_break(grades: Distribution) -> float:
@@ -129,7 +133,7 @@ def _lognormal_sag(grades: Distribution) -> float:
     )
     with np.errstate(all="ignore"):
         cv = np.sqrt(np.maximum(second / first**2 - 1, 0))
-    return float(np.quantile(_sag(mass, cv).max(axis=1), _SELDOM))
+    return float(np.quantile(_sag(mass, cv).max(axis=1), _CONFIDENCE))
 
 
 def tail_break(grades: Distribution, gap: float) -> float:

@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 from outlier_ext.samples.distribution import Distribution, as_distribution, drawn_from
 from outlier_ext.samples.samples import Samples
 
+# Parrish's limits on the share of the metal in one of the top percentiles, and in the top decile.
+_RICH_PERCENTILE, _RICH_DECILE = 0.1, 0.4
+
 
 def decile_table(data: Samples | Distribution | ArrayLike) -> pd.DataFrame:
     """Share out the metal among the deciles, and among the top decile's percentiles.
@@ -45,13 +48,13 @@ def decile_rule(grades: Distribution) -> tuple[float, str]:
     """The cap that Parrish's rule suggests, or NaN, and its verdict in words."""
     table = decile_table(grades)
     metal, highest = table["metal"], table["highest"].to_numpy()
-    rich = int(np.sum(metal.iloc[10:] > 0.1))
+    rich = int(np.sum(metal.iloc[10:] > _RICH_PERCENTILE))
     first = -min(max(rich, 1), 9)
     # Among few samples, the highest alone fills the top percentile and reaches into the next.
     cap, lower = float(highest[first - 1]), grades.values[grades.values < highest[first]]
     cap = min(cap, float(lower.max())) if lower.any() else cap
     if rich:
         return cap, f"cut: the top {-first}% holds {metal.iloc[first:].sum():.0%} of the metal"
-    if metal["90-100"] > min(0.4, 2 * metal["80-90"]):
+    if metal["90-100"] > min(_RICH_DECILE, 2 * metal["80-90"]):
         return cap, f"consider: the top 10% holds {metal['90-100']:.0%} of the metal"
     return np.nan, "no cut needed"

@@ -61,11 +61,9 @@ class NormalScores:
         values = distribution.values
         # A sample of no weight still needs a finite score of its own.
         weights = np.maximum(distribution.weights, 1e-3 / len(values) ** 1.25)
-        default = "despike" if isinstance(data, Samples) else "shared"
-        if (
-            checks.one_of(default if ties is None else ties, "ties", ("despike", "shared"))
-            == "shared"
-        ):
+        if ties is None:
+            ties = "despike" if isinstance(data, Samples) else "shared"
+        if checks.one_of(ties, "ties", ("despike", "shared")) == "shared":
             ranks = middle_ranks(values, weights)
         elif isinstance(data, Samples):
             ranks = middle_ranks(despiked_order(data.coords, values).astype(float), weights)

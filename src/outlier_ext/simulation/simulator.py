@@ -223,9 +223,9 @@ def coarseness(targets: Targets, isometry: Floats) -> Ints:
     steps = np.linalg.norm(
         isometry @ block_axes(targets.rotation, targets.dim).T * targets.size, axis=0
     )
-    head_start = np.log2(steps / steps.min()).round().clip(0, 20)
+    extra_levels = np.log2(steps / steps.min()).round().clip(0, 20)
     bits = block_indices(targets) | 1024
-    return (np.log2(bits & -bits) + head_start).min(axis=1).astype(np.int64)
+    return (np.log2(bits & -bits) + extra_levels).min(axis=1).astype(np.int64)
 
 
 def visiting_order(levels: Ints, rng: np.random.Generator) -> Ints:

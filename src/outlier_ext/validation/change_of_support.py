@@ -19,7 +19,8 @@ from outlier_ext.samples.samples import Samples
 from outlier_ext.validation.scores import grade_tonnage
 from outlier_ext.variography.transforms import hermite_shares
 
-_POINTS_ALONG_EDGE, _SCORES = 8, np.linspace(-6, 6, 1201)
+_POINTS_ALONG_EDGE = 8
+_SCORES = np.linspace(-6, 6, 1201)
 
 
 def change_of_support(
@@ -48,12 +49,12 @@ def change_of_support(
     grades, blocks = as_distribution(data), as_grid(blocks, None)
     levels = checks.as_finite(np.atleast_1d(cutoffs), "cutoffs")
     kept, shares = _variance_kept(model, blocks), hermite_shares(grades)[::-1]
-    r = 1.0
+    r = 1.0 if kept > 0 else 0.0
     if 0 < kept < np.polyval(shares, 1):
         r = optimize.brentq(lambda rho: np.polyval(shares, rho) - kept, 0, 1) ** 0.5
     masses = np.diff(ndtr(np.r_[-np.inf, (_SCORES[1:] + _SCORES[:-1]) / 2, np.inf]))
-    table = grade_tonnage(_block_grades(grades, r * (kept > 0)), levels, masses)
-    table.attrs |= {"variance": kept * grades.variance, "r": r * (kept > 0)}
+    table = grade_tonnage(_block_grades(grades, r), levels, masses)
+    table.attrs |= {"variance": kept * grades.variance, "r": r}
     return table
 
 

@@ -57,14 +57,14 @@ def continuity_table(
         curve = variogram(some.with_values(above), bins)
         with suppress(InputError):
             nugget, reach = _spherical_fit(curve, above.var())
-            table.iloc[row, 1:] = nugget, reach * (nugget < _PURE_NUGGET)
+            table.iloc[row, 1:] = nugget, (reach if nugget < _PURE_NUGGET else 0.0)
     return table.rename_axis("quantile")
 
 
 def _spherical_fit(curve: ExperimentalVariogram, sill: float) -> tuple[float, float]:
     """The nugget's share of a known sill, and the range: the best of a fine ladder of ranges."""
     # A class too small to hold a few of the rarer values would seem perfectly continuous.
-    counts = curve.counts * (curve.counts * sill >= _FEWEST_UNLIKE)
+    counts = np.where(curve.counts * sill >= _FEWEST_UNLIKE, curve.counts, 0)
     used, weights = class_weights(replace(curve, counts=counts), "near", 2)
     ranges = np.geomspace(max(2 * curve.lags[used][0], curve.bins[1]), 2 * curve.bins[-1], 400)
     correlations = 1 - shapes(gs.Spherical(), curve.lags[used], ranges)

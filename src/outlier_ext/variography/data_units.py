@@ -16,6 +16,9 @@ from outlier_ext.variography import transforms
 # A skewed histogram shortens a range, but below this share it would be another structure.
 _SHORTEST = 0.4
 
+# A structure with less than this share of the sill would only slow the kriging.
+_LEAST_SHARE = 1e-6
+
 
 def in_data_units(score_model: list[gs.CovModel], data: Distribution) -> list[gs.CovModel]:
     """The model of the grades that follows from their histogram and their scores' model.
@@ -42,10 +45,8 @@ def in_data_units(score_model: list[gs.CovModel], data: Distribution) -> list[gs
             p.correlation(h / k) for p, h, k in zip(parts, distances, np.exp(logs), strict=True)
         ]
         # The last row holds the sum of the sills.
-        columns, wanted = (
-            (weights * np.c_[curves, np.ones(len(parts))]).T,
-            weights * np.r_[goal, sill],
-        )
+        columns = (weights * np.c_[curves, np.ones(len(parts))]).T
+        wanted = weights * np.r_[goal, sill]
         sills = optimize.nnls(columns, wanted)[0]
         # A slight penalty keeps each structure at its own scale, where several would fit as well.
         return sills, np.r_[columns @ sills - wanted, 0.05 * sill * logs]
@@ -56,8 +57,7 @@ def in_data_units(score_model: list[gs.CovModel], data: Distribution) -> list[gs
     for part, share, log in zip(parts, sills, logs, strict=True):
         part.var, part.nugget = share * data.variance, 0.0
         part.len_scale *= np.exp(log)
-    structures = [part for part, share in zip(parts, sills, strict=True) if share > 1e-6] or parts[
-        :1
-    ]
+    structures = [part for part, share in zip(parts, sills, strict=True) if share > _LEAST_SHARE]
+    structures = structures or parts[:1]
     structures[0].nugget = max(data.variance - sum(part.var for part in structures), 0)
     return structures

@@ -189,13 +189,13 @@ def variogram(
     ]
     edges = as_edges(bins, samples)
     groups = _groups(samples, along_hole, seed) if bins is None else None
-    dealt = groups is not None and not along_hole
+    grouped = groups is not None and not along_hole
     stream, unit = pair_stream(samples, edges, direction, tolerance, bandwidth, along_hole, groups)
     data = Variable(samples, unit, threshold, cv, variance)
     reduced = reduce_pairs(stream, data, names, checks.whole(max_pairs, "max_pairs", 100), seed)
     results = {
         name: ExperimentalVariogram(
-            lags, gamma, counts.astype(np.int64), edges, name, samples.dim, unit, part or dealt
+            lags, gamma, counts.astype(np.int64), edges, name, samples.dim, unit, part or grouped
         )
         for name, (lags, gamma, counts, part) in reduced.items()
     }

@@ -164,7 +164,10 @@ def bootstrap_variogram(
         {"p_value": r.p_value, **r.intervals["estimate"], "misfit": bootstrap.misfit(r)}
         for r in results
     )
-    order = np.lexsort((ranking["misfit"], -ranking["p_value"] * (rank_by == "p_value")))
+    if rank_by == "p_value":
+        order = np.lexsort((ranking["misfit"], -ranking["p_value"]))
+    else:
+        order = np.argsort(ranking["misfit"].to_numpy(), kind="stable")
     ranking.index = pd.Index([result.model.name for result in results], name="model")
     _warn_unless_gaussian(samples.values)
     return replace(results[order[0]], ranking=ranking.iloc[order])
