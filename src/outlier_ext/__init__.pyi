@@ -45,9 +45,9 @@ from .io.writing import write_blocks as write_blocks
 from .kriging.local import Kriging as Kriging
 from .kriging.search import Search as Search
 from .kriging.weights import KrigingWeights as KrigingWeights
-from .protocol.context import Chunk as Chunk
+from .protocol.chunk import Chunk as Chunk
 from .protocol.context import Context as Context
-from .protocol.treatment import Estimate as Estimate
+from .protocol.estimate import Estimate as Estimate
 from .protocol.treatment import Treatment as Treatment
 from .protocol.treatment import ValueTreatment as ValueTreatment
 from .report.study_page import write_report as write_report

@@ -56,7 +56,8 @@ def test_a_block_is_near_the_mean_of_its_points():
 
 
 @pytest.mark.parametrize(
-    ("radius", "holes", "grown"), [(None, HOLES, True), (60, HOLES, False), (None, None, False)]
+    ("radius", "holes", "grown"),
+    [(None, HOLES, True), (1e9, HOLES, True), (60, HOLES, False), (None, None, False)],
 )
 def test_the_stack_has_it_for_holes_under_no_radius(radius, holes, grown):
     krige = ox.Kriging(ox.Samples(COORDS, np.exp(VALUES), holes=holes), MODEL, ox.Search(radius))

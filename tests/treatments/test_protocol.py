@@ -15,6 +15,7 @@ from support import GRID, MODEL, SCORE_MODEL, dense_left_out, dense_weights, eve
 
 import outlier_ext as ox
 from outlier_ext.kriging import source
+from outlier_ext.protocol.estimate import estimates
 
 pytestmark = pytest.mark.filterwarnings("ignore::outlier_ext.DataWarning")
 
@@ -90,6 +91,66 @@ def test_no_upper_tail_edit_raises_a_value(treatment, seed):
     assert (edits["edited"] <= edits["original"]).all() and edits["edited"].min() >= 0
     assert_array_equal(edits["edited"][~edits["flagged"]], values[~edits["flagged"]])
     assert (edits.index[0], edits["method"].iloc[0]) == (500, treatment.name)
+
+
+@dataclasses.dataclass(frozen=True)
+class Meddler(ox.Treatment):
+    """Edits whatever it is handed, and keeps its work under the plainest names."""
+
+    def prepare(self, context):
+        for key in ("score model", "spacing", "mean surface", ("trials", 0), ("indicator", None)):
+            context.once(key, lambda: None), context.once(key, lambda: None, across_folds=True)
+        context.score_model()[0].len_scale *= 9
+        edits = context.edits(EVERY[0])
+        edits["edited"] = 0.0
+        other = context.prepared(EVERY[0])
+
+        def estimate(chunk):
+            other(chunk)[0][:] = 0
+            chunk.untreated[:] = 1
+            return chunk.untreated
+
+        return estimate
+
+
+COMPANY = [
+    *EVERY,
+    Meddler(),
+    ox.Stack([ox.Untreated(), ox.MultiGaussian()], model=SCORE_MODEL),
+    ox.Stack(model=SCORE_MODEL),
+]
+
+
+def test_each_gives_the_same_alone_and_before_or_after_any_other():
+    krige, grid = ox.Kriging(SAMPLES, MODEL), ox.Grid((0, 0), 20, (5, 5), 1)
+    alone = [treatment.estimate(krige, grid).values for treatment in COMPANY]
+    # Forward and backward, each comes before every other. Those with a model of their own also
+    # come first, where nothing has been worked out yet.
+    forward = np.arange(len(COMPANY))
+    for order in (forward, forward[::-1], np.roll(forward, 2), np.roll(forward, 3)):
+        context = ox.Context(krige, grid)
+        found = estimates(context, [COMPANY[k] for k in order], context.targets)
+        for k, estimate in zip(order, found, strict=True):
+            assert_array_equal(estimate.values, alone[k], COMPANY[k].name)
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_stack_s_model_reaches_its_own_members_alone(step):
+    krige = ox.Kriging(SAMPLES, MODEL)
+    pair = {"stack": ox.Stack([ox.MultiGaussian()], model=SCORE_MODEL), "own": ox.MultiGaussian()}
+    alike = {"stack": ox.MultiGaussian(SCORE_MODEL), "own": ox.MultiGaussian()}
+    together = ox.compare(krige, GRID, dict(list(pair.items())[::step]), folds=2)
+    for name, treatment in alike.items():
+        alone = ox.compare(krige, GRID, {name: treatment}, folds=2)
+        assert_allclose(together.estimates[name].values, alone.estimates[name].values)
+        assert_allclose(together.predictions[name], alone.predictions[name])
+
+
+def test_a_user_s_treatment_reaches_the_trials_and_the_folds():
+    context = ox.Context(everything(SAMPLES))
+    expected = dense_left_out(MODEL, SAMPLES.coords, SAMPLES.holes)[0] @ SAMPLES.values
+    assert_allclose(context.trials().weights.apply(SAMPLES.values), expected)
+    assert_allclose(context.out_of_fold([ox.Untreated()], folds=17)[:, 0], expected)
 
 
 @pytest.mark.parametrize("build", THRESHOLDED)

@@ -103,7 +103,7 @@ def _refuse_strays(samples: Samples) -> None:
     checks.refuse_rows(
         np.linalg.norm(samples.coords - (low + high) / 2, axis=1) > _STRAY * width,
         "The grid cannot reach samples that lie so far from all the others",
-        "Mend their coordinates, leave them out, or give a grid of your own.",
+        "Correct their coordinates, leave them out, or give a grid of your own.",
         samples.index,
     )
 
@@ -183,8 +183,8 @@ def describe_grid(blocks: Blocks) -> str:
             f"with the lower corner at {corner}"
         )
     angles = zip(("azimuth", "dip", "plunge"), blocks.rotation, strict=True)
-    turns = ", ".join(f"{name} {angle:g}" for name, angle in angles if angle)
-    return f"{words}, rotated to {turns}" if turns else words
+    rotation = ", ".join(f"{name} {angle:g}" for name, angle in angles if angle)
+    return f"{words}, rotated to {rotation}" if rotation else words
 
 
 def block_domains_of(samples: Samples, blocks: Blocks) -> NDArray[Any]:

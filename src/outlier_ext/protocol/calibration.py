@@ -20,7 +20,6 @@ from outlier_ext.grids.block_model import BlockModel
 from outlier_ext.grids.targets import Blocks, block_points, coarsened, point_count, take, tonnes_of
 from outlier_ext.kriging.source import refuse_features
 from outlier_ext.protocol.context import Context
-from outlier_ext.protocol.residuals import residuals_of
 from outlier_ext.protocol.thresholds import AboveThreshold, level_of
 from outlier_ext.protocol.treatment import ValueTreatment
 from outlier_ext.simulation.gaussian import simulate_summary
@@ -122,7 +121,7 @@ def calibration(settings: CalibratedBySimulation, context: Context) -> Calibrati
         return context.samples.values > level
 
     mask, level = _mask(settings), level_of(context, settings.threshold, settings.quantile)
-    key = "volumes", level, settings.target_quantile, settings.min_weight, settings.realizations
+    key = calibration, level, settings.target_quantile, settings.min_weight, settings.realizations
     return context.once(
         (*key, mask, settings.seed, settings.model),
         lambda: _simulated(settings, context, flagged()),
@@ -146,7 +145,7 @@ def _simulated(settings: CalibratedBySimulation, context: Context, outliers: Boo
         blocks = coarsened(take(targets, inside), 2)
         tonnes = np.repeat(tonnes_of(blocks), point_count(blocks))
         points = BlockModel(block_points(blocks), 1, density=tonnes, discretization=1)
-        residuals, surface = residuals_of(context, settings.model, "Simulation")
+        residuals, surface = context.residuals(settings.model, "Simulation")
         means = simulate_summary(
             residuals.samples,
             context.score_model(settings.model),

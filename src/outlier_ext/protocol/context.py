@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+import copy
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -16,25 +18,62 @@ from outlier_ext.core.checks import Bools, Floats
 from outlier_ext.core.errors import InputError
 from outlier_ext.covariance.models import Model, as_structures, with_unit_sill
 from outlier_ext.detection.masks import as_flags
-from outlier_ext.grids.targets import Targets, block_points, centers_of, point_count, take
-from outlier_ext.hosts.adapter import Host
+from outlier_ext.grids.targets import Targets
 from outlier_ext.hosts.kriging import as_kriging, kriging_at
 from outlier_ext.hosts.mean_surface import MeanSurface
+from outlier_ext.kriging.local import Kriging
 from outlier_ext.kriging.source import Source, refuse_features
-from outlier_ext.kriging.weights import KrigingWeights
-from outlier_ext.runtime.parallel import spans
+from outlier_ext.protocol.chunk import Chunk, shared
+from outlier_ext.protocol.cross_validation import in_folds
+from outlier_ext.protocol.trials import Trials, solved_trials
 from outlier_ext.samples.distribution import Distribution, as_distribution
 from outlier_ext.samples.normal_scores import NormalScores
 from outlier_ext.samples.samples import Samples
 from outlier_ext.samples.sites import sites_of
-from outlier_ext.samples.spacing import coarse_spacing
+from outlier_ext.samples.spacing import spacing_of
 from outlier_ext.variography.automatic import fit_scores
 from outlier_ext.variography.data_units import in_data_units
 
 T = TypeVar("T")
 
-# A function of points usually kriges them, and these keep its weights to about 50 MB.
-_ENTRIES_AT_POINTS, _USUAL_NEIGHBOURS = 4_000_000, 24
+
+class _Results:
+    """Results by key, each worked out when it is first asked for."""
+
+    def __init__(self, known: Mapping[Hashable, tuple[Any, Any]] | None = None) -> None:
+        self.known = dict(known or {})
+
+    def get(self, key: Any, compute: Callable[[], T]) -> T:
+        name = _key_of(key)
+        if name not in self.known:
+            self.known[name] = key, compute()  # The key is held, so no identity is used again.
+        return self.known[name][1]
+
+
+@dataclass
+class _Work:
+    """What has been worked out from a context's own samples."""
+
+    score_krigings: _Results = field(default_factory=_Results)
+    residuals: _Results = field(default_factory=_Results)
+    trials: _Results = field(default_factory=_Results)
+    prepared: _Results = field(default_factory=_Results)
+    edits: _Results = field(default_factory=_Results)
+    shared: _Results = field(default_factory=_Results)  # by `once`
+
+
+@dataclass
+class _Models:
+    """What a context hands on to its folds, as it tells them nothing of the hidden grades."""
+
+    of_scores: list[gs.CovModel] | None = None
+    spacing: float | None = None
+    of_transforms: _Results = field(default_factory=_Results)
+    shared: _Results = field(default_factory=_Results)  # by `once`
+
+    def copy(self) -> _Models:
+        transforms, shared = _Results(self.of_transforms.known), _Results(self.shared.known)
+        return _Models(self.of_scores, self.spacing, transforms, shared)
 
 
 class Context:
@@ -72,10 +111,16 @@ class Context:
         self.samples: Samples = self.krige.samples
         # The labels of the user's samples, and which of them a fold has.
         self._labels, self._rows = self.samples.index, np.arange(len(self.samples))
-        self._kept: dict[Hashable, tuple[Any, Any]] = {}
-        self._kept_across_folds: dict[Hashable, tuple[Any, Any]] = {}
+        self._work, self._models = _Work(), _Models()
         if score_model is not None:
-            self.once("score model", lambda: self.score_model(score_model), across_folds=True)
+            self._models.of_scores = self.score_model(score_model)
+
+    def __enter__(self) -> Context:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """Let go of the work kept, or every fold's would be held until the last is done."""
+        self._work = _Work()
 
     @property
     def targets(self) -> Targets:
@@ -97,7 +142,9 @@ class Context:
     @property
     def spacing(self) -> float:
         """The coarse spacing of the samples, or of the holes."""
-        return self.once("spacing", lambda: coarse_spacing(self.samples.coords), across_folds=True)
+        if self._models.spacing is None:
+            self._models.spacing = spacing_of(self.samples)
+        return self._models.spacing
 
     def score_model(self, model: Model | None = None) -> list[gs.CovModel]:
         """The given model of the normal scores with a sill of 1, or else a fitted one.
@@ -107,14 +154,13 @@ class Context:
         if model is not None:
             return with_unit_sill(as_structures(model, self.samples.dim))
         refuse_features(self.krige, "A model of the normal scores", "metric")
-
-        def fitted() -> list[gs.CovModel]:
-            if (surface := MeanSurface(self.krige)).flat:
-                return fit_scores(self.samples, self.normal_scores.scores)
-            residuals = self.samples.with_values(self.samples.values - surface.at_samples)
-            return fit_scores(residuals, NormalScores(residuals).scores)
-
-        return self.once("score model", fitted, across_folds=True)
+        if self._models.of_scores is None:
+            samples, scores = self.samples, self.normal_scores
+            if not self._surface.flat:
+                samples = samples.with_values(samples.values - self._surface.at_samples)
+                scores = NormalScores(samples)
+            self._models.of_scores = fit_scores(samples, scores.scores)
+        return copy.deepcopy(self._models.of_scores)
 
     def score_kriging(self, model: Model | None = None) -> Source:
         """Simple kriging with the same search, whose samples hold the normal scores."""
@@ -123,7 +169,63 @@ class Context:
             scores = self.samples.with_values(self.normal_scores.scores)
             return self.krige.with_model(self.score_model(model), 0.0).with_samples(scores)
 
-        return self.once(("score kriging", model), build)
+        return self._work.score_krigings.get(model, build)
+
+    @cached_property
+    def _surface(self) -> MeanSurface:
+        return MeanSurface(self.krige)
+
+    def residuals(
+        self, model: Model | None = None, purpose: str = "This treatment"
+    ) -> tuple[Context, MeanSurface]:
+        """The context of the grades less a host's drift and trend, and the surface taken away.
+
+        Normal scores need a mean that is the same everywhere. Estimate the residuals, and add
+        ``surface.at(targets)``. Without a drift or a trend this is the context itself, and 0.
+
+        Parameters
+        ----------
+        model : gstools.CovModel or list of them, optional
+            Of the residuals' normal scores. By default it is fitted.
+        purpose : str
+            Names the method, where a host must be refused.
+        """
+        refuse_features(self.krige, purpose, "errors", "metric")
+        if self._surface.flat:
+            return self, self._surface
+
+        def build() -> Context:
+            samples = self.samples.with_values(self.samples.values - self._surface.at_samples)
+            structures = self.score_model(model)
+            return Context(Kriging(samples, structures, self.krige.search), score_model=structures)
+
+        return self._work.residuals.get(model, build), self._surface
+
+    def trials(self, seed: int = 0) -> Trials:
+        """The samples, each kriged without its own hole. Of more than 3,000, a draw.
+
+        Returns
+        -------
+        object
+            With the samples' ``rows``, ``coords`` and ``values``; the plain ``weights`` of each on
+            the other holes; its ``importance`` in a mean; and ``weights_by(krige)``, which solves
+            another kriging of these samples in the same way.
+        """
+        return self._work.trials.get(seed, lambda: solved_trials(self.krige, seed))
+
+    def out_of_fold(self, treatments: Sequence[Any], folds: int = 10, seed: int = 0) -> Floats:
+        """Estimate each fold of holes by treatments that are fitted again without it.
+
+        Returns
+        -------
+        numpy.ndarray, shape (samples, treatments)
+        """
+        for treatment in treatments:  # The models that this fits are then handed to the folds.
+            self.prepared(treatment)
+        found = in_folds(self, treatments, folds, seed, None)
+        for error in found.failures.values():
+            raise error
+        return found.predictions
 
     def kriging_of(
         self, values: ArrayLike, model: Model | None = None, *, key: Any = None
@@ -148,7 +250,7 @@ class Context:
             return in_data_units(self.score_model(), as_distribution(samples))
 
         if model is None:
-            model = derived() if key is None else self.once(key, derived, across_folds=True)
+            model = derived() if key is None else self._models.of_transforms.get(key, derived)
         return self.krige.with_model(model).with_samples(samples)
 
     def sampled_values(self, points: ArrayLike) -> Floats:
@@ -171,10 +273,9 @@ class Context:
 
         It is prepared once, and run once on a chunk, however many treatments ask for it.
         """
-        function = self.once(
-            ("prepared", id(treatment)), lambda: (treatment, treatment.prepare(self))
+        return self._work.prepared.get(
+            id(treatment), lambda: (treatment, shared(treatment.prepare(self)))
         )[1]
-        return lambda chunk: _estimated(chunk, function)
 
     def edits(self, treatment: Any) -> pd.DataFrame:
         """A `ValueTreatment`'s ``edit`` table, worked out once."""
@@ -187,7 +288,7 @@ class Context:
             columns = first | {"method": treatment.name} | columns
             return treatment, pd.DataFrame(columns, self.samples.index)
 
-        return self.once(("edits", id(treatment)), table)[1]
+        return self._work.edits.get(id(treatment), table)[1].copy()
 
     def once(self, key: Any, compute: Callable[[], T], *, across_folds: bool = False) -> T:
         """Compute something the first time that it is asked for, and keep it.
@@ -195,75 +296,39 @@ class Context:
         Parameters
         ----------
         key : object or tuple
-            Names the result. What cannot be hashed, such as a model, counts by its identity.
+            Names the result, which treatments that give the same key share. Start it with your
+            class or function to keep it to yourself, as ours do. What cannot be hashed, such as a
+            model, counts by its identity.
         compute : callable
         across_folds : bool
             Hand it on to cross-validation's folds. That suits a variogram model, and nothing that
             would tell a fold about the grades which judge it.
         """
-        kept = self._kept_across_folds if across_folds else self._kept
-        name = tuple(map(_hashable, key)) if isinstance(key, tuple) else _hashable(key)
-        if name not in kept:
-            kept[name] = key, compute()  # The key is held so that no identity is used again.
-        return kept[name][1]
+        owner = self._models if across_folds else self._work
+        return owner.shared.get(key, compute)
 
     def fold(self, rows: ArrayLike, targets: Any = None) -> Context:
         """The context of some of the samples, with the same models, and by default targets."""
-        krige, samples = self.krige, self.samples.select(rows)
-        if isinstance(krige, Host):
-            krige = krige.fold(np.arange(len(self.samples))[np.asarray(rows)].ravel())
-        other = Context(krige.with_samples(samples), self._targets if targets is None else targets)
-        vars(other).update(_kept_across_folds=dict(self._kept_across_folds))
-        vars(other).update(_labels=self._labels, _rows=self._rows[np.asarray(rows)].ravel())
+        other = Context(self.krige.fold(rows), self._targets if targets is None else targets)
+        other._models = self._models.copy()
+        other._labels, other._rows = self._labels, self._rows[np.asarray(rows)].ravel()
         return other
 
 
-def forget(context: Context) -> None:
-    """Let go of the work that a context has kept."""
-    context._kept.clear()  # noqa: SLF001
+def with_score_model(context: Context, model: Model) -> Context:
+    """A context like this one, in which the normal scores have another model."""
+    other = copy.copy(context)
+    other._work = _Work()
+    other._models = _Models(context.score_model(model))
+    return other
 
 
-def _hashable(part: Any) -> Hashable:
+def _key_of(key: Any) -> Hashable:
+    """The key itself, in which what cannot be hashed, such as a model, counts by its identity."""
+    if isinstance(key, tuple):
+        return tuple(map(_key_of, key))
     try:
-        hash(part)
+        hash(key)
     except TypeError:
-        return id(part)
-    return part
-
-
-class Chunk:
-    """Some of the targets, with the plain kriging weights on them.
-
-    Attributes
-    ----------
-    targets : Grid or numpy.ndarray
-    weights : KrigingWeights
-    untreated : numpy.ndarray
-        The plain estimate.
-    """
-
-    def __init__(self, targets: Targets, weights: KrigingWeights, untreated: Floats) -> None:
-        self.targets, self.weights, self.untreated = targets, weights, untreated
-        self._results: dict[Any, tuple[Floats, Floats]] = {}
-
-    @property
-    def centers(self) -> Floats:
-        """The points themselves, or the blocks' centres."""
-        return centers_of(self.targets)
-
-    def block_mean(self, function: Callable[[Floats], ArrayLike]) -> Floats:
-        """Average a function of (m, d) points over the points that stand for each target."""
-        size = point_count(self.targets)
-        neighbours = np.diff(self.weights.matrix.indptr).max(initial=_USUAL_NEIGHBOURS)
-        parts = spans(len(self.targets), _ENTRIES_AT_POINTS // (size * int(neighbours)))
-        values = [function(block_points(take(self.targets, part))) for part in parts]
-        return np.concatenate([[], *values]).reshape(-1, size).mean(axis=1)
-
-
-def _estimated(chunk: Chunk, function: Callable[[Chunk], Any]) -> tuple[Floats, Floats]:
-    results = chunk._results  # noqa: SLF001
-    if function not in results:
-        result = function(chunk)
-        values, variance = result if isinstance(result, tuple) else (result, chunk.weights.variance)
-        results[function] = checks.as_column(values, "The estimate", len(variance)), variance
-    return results[function]
+        return id(key)
+    return key

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,12 @@ from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.errors import InputError, collected_notes
 from outlier_ext.grids.targets import Targets
 from outlier_ext.kriging.leaving_out import group_numbers, unit_left_out
-from outlier_ext.protocol.context import Context, forget
-from outlier_ext.protocol.treatment import Treatment, estimates
+from outlier_ext.protocol.estimate import estimates
 from outlier_ext.runtime.parallel import in_jobs
+
+if TYPE_CHECKING:
+    from outlier_ext.protocol.context import Context
+    from outlier_ext.protocol.treatment import Treatment
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +69,7 @@ def _hidden(
     training, treatments, points = split
     predictions, failures = np.full((len(points), len(treatments)), np.nan), {}
     # Whatever there is to warn of has been said once, for all the samples.
-    with collected_notes():
+    with training, collected_notes():
         for position, treatment in enumerate(treatments):
             try:
                 training.prepared(treatment)
@@ -73,7 +77,6 @@ def _hidden(
                 failures[position] = error
         usable = [position for position in range(len(treatments)) if position not in failures]
         results = estimates(training, [treatments[position] for position in usable], points)
-    forget(training)  # Or every fold's work would be held until the last is done.
     for position, result in zip(usable, results, strict=True):
         predictions[:, position] = result.values
     return predictions, failures

@@ -11,7 +11,6 @@ from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.kriging.leaving_out import group_numbers, unit_left_out
 from outlier_ext.kriging.source import Source, most_neighbours
 from outlier_ext.kriging.weights import KrigingWeights
-from outlier_ext.protocol.context import Context
 from outlier_ext.samples.sites import sites_of
 
 # More trials than this hardly move a choice. Their weights are kept, and take at most 100 MB.
@@ -35,26 +34,24 @@ class Trials:
         return krige.left_out(self.groups, self.rows)
 
 
-def trials_of(context: Context, seed: int) -> Trials:
-    """The context's trials, solved once."""
-
-    def solved() -> Trials:
-        samples = context.samples
-        groups = group_numbers(samples, unit_left_out(samples))
-        rows, chances = _drawn(context, seed)
-        weights = context.krige.left_out(groups, rows)
-        importance = samples.weights[rows] / chances * weights.estimated
-        importance /= importance.sum() or 1.0
-        located = samples.coords[rows], samples.values[rows]
-        return Trials(rows, groups, *located, importance, (importance > 0) / chances, weights)
-
-    return context.once(("trials", seed), solved)
+def solved_trials(krige: Source, seed: int) -> Trials:
+    """Draw the samples to try, and krige each from the other holes."""
+    samples = krige.samples
+    groups = group_numbers(samples, unit_left_out(samples))
+    rows, chances = _drawn(krige, seed)
+    weights = krige.left_out(groups, rows)
+    importance = samples.weights[rows] / chances * weights.estimated
+    importance /= importance.sum() or 1.0
+    counts = (importance > 0) / chances
+    return Trials(
+        rows, groups, samples.coords[rows], samples.values[rows], importance, counts, weights
+    )
 
 
-def _drawn(context: Context, seed: int) -> tuple[Ints, Floats]:
+def _drawn(krige: Source, seed: int) -> tuple[Ints, Floats]:
     """Rows and their chances. High values decide the score, so they are the likelier."""
-    size, sites = np.abs(context.samples.values), sites_of(context.samples)
-    most = min(_MOST_TRIALS, _MOST_ENTRIES // most_neighbours(context.krige))
+    size, sites = np.abs(krige.samples.values), sites_of(krige.samples)
+    most = min(_MOST_TRIALS, _MOST_ENTRIES // most_neighbours(krige))
     if len(size) <= most:
         return np.arange(len(size)), np.ones(len(size))
     odds = 1 + size / (size.mean() or 1.0)

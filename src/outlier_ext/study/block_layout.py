@@ -38,8 +38,9 @@ def laid_out(
         raise InputError("block_domains needs the grid that it belongs to.")
     blocks, sizing = lay_grid(samples, block_size) if grid is None else (_given(grid, samples), {})
     sampled = domain_rows(samples.domains, len(samples))
+    masking = ", masked to the sampled volume" if grid is None else ""
     settings: dict[str, str] = {
-        "Grid": describe_grid(blocks) + ", masked to the sampled volume" * (grid is None),
+        "Grid": describe_grid(blocks) + masking,
         **sizing,
         "Points in a block": numbers(blocks.discretization),
     }

@@ -7,7 +7,7 @@ from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.treatment import Treatment
 from outlier_ext.runtime.progress import step
 from outlier_ext.study.evidence import RECIPE, RECOMMENDED, TOP_CUT, UNTREATED, workable
-from outlier_ext.study.recipe import Imitation
+from outlier_ext.study.recipe import NearestCuts
 from outlier_ext.study.task import Options
 from outlier_ext.treatments.bayesian_update import BayesianUpdate
 from outlier_ext.treatments.cap import Cap
@@ -46,7 +46,7 @@ def usual_treatments(seed: int, search: Search) -> dict[str, Treatment]:
 
 @step("Preparing the treatments")
 def candidates(context: Context, options: Options) -> dict[str, Treatment]:
-    """Plain kriging, the treatments that suit these data, our model, and its imitations."""
+    """Plain kriging, the treatments that suit these data, our model, and its nearest cuts."""
     others = options.treatments or usual_treatments(options.seed, context.krige.search)
     model = options.treatment or Stack(model=context.score_model(), seed=options.seed)
     usable = workable(context, {UNTREATED: Untreated()} | others)
@@ -54,7 +54,7 @@ def candidates(context: Context, options: Options) -> dict[str, Treatment]:
         if isinstance(each, HighYield):
             warn_if_unseen(name, each, context)
     return usable | {
-        TOP_CUT: Imitation(model, options.cap, options.seed, single=True),
-        RECIPE: Imitation(model, options.cap, options.seed, single=False),
+        TOP_CUT: NearestCuts(model, options.cap, options.seed, single=True),
+        RECIPE: NearestCuts(model, options.cap, options.seed, single=False),
         RECOMMENDED: model,
     }

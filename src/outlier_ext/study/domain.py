@@ -13,7 +13,7 @@ from outlier_ext.declustering.polygons import weighted_by_polygons
 from outlier_ext.detection.topcut import topcut_table
 from outlier_ext.grids.targets import tonnes_of
 from outlier_ext.kriging.local import Kriging
-from outlier_ext.protocol.treatment import Estimate
+from outlier_ext.protocol.estimate import Estimate
 from outlier_ext.runtime.parallel import one_blas_thread
 from outlier_ext.runtime.progress import step
 from outlier_ext.samples.distribution import as_distribution

@@ -10,7 +10,8 @@ import pandas as pd
 from outlier_ext.core.checks import Floats
 from outlier_ext.grids.targets import tonnes_of
 from outlier_ext.protocol.context import Context
-from outlier_ext.protocol.treatment import Estimate, ValueTreatment, estimates, report
+from outlier_ext.protocol.estimate import Estimate, estimates, warn_of_gaps
+from outlier_ext.protocol.treatment import ValueTreatment
 from outlier_ext.samples.distribution import Distribution
 from outlier_ext.study.evidence import OWN, RECIPE, RECOMMENDED, TOP_CUT, UNTREATED
 from outlier_ext.study.recommendation import Choice
@@ -43,7 +44,7 @@ def estimated(choice: Choice, context: Context, task: DomainTask) -> BlockModels
     plain = blocks[UNTREATED]
     if np.any(task.samples.values != context.samples.values):
         (plain,) = estimates(context, [_AsAssayed(task.samples.values)], task.blocks, task.n_jobs)
-    report(context, blocks[RECOMMENDED])
+    warn_of_gaps(context, blocks[RECOMMENDED])
     chosen = (blocks[name] for name in (RECOMMENDED, TOP_CUT, RECIPE))
     return BlockModels(*(replace(each, untreated=plain.values) for each in chosen))
 

@@ -13,7 +13,8 @@ from outlier_ext.core.errors import InputError, warn
 from outlier_ext.grids.targets import Targets, coarsened, take
 from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.cross_validation import Reference, cross_validated
-from outlier_ext.protocol.treatment import Estimate, Treatment, estimates
+from outlier_ext.protocol.estimate import Estimate, estimates
+from outlier_ext.protocol.treatment import Treatment
 from outlier_ext.study.task import DomainTask
 from outlier_ext.validation.comparison import Comparison, as_cutoffs, tabulated
 

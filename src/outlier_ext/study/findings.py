@@ -12,7 +12,7 @@ import pandas as pd
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.grids.targets import Blocks
 from outlier_ext.kriging.local import Kriging
-from outlier_ext.protocol.treatment import Estimate
+from outlier_ext.protocol.estimate import Estimate
 from outlier_ext.samples.samples import Samples
 from outlier_ext.study.recommendation import Recommendation
 from outlier_ext.validation.comparison import Comparison

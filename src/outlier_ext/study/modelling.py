@@ -42,7 +42,7 @@ class FittedKriging:
     @property
     def settings(self) -> dict[str, str]:
         """The models and the search in words."""
-        origin = "; fitted to the grades" * self.bodies
+        origin = "; fitted to the grades" if self.bodies else ""
         return {
             "Grade model": describe_model(self.krige.structures) + origin,
             "Normal-score model": describe_model(self.context.score_model()),

@@ -12,9 +12,9 @@ from scipy import sparse
 from outlier_ext.core.checks import Floats
 from outlier_ext.grids.targets import coarsened, take, tonnes_of
 from outlier_ext.kriging.weights import entry_rows
-from outlier_ext.protocol.context import Chunk, Context
-from outlier_ext.protocol.treatment import Estimator, Treatment
-from outlier_ext.protocol.trials import trials_of
+from outlier_ext.protocol.chunk import Chunk, Estimator
+from outlier_ext.protocol.context import Context
+from outlier_ext.protocol.treatment import Treatment
 from outlier_ext.runtime.parallel import spans
 from outlier_ext.samples.losses import FLOOR, deviance, has_deviance
 from outlier_ext.treatments.cap import Cap
@@ -58,7 +58,7 @@ class Cuts:
 
 
 @dataclass(frozen=True, eq=False)
-class Imitation(Treatment):
+class NearestCuts(Treatment):
     """The recipe or the top-cut for a model, chosen from whichever samples it is given.
 
     Cross-validation thus chooses them again in each fold.
@@ -71,8 +71,8 @@ class Imitation(Treatment):
 
     def cuts(self, context: Context) -> Cuts:
         """What is chosen from these samples."""
-        key = "cuts", self.model, self.cap, self.seed
-        return context.once(key, lambda: _best_cuts(_Lessons(self, context), self.cap))
+        key = Cuts, self.model, self.cap, self.seed
+        return context.once(key, lambda: _best_cuts(_Aims(self, context), self.cap))
 
     def prepare(self, context: Context) -> Estimator:
         """Choose, and prepare what is chosen."""
@@ -80,15 +80,15 @@ class Imitation(Treatment):
         return context.prepared(cuts.top_cut if self.single else cuts.recipe)
 
 
-class _Lessons:
+class _Aims:
     """Hidden samples and blocks, with the plain weights on them and the grades to aim at.
 
     At a hidden sample the aim is halfway from its grade to the model's estimate, which is far
     steadier. At a block it is the model's. The blocks show short distances that no hidden hole has.
     """
 
-    def __init__(self, pupil: Imitation, context: Context) -> None:
-        samples, model, trials = context.samples, pupil.model, trials_of(context, pupil.seed)
+    def __init__(self, settings: NearestCuts, context: Context) -> None:
+        samples, model, trials = context.samples, settings.model, context.trials(settings.seed)
         self.values, self.grades = samples.values, context.distribution
         self.are_grades = has_deviance(samples.values, samples.weights)
         tried = mixture(model, context).tried if isinstance(model, Stack) else None
@@ -115,7 +115,9 @@ class _Lessons:
         self.nearest = np.full(len(self.aims), np.inf)
         np.minimum.at(self.nearest, rows, distances)
         # No cut is tried below the lowest tier, so only the weights of higher samples matter.
-        least = min(float(self.grades.quantile(0.7)), np.inf if pupil.cap is None else pupil.cap)
+        least = min(
+            float(self.grades.quantile(0.7)), np.inf if settings.cap is None else settings.cap
+        )
         grades = self.values[matrix.indices]
         self.high = [
             each[grades > least - 0.05 * abs(least)]
@@ -146,8 +148,8 @@ class _Lessons:
         return sorted({_rounded(usual * share, 2) for share in _RADII} - {0.0, np.inf})
 
 
-def _best_cuts(lessons: _Lessons, given: float | None) -> Cuts:
-    grades, top = lessons.grades, lessons.values.max()
+def _best_cuts(aims: _Aims, given: float | None) -> Cuts:
+    grades, top = aims.grades, aims.values.max()
     low = float(grades.quantile(0.85))
     digits = 2 if top > 3 * low > 0 else 4
     ladder = {
@@ -158,17 +160,17 @@ def _best_cuts(lessons: _Lessons, given: float | None) -> Cuts:
         *sorted((cap for cap in ladder if grades.values.min() < cap < top), reverse=True),
     ]
     if (cap := given) is None:
-        cap = _cheapest(lessons, [((each, 0.0),) for each in caps])[0][0]
+        cap = _cheapest(aims, [((each, 0.0),) for each in caps])[0][0]
     levels = {_rounded(float(grades.quantile(q)), digits) for q in _TIER_QUANTILES}
     levels = {level for level in levels if grades.values.min() < level < top}
     tops = {cap}
     if given is None:
         tops |= {np.inf, *(each for each in levels if each > cap), *caps[1 : caps.index(cap) : 4]}
-    best = _cheapest(lessons, list(_recipes(sorted(levels), lessons.radii(), sorted(tops))))
+    best = _cheapest(aims, list(_recipes(sorted(levels), aims.radii(), sorted(tops))))
     return Cuts(float(cap) if np.isfinite(cap) else None, tuple(t for t in best if t[0] < np.inf))
 
 
-def _cheapest(lessons: _Lessons, recipes: list[Tiers]) -> Tiers:
+def _cheapest(aims: _Aims, recipes: list[Tiers]) -> Tiers:
     """The first recipe of those with the least cost. Each one's cut is a sum of lone tiers'."""
     columns: dict[tuple[float, float], int] = {}
     entries = []
@@ -179,10 +181,10 @@ def _cheapest(lessons: _Lessons, recipes: list[Tiers]) -> Tiers:
             entries += [(sign, row, columns.setdefault(tier, len(columns))) for tier in some]
     signs, *places = zip(*entries, strict=True)
     terms = sparse.csr_matrix((signs, places))
-    alone = np.array([lessons.cut(*tier) for tier in columns])
-    costs = np.hstack([lessons.misfits(terms[rows] @ alone) for rows in spans(len(recipes), 24)])
-    costs += _TIER_MUST_SAVE * lessons.scale * np.array([len(tiers) - 1 for tiers in recipes])
-    return recipes[np.argmax(costs <= costs.min() + 1e-9 * lessons.scale)]
+    alone = np.array([aims.cut(*tier) for tier in columns])
+    costs = np.hstack([aims.misfits(terms[rows] @ alone) for rows in spans(len(recipes), 24)])
+    costs += _TIER_MUST_SAVE * aims.scale * np.array([len(tiers) - 1 for tiers in recipes])
+    return recipes[np.argmax(costs <= costs.min() + 1e-9 * aims.scale)]
 
 
 def _recipes(levels: list[float], radii: list[float], caps: list[float]) -> Iterator[Tiers]:

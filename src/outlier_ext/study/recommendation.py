@@ -12,7 +12,7 @@ from outlier_ext.runtime.progress import step
 from outlier_ext.study import reasons
 from outlier_ext.study.evidence import RECIPE, RECOMMENDED, TOP_CUT, UNTREATED, Evidence
 from outlier_ext.study.modelling import FittedKriging
-from outlier_ext.study.recipe import Cuts, Imitation
+from outlier_ext.study.recipe import Cuts, NearestCuts
 from outlier_ext.study.task import Options
 from outlier_ext.treatments.stack.mixture import Stack, mixture
 from outlier_ext.treatments.untreated import Untreated
@@ -85,9 +85,9 @@ class Choice:
 @step("Recommending")
 def recommended(evidence: Evidence, fit: FittedKriging, options: Options) -> Choice:
     """The user's treatment; no treatment, where the grades have no outliers; or else the stack."""
-    model, imitation = (evidence.blocks[name].treatment for name in (RECOMMENDED, RECIPE))
-    assert isinstance(imitation, Imitation) and model is not None
-    cuts = imitation.cuts(fit.context)
+    model, nearest = (evidence.blocks[name].treatment for name in (RECOMMENDED, RECIPE))
+    assert isinstance(nearest, NearestCuts) and model is not None
+    cuts = nearest.cuts(fit.context)
     if options.treatment is None and (why := _no_outliers(evidence, fit)):
         return _untreated(evidence, options.cap, why)
     summary, first = model.name, "This treatment was asked for."
@@ -149,4 +149,6 @@ def _confidence(evidence: Evidence, sure: bool, likely: bool) -> str:
 
 def _caveat(evidence: Evidence) -> str:
     groups = len(np.unique(evidence.reference.groups))
-    return f" With only {groups} holes to leave out, that says little." * (groups < _FEWEST_GROUPS)
+    if groups < _FEWEST_GROUPS:
+        return f" With only {groups} holes to leave out, that says little."
+    return ""

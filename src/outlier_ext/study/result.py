@@ -15,7 +15,7 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.detection.capping import capping_table
 from outlier_ext.grids.targets import Blocks, own_table, sizes_of, tonnes_of
-from outlier_ext.protocol.treatment import Estimate
+from outlier_ext.protocol.estimate import Estimate
 from outlier_ext.samples.distribution import as_distribution
 from outlier_ext.samples.samples import Samples, domain_rows
 from outlier_ext.study.evidence import OWN

@@ -10,7 +10,6 @@ from outlier_ext.core.errors import InputError, collected_notes
 from outlier_ext.covariance.models import with_unit_sill
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.protocol.context import Context
-from outlier_ext.protocol.trials import trials_of
 from outlier_ext.samples.distribution import as_distribution
 from outlier_ext.samples.samples import Samples
 from outlier_ext.variography.automatic import fit_scores
@@ -58,7 +57,7 @@ def _mean_of_two_fits(samples: Samples, anisotropy: bool) -> list[gs.CovModel]:
 
 def _unexplained(context: Context, seed: int) -> float:
     """The mean squared cross-validation error over the variance; NaN if few can be estimated."""
-    trials = trials_of(context, seed)
+    trials = context.trials(seed)
     if trials.weights.estimated.mean() < 0.5:
         return np.nan
     errors = trials.weights.apply(context.samples.values) - trials.values

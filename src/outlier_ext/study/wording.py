@@ -59,4 +59,6 @@ def describe_tiers(tiers: Sequence[tuple[float, float]]) -> str:
     """A cap and high-yield restrictions, as they are typed into a mining package."""
     caps = [f"cap at {grade:g}" for grade, radius in tiers if not radius] or ["no cap"]
     limits = [f"at most {grade:g} beyond {radius:g}" for grade, radius in tiers if radius]
-    return caps[0] + f"; a sample counts for {', and '.join(limits)} from the block" * bool(limits)
+    if not limits:
+        return caps[0]
+    return f"{caps[0]}; a sample counts for {', and '.join(limits)} from the block"

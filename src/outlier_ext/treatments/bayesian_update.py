@@ -12,7 +12,6 @@ from outlier_ext.covariance.models import Model
 from outlier_ext.kriging.leaving_out import left_out_estimates, warn_of_untested
 from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.deviations import BeyondDeviations, calibrated_c, on_tails
-from outlier_ext.protocol.residuals import residuals_of
 from outlier_ext.protocol.treatment import ValueTreatment
 
 
@@ -46,7 +45,7 @@ class BayesianUpdate(BeyondDeviations, ValueTreatment):
         values = context.samples.values
         if np.ptp(values) == 0:
             return {"edited": values}
-        residuals, surface = residuals_of(context, self.model, "BayesianUpdate")
+        residuals, surface = context.residuals(self.model, "BayesianUpdate")
         transform = residuals.normal_scores
         scores = transform.scores
         estimate, variance = left_out_scores(residuals, self.model, self.leave_out)
@@ -68,7 +67,7 @@ class BayesianUpdate(BeyondDeviations, ValueTreatment):
 def left_out_scores(context: Context, model: Model | None, unit: str) -> tuple[Floats, Floats]:
     """Each normal score's estimate and variance from the other samples or holes, solved once."""
     krige = context.score_kriging(model)
-    return context.once(("left-out scores", model, unit), lambda: left_out_estimates(krige, unit))
+    return context.once((left_out_scores, model, unit), lambda: left_out_estimates(krige, unit))
 
 
 def updated_scores(y: Floats, estimate: Floats, variance: Floats, c: float) -> Floats:

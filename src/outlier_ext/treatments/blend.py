@@ -9,8 +9,9 @@ import numpy as np
 
 from outlier_ext.core import checks
 from outlier_ext.core.errors import InputError
+from outlier_ext.protocol.chunk import Estimator
 from outlier_ext.protocol.context import Context
-from outlier_ext.protocol.treatment import Estimator, Treatment, as_treatments
+from outlier_ext.protocol.treatment import Treatment, as_treatments
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from outlier_ext.core.errors import InputError
+from outlier_ext.protocol.chunk import Estimator
 from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.thresholds import check_level, level_of
-from outlier_ext.protocol.treatment import Estimator, ValueTreatment
+from outlier_ext.protocol.treatment import ValueTreatment
 
 
 @dataclass(frozen=True)

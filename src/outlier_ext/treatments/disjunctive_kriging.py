@@ -12,9 +12,9 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.covariance.models import Model, covariance
 from outlier_ext.grids.targets import Targets, block_points, point_count, take
-from outlier_ext.protocol.context import Chunk, Context
-from outlier_ext.protocol.residuals import residuals_of
-from outlier_ext.protocol.treatment import Estimator, Treatment
+from outlier_ext.protocol.chunk import Chunk, Estimator
+from outlier_ext.protocol.context import Context
+from outlier_ext.protocol.treatment import Treatment
 from outlier_ext.runtime.parallel import spans
 from outlier_ext.samples.sites import sites_of
 from outlier_ext.variography.transforms import hermite_coefficients, hermite_polynomials
@@ -53,7 +53,7 @@ class DisjunctiveKriging(Treatment):
         """Work out each term of the expansion at each sampled location."""
         if context.distribution.variance == 0:
             return lambda chunk: chunk.untreated
-        residuals, surface = residuals_of(context, self.model, "DisjunctiveKriging")
+        residuals, surface = context.residuals(self.model, "DisjunctiveKriging")
         sites, model = sites_of(context.samples), residuals.score_model(self.model)
         mean, *coefficients = hermite_coefficients(residuals.distribution, self.terms)
         polynomials = islice(hermite_polynomials(residuals.normal_scores.scores), 1, None)

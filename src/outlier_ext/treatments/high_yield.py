@@ -16,9 +16,10 @@ from outlier_ext.covariance.models import covariance, main_axes, practical_range
 from outlier_ext.kriging.leaving_out import group_numbers, unit_left_out
 from outlier_ext.kriging.search import Search, unit_ball
 from outlier_ext.kriging.source import refuse_features
-from outlier_ext.protocol.context import Chunk, Context
+from outlier_ext.protocol.chunk import Chunk, Estimator
+from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.thresholds import AboveThreshold, level_of
-from outlier_ext.protocol.treatment import Estimator, Treatment
+from outlier_ext.protocol.treatment import Treatment
 from outlier_ext.variography.transforms import hermite_shares, variogram_of_scores
 
 # The correlation that is left at a practical range.
@@ -87,14 +88,14 @@ class HighYield(AboveThreshold, Treatment):
         if not len(high):
             return lambda chunk: chunk.untreated
         reaches = [(grade, _reach(self, context, grade, radius)) for grade, radius in tiers]
-        turns = [(grade, None if r is None else _to_unit_ball(context, r)) for grade, r in reaches]
+        balls = [(grade, None if r is None else _to_unit_ball(context, r)) for grade, r in reaches]
 
         def clamp(chunk: Chunk) -> Floats:
             entries = chunk.weights.matrix[:, high].tocoo()
             grades = values[high[entries.col]]
             lags, most = coords[high[entries.col]] - chunk.centers[entries.row], grades
-            for grade, turn in turns:
-                beyond = True if turn is None else np.sum((lags @ turn.T) ** 2, axis=1) > 1
+            for grade, ball in balls:
+                beyond = True if ball is None else np.sum((lags @ ball.T) ** 2, axis=1) > 1
                 most = np.where(beyond, np.minimum(most, grade), most)
             cut = entries.data * (grades - most)
             return chunk.untreated - np.bincount(entries.row, cut, len(chunk.untreated))
@@ -114,7 +115,7 @@ class HighYield(AboveThreshold, Treatment):
 def _reach(settings: HighYield, context: Context, grade: float, radius: Any) -> Search | None:
     if radius is not None:
         return None if radius == 0 else Search(radius, angles=settings.angles)
-    key = "high-grade range", settings.threshold, settings.quantile, settings.angles
+    key = high_grade_range, settings.threshold, settings.quantile, settings.angles
     return context.once(
         key, lambda: high_grade_range(context, grade, settings.angles), across_folds=True
     )

@@ -23,8 +23,8 @@ from outlier_ext.protocol.calibration import (
     per_sample,
     representatives,
 )
-from outlier_ext.protocol.context import Chunk, Context
-from outlier_ext.protocol.treatment import Estimator
+from outlier_ext.protocol.chunk import Chunk, Estimator
+from outlier_ext.protocol.context import Context
 
 # They leave about a hundredth of the range, over which a volume's mean is as good as linear.
 _HALVINGS = 8

@@ -15,8 +15,9 @@ from outlier_ext.core.errors import InputError
 from outlier_ext.covariance.models import Model
 from outlier_ext.grids.targets import Blocks, Targets, centers_of
 from outlier_ext.kriging.source import chunks, refuse_features
+from outlier_ext.protocol.chunk import Estimator
 from outlier_ext.protocol.context import Context
-from outlier_ext.protocol.treatment import Estimator, Treatment
+from outlier_ext.protocol.treatment import Treatment
 
 # The deciles, and more where the metal is.
 _QUANTILES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975, 0.99)
@@ -111,7 +112,7 @@ class IndicatorKriging(Treatment):
             models, columns = [self.model][: len(kept)], [list(range(len(kept)))][: len(kept)]
         krigings = [
             context.kriging_of(
-                indicators[:, ks[0]], model, key=(self.thresholds, "at", kept[ks[0]])
+                indicators[:, ks[0]], model, key=(IndicatorKriging, self.thresholds, kept[ks[0]])
             )
             for ks, model in zip(columns, models, strict=True)
         ]

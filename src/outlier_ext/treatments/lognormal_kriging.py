@@ -13,8 +13,9 @@ from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import warn
 from outlier_ext.covariance.models import Model, as_structures, scaled_by, total_sill
 from outlier_ext.kriging.source import refuse_features
-from outlier_ext.protocol.context import Chunk, Context
-from outlier_ext.protocol.treatment import Estimator, Treatment
+from outlier_ext.protocol.chunk import Chunk, Estimator
+from outlier_ext.protocol.context import Context
+from outlier_ext.protocol.treatment import Treatment
 from outlier_ext.samples.distribution import Distribution, middle_ranks
 
 # A block model whose mean is this far from the samples' fails the usual check of global bias.

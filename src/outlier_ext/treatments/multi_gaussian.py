@@ -18,9 +18,9 @@ from outlier_ext.covariance.models import Model
 from outlier_ext.grids.targets import Blocks, centers_of, coarsened
 from outlier_ext.kriging.source import chunks
 from outlier_ext.kriging.weights import KrigingWeights
-from outlier_ext.protocol.context import Chunk, Context
-from outlier_ext.protocol.residuals import residuals_of
-from outlier_ext.protocol.treatment import Estimator, Treatment
+from outlier_ext.protocol.chunk import Chunk, Estimator
+from outlier_ext.protocol.context import Context
+from outlier_ext.protocol.treatment import Treatment
 from outlier_ext.runtime.parallel import spans
 from outlier_ext.samples.normal_scores import NormalScores, transform_table
 
@@ -55,7 +55,7 @@ class MultiGaussian(Treatment):
         """Tabulate the mean grade against the scores' kriged mean and deviation."""
         if np.ptp(context.samples.values) == 0:
             return lambda chunk: chunk.untreated
-        context, surface = residuals_of(context, self.model, "MultiGaussian")
+        context, surface = context.residuals(self.model, "MultiGaussian")
         at_points = _conditional_mean_at(context, self.model)
 
         def estimate(chunk: Chunk) -> Floats:
@@ -87,7 +87,7 @@ class MultiGaussian(Treatment):
             The histogram's own probability where no sample is in reach.
         """
         given = Context(krige, targets, ext_drift=ext_drift)
-        context, surface = residuals_of(given, self.model, "MultiGaussian")
+        context, surface = given.residuals(self.model, "MultiGaussian")
         kriging, points = context.score_kriging(self.model), centers_of(given.targets)
         scores, values = transform_table(context.normal_scores)
         cutoffs = checks.number(cutoff, "cutoff") - surface.at(points)

@@ -9,9 +9,10 @@ import numpy as np
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.covariance.models import Model
-from outlier_ext.protocol.context import Chunk, Context
+from outlier_ext.protocol.chunk import Chunk, Estimator
+from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.thresholds import AboveThreshold, level_of
-from outlier_ext.protocol.treatment import Estimator, Treatment
+from outlier_ext.protocol.treatment import Treatment
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class OutlierRestricted(AboveThreshold, Treatment):
         krige, share = context.krige, context.distribution.weights @ indicator
         share, local = share if isinstance(self.proportion, str) else self.proportion, None
         if self.proportion == "local":
-            key = "indicator", self.threshold, self.quantile
+            key = OutlierRestricted, self.threshold, self.quantile
             local = context.kriging_of(indicator, self.indicator_model, key=key)
 
         def estimate(chunk: Chunk) -> tuple[Floats, Floats]:

@@ -11,9 +11,10 @@ from outlier_ext.core.checks import Floats
 from outlier_ext.covariance.models import Model
 from outlier_ext.detection.cutting import cv_bend
 from outlier_ext.kriging.source import refuse_features
-from outlier_ext.protocol.context import Chunk, Context
+from outlier_ext.protocol.chunk import Chunk, Estimator
+from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.thresholds import AboveThreshold, level_of
-from outlier_ext.protocol.treatment import Estimator, Treatment
+from outlier_ext.protocol.treatment import Treatment
 from outlier_ext.samples.distribution import Distribution
 
 
@@ -53,7 +54,7 @@ class ParkerIndicator(AboveThreshold, Treatment):
         logs = Distribution(np.log(grades.values[high]), grades.weights[high])
         rich, low = np.exp(logs.mean + logs.variance / 2), context.samples.select(~high)
         poor, indicator = context.krige.ordinary().with_samples(low), high.astype(float)
-        share = context.kriging_of(indicator, self.indicator_model, key=("Parker", *given))
+        share = context.kriging_of(indicator, self.indicator_model, key=(ParkerIndicator, *given))
 
         def estimate(chunk: Chunk) -> Floats:
             # Where too few samples of a kind are in reach, their overall mean stands in.

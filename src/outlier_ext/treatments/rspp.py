@@ -15,8 +15,9 @@ from outlier_ext.core.errors import InputError, warn
 from outlier_ext.declustering.cells import cell_weights
 from outlier_ext.grids.targets import point_count
 from outlier_ext.kriging.weights import row_sums
-from outlier_ext.protocol.context import Chunk, Context
-from outlier_ext.protocol.treatment import Estimator, Treatment
+from outlier_ext.protocol.chunk import Chunk, Estimator
+from outlier_ext.protocol.context import Context
+from outlier_ext.protocol.treatment import Treatment
 from outlier_ext.samples.distribution import Distribution, as_distribution, middle_ranks
 from outlier_ext.samples.samples import Samples, hole_numbers
 
@@ -129,7 +130,7 @@ class RSPP(Treatment):
                 "RSPP is not meant for."
             )
         if (
-            odd := context.once("odd supports", lambda: _odd_share(samples), across_folds=True)
+            odd := context.once(_odd_share, lambda: _odd_share(samples), across_folds=True)
         ) > _ODD_SHARE:
             warn(
                 f"RSPP needs samples of one support, and at least {odd:.0%} differ in length from "

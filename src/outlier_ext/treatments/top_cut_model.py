@@ -9,9 +9,10 @@ import numpy as np
 from outlier_ext.core.checks import Floats
 from outlier_ext.covariance.models import Model
 from outlier_ext.kriging.source import Source
-from outlier_ext.protocol.context import Chunk, Context
+from outlier_ext.protocol.chunk import Chunk, Estimator
+from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.thresholds import AboveThreshold, level_of
-from outlier_ext.protocol.treatment import Estimator, Treatment
+from outlier_ext.protocol.treatment import Treatment
 from outlier_ext.variography.coregionalization import Coregionalization, fit_coregionalization
 
 
@@ -61,7 +62,12 @@ class TopCutModel(AboveThreshold, Treatment):
     def _separate(self, context: Context, parts: Floats) -> list[tuple[Source, Floats]]:
         models = {"capped": self.capped_model, "indicator": self.indicator_model}
         return [
-            (context.kriging_of(part, model, key=(name, self.threshold, self.quantile)), part)
+            (
+                context.kriging_of(
+                    part, model, key=(TopCutModel, name, self.threshold, self.quantile)
+                ),
+                part,
+            )
             if np.ptp(part[context.distribution.weights > 0])
             else (context.krige.ordinary(), part)
             for (name, model), part in zip(models.items(), parts.T, strict=True)
@@ -76,7 +82,7 @@ class TopCutModel(AboveThreshold, Treatment):
             return fit_coregionalization(context.samples.coords, parts, long, short or None)
 
         key = self.threshold, self.quantile, self.capped_model, self.indicator_model
-        model = context.once(("coregionalization", *key), fitted, across_folds=True)
+        model = context.once((TopCutModel, *key), fitted, across_folds=True)
         factors = parts @ model.to_factors * np.linalg.inv(model.to_factors).sum(axis=1)
         return [
             (context.kriging_of(factor, structures), factor)

@@ -33,12 +33,14 @@ def nearest_sites(krige: Kriging, blocks: Blocks) -> Ints:
     """The sampled location nearest to each block's centre, by the search's distance."""
     from scipy.spatial import KDTree
 
-    turn = ellipsoid(krige.search, krige.structures[0])[0]
+    to_sphere = ellipsoid(krige.search, krige.structures[0])[0]
     samples = krige.samples
     origin = samples.coords[0]
-    tree = KDTree((sites_of(samples).coords - origin) @ turn.T)
+    tree = KDTree((sites_of(samples).coords - origin) @ to_sphere.T)
     parts = [
-        tree.query((centers_of(take(blocks, rows)) - origin) @ turn.T, workers=thread_count())[1]
+        tree.query((centers_of(take(blocks, rows)) - origin) @ to_sphere.T, workers=thread_count())[
+            1
+        ]
         for rows in spans(len(blocks), 500_000)
     ]
     return np.concatenate([np.zeros(0, np.int64), *parts])

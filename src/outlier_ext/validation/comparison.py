@@ -17,7 +17,8 @@ from outlier_ext.grids.targets import Blocks, tonnes_of
 from outlier_ext.kriging.leaving_out import group_numbers, unit_left_out
 from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.cross_validation import Reference, cross_validated
-from outlier_ext.protocol.treatment import Estimate, Treatment, by_name, estimates
+from outlier_ext.protocol.estimate import Estimate, estimates
+from outlier_ext.protocol.treatment import Treatment, by_name
 from outlier_ext.samples.distribution import Distribution
 from outlier_ext.samples.samples import Samples
 from outlier_ext.validation import scores

@@ -15,7 +15,6 @@ from outlier_ext.detection.cutting import cutting_table
 from outlier_ext.grids.targets import Blocks, take, tonnes_of
 from outlier_ext.kriging.source import chunks
 from outlier_ext.protocol.context import Context
-from outlier_ext.protocol.trials import trials_of
 from outlier_ext.samples.losses import deviance, has_deviance
 from outlier_ext.validation.comparison import as_cutoffs
 from outlier_ext.validation.resampling import COVERAGE, resampled_counts
@@ -61,7 +60,7 @@ def cap_ladder(
     table = cutting_table(grades, round_caps(grades) if caps is None else caps)
     values = np.minimum(samples.values[:, None], np.r_[table["cap"], np.inf])
     metal, tonnes, shares = _on_blocks(context, values, levels)
-    trials = trials_of(context, seed)
+    trials = context.trials(seed)
     low, high = metal * _redrawn(shares, values, trials.groups, seed)
     tried, z = np.nan_to_num(trials.weights.apply(values)), trials.values[:, None]
     importance = trials.importance if trials.importance.any() else trials.importance + np.nan

@@ -17,7 +17,8 @@ from outlier_ext.covariance.models import Model
 from outlier_ext.grids.targets import Blocks
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.protocol.context import Context
-from outlier_ext.protocol.treatment import Treatment, ValueTreatment, estimates
+from outlier_ext.protocol.estimate import estimates
+from outlier_ext.protocol.treatment import Treatment, ValueTreatment
 from outlier_ext.runtime.progress import tracked
 from outlier_ext.samples.distribution import Distribution, as_distribution, drawn_from
 from outlier_ext.samples.samples import Samples, require_samples

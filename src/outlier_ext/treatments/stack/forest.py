@@ -12,24 +12,51 @@ import numpy as np
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.covariance.models import isometry
 from outlier_ext.geo.rotation import to_world
 from outlier_ext.grids.targets import (
-    Blocks,
     Targets,
     centers_of,
+    has_volume,
     point_count,
     sizes_of,
     unit_points,
 )
+from outlier_ext.protocol.chunk import Estimator
 from outlier_ext.runtime.compiler import kernel
 from outlier_ext.runtime.parallel import in_threads
 from outlier_ext.samples.tree import in_three_axes
+from outlier_ext.treatments.stack.training import Fit, Training
 
 # Each tree lacks one part of the holes, which it can therefore be tried on.
 _TREES, _PARTS = 72, 6
 
 # A cell is cut by the best of so many random planes that leave so many samples on each side.
 _TRIES, _FEWEST = 3, 8
+
+
+# The forest is for holes that are at least so many, with more than so many samples on average.
+_FEWEST_HOLES, _SAMPLES_IN_A_HOLE = 4, 8
+
+
+def fit_forest(training: Training) -> Fit | None:
+    """None where it gains nothing, as in a survey, or would reach past the search's radius."""
+    context, trials = training.context, training.trials
+    coords, holes = context.samples.coords, trials.groups.max() + 1
+    if holes < _FEWEST_HOLES or len(coords) <= _SAMPLES_IN_A_HOLE * holes:
+        return None
+    radius = context.krige.search.radius
+    if radius is not None and np.min(radius) < np.linalg.norm(np.ptp(coords, axis=0)):
+        return None
+    isotropy = isometry(training.score_model[0])
+    forest = Forest(
+        coords, isotropy, training.scores, training.values, trials.groups, training.seed
+    )
+
+    def estimator(shares: Floats) -> Estimator:
+        return lambda chunk: forest.at(chunk.targets, shares)
+
+    return Fit(training.variants, forest.unseen(trials.coords, trials.rows), estimator)
 
 
 class _Tree(NamedTuple):
@@ -42,17 +69,23 @@ class _Tree(NamedTuple):
 class Forest:
     """Trees that are cut by the normal scores, and average each column of values.
 
-    `turn` takes a lag to the space in which the scores are isotropic.
+    `isotropy` takes a lag to the space in which the scores are isotropic.
     """
 
     def __init__(
-        self, coords: Floats, turn: Floats, scores: Floats, values: Floats, holes: Ints, seed: int
+        self,
+        coords: Floats,
+        isotropy: Floats,
+        scores: Floats,
+        values: Floats,
+        holes: Ints,
+        seed: int,
     ) -> None:
         self._origin, self._holes = coords.min(axis=0), holes
         order = np.lexsort((scores, *coords.T))  # So that the order of the rows cannot matter.
         points = np.column_stack([in_three_axes(coords - self._origin), scores])
         # The symmetric root, which is the same whichever way the model's axes are named.
-        _, stretches, axes = np.linalg.svd(turn)
+        _, stretches, axes = np.linalg.svd(isotropy)
         even, parts = axes.T * stretches @ axes, min(_PARTS, holes.max() + 1)
 
         def grown(number: int) -> _Tree:
@@ -60,7 +93,7 @@ class Forest:
             rows = order[dealt[holes[order]] != number % parts]
             rng, most = checks.generator(seed, 7, number), 2 * (len(rows) // _FEWEST) + 1
             normals, shares = np.zeros((most, _TRIES, 3)), rng.random((most, _TRIES))
-            normals[..., : len(turn)] = rng.normal(size=(most, _TRIES, len(turn))) @ even
+            normals[..., : len(isotropy)] = rng.normal(size=(most, _TRIES, len(isotropy))) @ even
             planes, spans = np.zeros((most, 4)), np.zeros((most, 3), np.int64)
             work = points[rows], rows, np.empty(len(rows))
             count = _grow(*work, normals, shares, _FEWEST, planes, spans)
@@ -87,7 +120,7 @@ class Forest:
         count = point_count(targets)
         for number, tree in enumerate(self._trees):
             points = centers
-            if isinstance(targets, Blocks) and count > 1:
+            if has_volume(targets):
                 unit = unit_points(targets)[(2 * number + 1) * count // (2 * _TREES)]
                 points = centers + to_world(unit * sizes_of(targets), targets.rotation)
             total += (tree.means @ shares)[_cells(tree, in_three_axes(points))]

@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from outlier_ext.core import checks
-from outlier_ext.core.checks import Floats
+from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.covariance.models import Model
-from outlier_ext.protocol.context import Chunk, Context
-from outlier_ext.protocol.cross_validation import in_folds
-from outlier_ext.protocol.residuals import residuals_of
-from outlier_ext.protocol.treatment import Estimator, Treatment, as_treatments, by_name
-from outlier_ext.protocol.trials import trials_of
-from outlier_ext.treatments.blend import Blend
-from outlier_ext.treatments.stack.members import Members
+from outlier_ext.kriging.leaving_out import group_numbers, unit_left_out
+from outlier_ext.protocol.chunk import Chunk, Estimator, solved_chunk
+from outlier_ext.protocol.context import Context, with_score_model
+from outlier_ext.protocol.treatment import Treatment, as_treatments, by_name
+from outlier_ext.treatments.stack import members
 from outlier_ext.treatments.stack.shares import best_shares
+from outlier_ext.treatments.stack.training import Fit, Training
 
 _FOLDS = 10
 
@@ -91,48 +90,63 @@ class Mixture:
 def mixture(stack: Stack, context: Context) -> Mixture:
     """Fit a stack, once for each context."""
     fit = _of_our_members if stack.members is None else _of_given_members
-    return context.once(("mixture", stack), lambda: fit(stack, context))
+    return context.once((mixture, stack), lambda: fit(stack, context))
 
 
 def _of_our_members(stack: Stack, given: Context) -> Mixture:
     if np.ptp(given.samples.values[given.samples.weights > 0]) == 0:
         return Mixture(_named([1.0], ["kriging, no cap"]), lambda chunk: chunk.untreated)
-    context, surface = residuals_of(given, stack.model, "Stack")
-    trials = trials_of(context, stack.seed)
-    members = Members(context, stack.model, trials, stack.seed)
-    tried = members.tried()
+    context, surface = given.residuals(stack.model, "Stack")
+    training = Training(context, stack.model, stack.seed)
+    fits = [(each.name, each.prior, each.fit(training)) for each in members.MEMBERS]
+    trials = training.trials
     # Every sample says as much of how far to smooth, so declustering would only add noise.
-    shares = best_shares(tried, trials.values, trials.counts, members.prior, trials.groups)
-    mixed = members.mixed(shares)
+    mixed = _combined(
+        [each for each in fits if each[2]], trials.values, trials.counts, trials.groups
+    )
     if context is given:
-        return Mixture(_named(shares, members.names), mixed, tried @ shares)
+        return mixed
 
     def with_surface(chunk: Chunk) -> Floats:
-        weights = context.krige.weights(chunk.targets)
-        residuals = mixed(Chunk(chunk.targets, weights, weights.apply(context.samples.values)))
+        residuals = mixed.estimator(solved_chunk(context.krige, chunk.targets))
         return residuals + surface.at(chunk.targets)
 
-    return Mixture(_named(shares, members.names), with_surface)
+    return Mixture(mixed.shares, with_surface)
 
 
 def _of_given_members(stack: Stack, context: Context) -> Mixture:
-    named, samples = by_name(stack.members), context.samples
     if stack.model is not None:
-        context.once("score model", lambda: context.score_model(stack.model), across_folds=True)
-    members = list(named.values())
-    for member in members:  # The models that this fits are then kept for the folds.
-        context.prepared(member)
-    folds = in_folds(context, members, _FOLDS, stack.seed, None)
-    for error in folds.failures.values():
-        raise error
-    shares = best_shares(
-        folds.predictions,
-        samples.values,
-        (samples.weights > 0).astype(float),
-        np.ones(len(members)),
-        folds.groups,
+        context = with_score_model(context, stack.model)
+    named, samples = by_name(stack.members), context.samples
+    left_out = context.out_of_fold(list(named.values()), _FOLDS, stack.seed)
+
+    def fit(treatment: Treatment, estimates: Floats) -> Fit:
+        prepared = context.prepared(treatment)
+        return Fit(
+            {"": 1}, estimates[:, None], lambda share: lambda chunk: share * prepared(chunk)[0]
+        )
+
+    fits = [(name, 1, fit(named[name], each)) for name, each in zip(named, left_out.T, strict=True)]
+    groups = group_numbers(samples, unit_left_out(samples))
+    mixed = _combined(fits, samples.values, (samples.weights > 0).astype(float), groups)
+    return replace(mixed, tried=None)
+
+
+def _combined(fits: Sequence[Any], values: Floats, weights: Floats, groups: Ints) -> Mixture:
+    """Mix fitted members in the shares that best predict the samples that were left out."""
+    names, priors = [], []
+    for name, prior, fit in fits:
+        names += [f"{name}, {variant}" if variant else name for variant in fit.variants]
+        priors += [prior * weight for weight in fit.variants.values()]
+    left_out = np.hstack([fit.left_out for *_, fit in fits])
+    shares = best_shares(left_out, values, weights, np.array(priors), groups)
+    ends = np.cumsum([len(fit.variants) for *_, fit in fits])
+    parts = [
+        fit.estimator(own) for (*_, fit), own in zip(fits, np.split(shares, ends[:-1]), strict=True)
+    ]
+    return Mixture(
+        _named(shares, names), lambda chunk: sum(part(chunk) for part in parts), left_out @ shares
     )
-    return Mixture(_named(shares, list(named)), Blend(members, shares.tolist()).prepare(context))
 
 
 def _named(shares: Any, names: list[str]) -> pd.Series:

@@ -2,11 +2,57 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import gstools as gs
 import numpy as np
 
 from outlier_ext.core.checks import Floats
+from outlier_ext.kriging.local import Kriging
 from outlier_ext.kriging.weights import KrigingWeights
+from outlier_ext.protocol.chunk import Chunk, Estimator
 from outlier_ext.samples.losses import has_deviance
+from outlier_ext.treatments.stack.training import Fit, Training, at_random_points
+
+# The sharp kriging's share of nugget, its most samples, and its most from one hole.
+_SHARP_NUGGET, _SHARP_SAMPLES, _SHARP_PER_HOLE = 0.05, 12, 4
+
+
+def fit_root_kriging(training: Training) -> Fit:
+    """With the weights of the normal scores."""
+    return _fit(training, training.scores_left_out, training.scores_at)
+
+
+def fit_sharp_kriging(training: Training) -> Fit:
+    """From the nearest few samples, with hardly a nugget, along the axes of the scores' model."""
+    context, search, main = training.context, training.score_kriging.search, training.score_model[0]
+    per_hole = search.max_per_hole and min(search.max_per_hole, _SHARP_PER_HOLE)
+    most = min(search.max_samples, _SHARP_SAMPLES)
+    search = replace(search, max_samples=most, min_samples=1, max_per_hole=per_hole)
+    axes = {"dim": main.dim, "anis": main.anis, "angles": main.angles}
+    model = gs.Exponential(
+        var=1 - _SHARP_NUGGET, nugget=_SHARP_NUGGET, len_scale=context.spacing, **axes
+    )
+    krige = Kriging(context.samples, model, search, nonnegative=True)
+    return _fit(
+        training,
+        training.trials.weights_by(krige),
+        partial(at_random_points, krige, krige.structures),
+    )
+
+
+def _fit(
+    training: Training, left_out: KrigingWeights, solve: Callable[[Chunk], KrigingWeights]
+) -> Fit:
+    weights = training.context.distribution.weights
+    roots = Roots(training.values, weights, left_out, training.trials.importance)
+
+    def estimator(shares: Floats) -> Estimator:
+        return lambda chunk: roots.at(solve(chunk)) @ shares
+
+    return Fit(training.variants, roots.at(left_out), estimator)
 
 
 class Roots:

@@ -12,7 +12,7 @@ from outlier_ext.samples.losses import FLOOR, deviance, has_deviance
 
 # The prior counts for so many independent trials, or for so many of the equal samples that would
 # spread the metal as evenly, since a few high ones can decide the loss; and at least for this.
-_PRIOR_TRIALS, _PRIOR_METAL, _LEAST_PULL = 2.0, 0.3, 0.0025
+_PRIOR_TRIALS, _PRIOR_METAL, _LEAST_PENALTY = 2.0, 0.3, 0.0025
 _MOST_STEPS = 100
 
 # However long it is, a hole counts as so many separate samples: as a trial, and toward a mean.
@@ -27,7 +27,7 @@ def separate_samples(groups: Ints, most: int = _SAMPLES_IN_A_HOLE) -> int:
 def best_shares(
     estimates: Floats, values: Floats, weights: Floats, prior: Floats, groups: Ints
 ) -> Floats:
-    """Minimize the mixture's loss, plus a pull times its Kullback-Leibler distance from the prior.
+    """Minimize the mixture's loss, plus a penalty on its Kullback-Leibler distance from the prior.
 
     The loss is the mean of the deviance and the squared error, each over the least that a member
     or the prior has. Under a heavy tail only the deviance moves. A signed variable has none.
@@ -50,7 +50,7 @@ def best_shares(
     metal = weights * np.abs(values)
     crowding = np.sum((metal / metal.sum()) ** 2)
     independent = separate_samples(groups, _TRIALS_IN_A_HOLE)
-    pull = max(_PRIOR_TRIALS / independent, _PRIOR_METAL * crowding, _LEAST_PULL)
+    penalty = max(_PRIOR_TRIALS / independent, _PRIOR_METAL * crowding, _LEAST_PENALTY)
 
     def loss(mixed: Floats) -> tuple[float, Floats, Floats]:
         """The loss, and its first and second derivatives by each estimate."""
@@ -61,27 +61,29 @@ def best_shares(
             terms = (terms + np.array(own) / least_deviance) / 2
         return weights @ terms[0], weights * terms[1], weights * terms[2]
 
-    return _newton(estimates, loss, np.log(prior), pull)
+    return _newton(estimates, loss, np.log(prior), penalty)
 
 
-def _newton(estimates: Floats, loss: Callable[[Floats], Any], start: Floats, pull: float) -> Floats:
+def _newton(
+    estimates: Floats, loss: Callable[[Floats], Any], start: Floats, penalty: float
+) -> Floats:
     """Newton's method on the shares' logarithms. The problem is convex, so it ends at the least."""
 
     def at(logits: Floats) -> tuple[float, Floats, Floats, Floats]:
         logs = logits - np.logaddexp.reduce(logits)
-        total, slopes, bends = loss(estimates @ np.exp(logs))
-        return total + pull * np.exp(logs) @ (logs - start), logs, slopes, bends
+        total, first, second = loss(estimates @ np.exp(logs))
+        return total + penalty * np.exp(logs) @ (logs - start), logs, first, second
 
-    total, logs, slopes, bends = at(start)
+    total, logs, first, second = at(start)
     for _ in range(_MOST_STEPS):
         shares = np.exp(logs)
-        gradient = slopes @ estimates + pull * (logs - start)
-        hessian = (estimates.T * bends) @ estimates * shares + pull * np.eye(len(shares))
+        gradient = first @ estimates + penalty * (logs - start)
+        hessian = (estimates.T * second) @ estimates * shares + penalty * np.eye(len(shares))
         free, level = np.linalg.solve(hessian, np.c_[gradient, np.ones(len(shares))]).T
         step = level * (shares @ free) / (shares @ level) - free
         while np.abs(step).max() >= 1e-10 and not (found := at(logs + step))[0] <= total + 1e-13:
             step = np.nan_to_num(step) / 2
         if not np.abs(step).max() >= 1e-10:  # At the least, or as near as rounding lets it come.
             break
-        total, logs, slopes, bends = found
+        total, logs, first, second = found
     return np.exp(logs)
