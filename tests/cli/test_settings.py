@@ -1,5 +1,6 @@
 import re
 import tomllib
+from dataclasses import replace
 
 import gstools as gs
 import numpy as np
@@ -9,9 +10,10 @@ from numpy.testing import assert_allclose
 from support import REFERENCE_MODEL, reference, skewed
 
 from outlier_ext.cli import main
-from outlier_ext.cli.parser import flags_of, parsed
+from outlier_ext.cli.flags import FLAGS, MODELS, Flags, Takes, spelling
+from outlier_ext.cli.parser import parsed
 from outlier_ext.cli.settings import Settings
-from outlier_ext.cli.variograms import model_table, models_of
+from outlier_ext.cli.variograms import as_variogram, model_of
 
 LODE = 'Lode "A".é'
 
@@ -85,16 +87,18 @@ def test_the_more_particular_setting_wins(tmp_path):
         assert [settings(tmp_path, text, *words).of(*scope).cap for scope in scopes] == caps
 
 
-def test_every_flag_can_stand_in_the_file(tmp_path):
-    for key, (action, _, _) in flags_of("study").items():
-        if key not in ("file", "value", "settings"):
-            word = action.choices[-1] if action.choices else "7"
-            word = str(tmp_path / word) if action.metavar in ("FILE", "DIR") else word
-            words = [action.option_strings[0], *[word] * (action.nargs != 0)]
-            line = Settings(parsed(["study", "a", "--value", "Au", "--out", "o", *words]))
-            value = "true" if action.nargs == 0 else repr(word)
-            found = settings(tmp_path, f"{words[0][2:]} = {value}").of()
-            assert getattr(found, key) == getattr(line.of(), key) != flags_of("study")[key].default
+@pytest.mark.parametrize("name", sorted(set(FLAGS) - {"file", "value", "settings", *MODELS}))
+def test_every_flag_can_stand_in_the_file(tmp_path, name):
+    flag = FLAGS[name]
+    word = flag.choices[-1] if flag.choices else "7"
+    word = str(tmp_path / word) if flag.metavar in ("FILE", "DIR") else word
+    words = [spelling(name)] if flag.takes is Takes.NOTHING else [spelling(name), word]
+    command = "topcut" if name in ("period", "no_decluster") else "study"
+    out = [] if name == "out" else ["--out", "o"]
+    typed = Settings(parsed([command, "a", "--value", "Au", *out, *words])).of()
+    value = "true" if flag.takes is Takes.NOTHING else repr(word)
+    filed = settings(tmp_path, f"{words[0][2:]} = {value}").of()
+    assert getattr(filed, name) == getattr(typed, name) != getattr(Flags(), name)
 
 
 NESTED = [*REFERENCE_MODEL, gs.Gaussian(dim=3, var=0.7, len_scale=[9, 1 / 3, 70], angles=[3, 2, 1])]
@@ -103,24 +107,34 @@ NESTED = [*REFERENCE_MODEL, gs.Gaussian(dim=3, var=0.7, len_scale=[9, 1 / 3, 70]
 @pytest.mark.parametrize(
     "model", [NESTED, [gs.Exponential(dim=2, anis=0.3, angles=2)], [gs.Gaussian(dim=1)]]
 )
-def test_a_written_model_is_exact_until_it_is_edited(tmp_path, model):
-    flags, dim = settings(tmp_path, "").of(), model[0].dim
-    flags.model = model_table(model, 1)
+def test_a_written_model_is_exact_until_it_is_edited(model):
+    written, dim = as_variogram(model, of_grades=True), model[0].dim
     lags = np.random.default_rng(0).normal(0, model[0].len_scale / 3, (dim, 20))
 
     def covariance(parts):
         return sum(part.cov_spatial(lags) + part.nugget for part in parts)
 
-    assert np.array_equal(covariance(models_of(flags, dim)["model"]), covariance(model))
-    for part in flags.model["structures"]:
-        part["ranges"] = [2 * length for length in part["ranges"]]
+    assert np.array_equal(covariance(model_of(written, dim)), covariance(model))
+    longer = [replace(part, ranges=2 * np.array(part.ranges)) for part in written.structures]
     expected = covariance(model)
     lags *= 2
-    assert_allclose(covariance(models_of(flags, dim)["model"]), expected, atol=1e-3)
+    edited = model_of(replace(written, structures=longer), dim)
+    assert_allclose(covariance(edited), expected, atol=1e-3)
 
 
-def test_a_sill_that_happens_to_be_1_is_not_taken_for_shares():
-    assert not np.isclose(model_table([gs.Spherical(var=1)], 1.3)["structures"][0]["sill"], 1)
+def test_sills_that_sum_to_1_are_shares_unless_they_are_called_absolute(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    samples = skewed(25)
+    pd.DataFrame(samples.coords, columns=["x", "y"]).assign(Au=samples.values, w=1).to_csv("a")
+    line = "study a --value Au --weight w --block-size 50 --nugget 0.3 --structure spherical 0.7 40"
+    assert main(f"{line} --out shares".split()) == 0
+    assert main(f"{line} --absolute-sill --out absolute".split()) == 0
+    assert main(["study", "--settings", "absolute/settings.toml", "--out", "again"]) == 0
+    shares, absolute, again = (
+        pd.read_csv(f"{name}/blocks.csv")["variance"] for name in ("shares", "absolute", "again")
+    )
+    assert_allclose(shares, absolute * samples.values.var())
+    assert again.equals(absolute)
 
 
 @pytest.mark.parametrize(

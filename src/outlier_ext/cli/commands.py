@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from outlier_ext.cli.compiling import helped
-from outlier_ext.cli.inputs import Inputs, picked, read_inputs
+from outlier_ext.cli.inputs import Inputs, read_inputs
 from outlier_ext.cli.options import cell_sizes, domain_options
 from outlier_ext.cli.printing import heading, print_study, say
 from outlier_ext.cli.settings import Settings
@@ -33,20 +33,21 @@ if TYPE_CHECKING:
     from outlier_ext.cli.shared_blocks import Layout
     from outlier_ext.study.result import StudyResult
     from outlier_ext.study.run import Plan
+    from outlier_ext.study.task import Options
 
 
 def topcut(settings: Settings, words: list[str]) -> None:
     """Print each rule's cap, by metal and domain, and write the capped grades if asked."""
     notice.always, flags = True, settings.of()
-    cells = any("cell_size" in layer for layer in (settings.given, *settings.layers.values()))
+    cells = settings.anywhere("cell_size")
     decluster = not flags.no_decluster and (flags.weight is None or cells)
     locate = "if possible" if decluster or flags.composite else "never"
     with step("Reading"):
         locate = "always" if decluster and (flags.coords or cells) else locate
         inputs = read_inputs(settings, locate, need_holes=False)
-    output = flags.out and Output(flags.out, flags.value, inputs.paths)
+    output = None if flags.out is None else Output(flags.out, flags.value, inputs.paths)
     if output:
-        composites = ["composites.csv"] * bool(flags.composite)
+        composites = ["composites.csv"] if flags.composite else []
         output.reserve(["report.html", "samples.csv", "topcuts.csv", *composites], ["report.html"])
     with step("Declustering and capping"):
         capped = [_capped(settings, inputs, support, decluster) for support in inputs.supports]
@@ -84,6 +85,7 @@ def _capped(
             weights = part.weights
         grades, cap = Distribution(values[rows], weights), settings.of(support.name, name).cap
         table = topcut_table(grades, period=flags.period, seed=flags.seed)
+        cap = None if cap == np.inf else cap
         if cap is not None:
             given = caps_table(grades, {"as given": (checks.number(cap, "cap"), "")})
             table = pd.concat([table, given], ignore_index=True)
@@ -96,7 +98,7 @@ def _capped(
             pd.DataFrame(columns | {"edited": np.fmin(grades.values, columns["cap"])}, rows)
         )
     samples = pd.concat(parts).sort_index()
-    by_support = _by_support(support, samples, picked(flags, "period", "seed"))
+    by_support = _by_support(support, samples, {"period": flags.period, "seed": flags.seed})
     return Findings(support, samples, by_support, pd.concat(rules)), texts
 
 
@@ -107,7 +109,7 @@ def _plain_weights(support: Support, rows: Ints, decluster: bool) -> tuple[Float
     for factor in (sizes, given):
         weights *= 1 if factor is None else factor[rows]
     if given is not None:
-        return weights, "as given" + ", by sample length" * (sizes is not None)
+        return weights, "as given" if sizes is None else "as given, by sample length"
     cause = support.unlocated.split(" The columns are")[0]
     why = f"as the samples cannot be located. {cause}" if decluster else "as asked"
     return weights, f"{'equal' if sizes is None else 'by length alone'}, {why}"
@@ -143,9 +145,10 @@ def study(settings: Settings, words: list[str]) -> None:
         supports = inputs.supports
         options = [domain_options(settings, supports, support) for support in supports]
         layout = block_layout(settings, inputs)
+    assert flags.out is not None
     output = Output(flags.out, flags.value, inputs.paths)
-    output.reserve_study(supports[0], layout.options["grid"], flags.formats, settings.path)
-    n_jobs = job_count(flags, supports, layout.options["grid"])
+    output.reserve_study(supports[0], layout.options.grid, flags.formats, settings.path)
+    n_jobs = job_count(flags, supports, layout.options.grid)
     with cluster(flags.scheduler), helped(n_jobs is None and thread_count() > 1):
         say("\n".join([*inputs.summary(*supports), *layout.notes]))
         with step("Study"):
@@ -167,16 +170,16 @@ def study(settings: Settings, words: list[str]) -> None:
     say(f"\nWrote {', '.join(map(str, output.paths))}")
 
 
-def _plan(settings: Settings, layout: Layout, support: Support, by_domain: dict[str, Any]) -> Plan:
+def _plan(
+    settings: Settings, layout: Layout, support: Support, options: dict[str, Options]
+) -> Plan:
     from outlier_ext.study.run import planned
 
-    flags, blocks = settings.of(support.name), dict(layout.options)
-    if isinstance(density := blocks["density"], dict):  # A metal may lack one of these domains.
-        blocks["density"] = {name: density[name] for name in density if name in by_domain["cap"]}
-    shared, lengths = picked(flags, "seed", "nonnegative"), support.column("length")
-    plan = planned(support.samples, blocks, lengths, flags.errors, shared, by_domain)
-    plan.result.settings.update(layout.settings)
-    return plan
+    blocks = layout.options
+    if isinstance(density := blocks.density, dict):  # A metal may lack one of these domains.
+        blocks = replace(blocks, density={name: density[name] for name in options})
+    errors = settings.of(support.name).errors
+    return planned(support.samples, blocks, options, support.column("length"), errors)
 
 
 def _findings(

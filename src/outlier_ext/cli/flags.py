@@ -1,226 +1,485 @@
-"""The commands' options, group by group. Nothing heavy is imported here."""
+"""Every setting of a run, as one typed record. Nothing heavy is imported here.
 
-from collections.abc import Callable
+A field's annotation says how it is typed and where it may stand. The parser, ``--help`` and the
+settings file all follow from that, so a new flag is one new field.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from enum import Enum, auto
 from pathlib import Path
+from typing import Annotated, Any, get_args
 
-# Given a group's title, it returns the function that adds an option to that group.
-Section = Callable[..., Callable[..., None]]
-
-CAP = "[METAL:][DOMAIN=]GRADE"
+from outlier_ext.core.errors import InputError
 
 
-def add_input(section: Section) -> None:
-    """The table of samples, its columns and how to read it."""
-    add = section()
-    add(
-        "file",
-        type=Path,
-        nargs="?",
-        metavar="FILE",
-        help="CSV, TSV, spaced, GSLIB, xlsx, Parquet, GeoJSON, GeoPackage or shapefile",
-    )
-    add("--settings", type=Path, metavar="TOML", help="a file of flags, also by metal and domain")
-    add("--seed", type=int, default=0, metavar="N", help="of all random draws (default: 0)")
-    add(
-        "--cell-size",
-        type=float,
-        nargs="+",
-        metavar="SIZE",
-        help="of the declustering cells (default: the sample spacing)",
-    )
+class Takes(Enum):
+    """How many words follow a flag, and what it means to repeat it."""
 
-    add = section("columns")
-    add("--value", action="append", metavar="COLUMN", help="the grade; repeat it for more metals")
-    add("--domain", metavar="COLUMN", help="work through each of its codes on its own")
-    add("--coords", nargs="+", metavar="COLUMN", help="x, y and z (default: found by name)")
-    add("--hole", metavar="COLUMN", help="hole names (default: found by name)")
-    add("--weight", metavar="COLUMN", help="declustering weights to use in place of ours")
-    add(
-        "--length",
-        metavar="COLUMN",
-        help='sample lengths to weigh by, or "none" (default: from and to, or found by name)',
-    )
-    add("--crs", metavar="CRS", help="of the coordinates, such as EPSG:4326; degrees are projected")
-
-    add = section("reading the file")
-    add(
-        "--below",
-        type=float,
-        default=0.5,
-        metavar="F",
-        help="<0.01 is F times the limit (default: 0.5)",
-    )
-    add(
-        "--above",
-        type=float,
-        default=1.0,
-        metavar="F",
-        help=">100 is F times the limit (default: 1)",
-    )
-    add(
-        "--negatives",
-        choices=["limits", "missing", "zero", "keep"],
-        help="what negative grades are",
-    )
-    add(
-        "--missing",
-        nargs="+",
-        default=[],
-        metavar="CODE",
-        help="more words or numbers that mean no value",
-    )
-    add(
-        "--text",
-        choices=["error", "missing"],
-        default="error",
-        help="what other text in the grade is",
-    )
-    add(
-        "--unlocated",
-        choices=["error", "skip"],
-        default="error",
-        help="what to do with a grade that has no coordinates",
-    )
-    add(
-        "--decimal",
-        choices=[".", ","],
-        metavar="MARK",
-        help='"." or ",", where the file does not show it',
-    )
-    add("--encoding", metavar="NAME", help="such as cp1251, where it is not UTF or Windows-1252")
-    add(
-        "--sheet", metavar="NAME", help="of a workbook with several tables, or a GeoPackage's layer"
-    )
-    add("--header", type=int, metavar="LINE", help="of the column names (default: found)")
-    add(
-        "--detection-limit",
-        action="append",
-        metavar="[METAL=]LIMIT",
-        help="that ND, BDL and <LOD are below; repeat it for more metals",
-    )
+    NOTHING = auto()
+    WORD = auto()  # If it is repeated, the last holds.
+    AXES = auto()  # One value, with a word for each axis. The last holds.
+    LIST = auto()  # Repeats add up.
+    WORD_OF_LIST = auto()  # One word each time, and repeats add up.
+    GROUP = auto()  # Several words each time, which stay together.
 
 
-def add_drillholes(section: Section) -> None:
+class Varies(Enum):
+    """By what a setting may differ, in the tables of a settings file."""
+
+    NEVER = auto()
+    BY_METAL = auto()
+    BY_DOMAIN = auto()
+    BY_BOTH = auto()
+
+
+@dataclass(frozen=True)
+class Flag:
+    """How a setting is typed.
+
+    `word` converts each word. `targeted` is for words such as ``Au:Lode=30``: it splits one into
+    its target and its value. A setting that is not `written` is left out of settings.toml.
+    """
+
+    metavar: str | tuple[str, ...] | None = None
+    help: str | None = None
+    word: Callable[[str], Any] = str
+    takes: Takes = Takes.WORD
+    choices: tuple[str, ...] | None = None
+    varies: Varies = Varies.NEVER
+    targeted: Callable[[str], tuple[str, Any]] | None = None
+    written: bool = True
+
+
+def spelling(name: str) -> str:
+    """A setting's flag, such as ``--block-size``."""
+    return "--" + name.replace("_", "-")
+
+
+def as_number(text: str, flag: str) -> float:
+    """A word of a flag that takes words and numbers."""
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{flag} needs a number where it has {text!r}.") from None
+
+
+def _limit(word: str) -> tuple[str, float]:
+    target, _, number = word.rpartition("=")
+    return target, as_number(number, "--detection-limit")
+
+
+def _cap(word: str) -> tuple[str, float]:
+    target, _, grade = word.rpartition("=" if "=" in word else ":")
+    return target, math.inf if grade.lower() == "none" else as_number(grade, "--cap")
+
+
+@dataclass(frozen=True)
+class Structure:
+    """One part of a variogram, with practical ranges and GSLIB's angles.
+
+    `exact` has GSTools' own length, ratios and angles, as a study writes them.
+    """
+
+    kind: str
+    sill: float
+    ranges: Sequence[float]
+    angles: Sequence[float] = ()
+    exact: Sequence[float] = ()
+
+
+@dataclass(frozen=True)
+class Variogram:
+    """Sills that sum to 1 with the nugget are shares of the variance, unless `absolute_sill`."""
+
+    nugget: float
+    structures: Sequence[Structure]
+    absolute_sill: bool = False
+
+
+@dataclass(frozen=True)
+class RunFlags:
+    """What both commands take."""
+
+    file: Annotated[
+        Path | None,
+        Flag(
+            "FILE", "CSV, TSV, spaced, GSLIB, xlsx, Parquet, GeoJSON, GeoPackage or shapefile", Path
+        ),
+    ] = None
+    out: Annotated[
+        Path | None, Flag("DIR", "folder for report.html and the tables", Path, written=False)
+    ] = None
+    settings: Annotated[
+        Path | None, Flag("TOML", "a file of flags, also by metal and domain", Path, written=False)
+    ] = None
+    seed: Annotated[int, Flag("N", "of all random draws (default: 0)", int)] = 0
+    cell_size: Annotated[
+        Sequence[float] | None,
+        Flag(
+            "SIZE",
+            "of the declustering cells (default: the sample spacing)",
+            float,
+            Takes.AXES,
+            varies=Varies.BY_BOTH,
+        ),
+    ] = None
+    cap: Annotated[
+        float | None,
+        Flag(
+            "[METAL:][DOMAIN=]GRADE",
+            'your own top-cut, or "none"',
+            takes=Takes.LIST,
+            varies=Varies.BY_BOTH,
+            targeted=_cap,
+        ),
+    ] = None
+
+
+@dataclass(frozen=True)
+class ColumnFlags:
+    """Which columns of the table hold what."""
+
+    value: Annotated[
+        Sequence[str],
+        Flag("COLUMN", "the grade; repeat it for more metals", takes=Takes.WORD_OF_LIST),
+    ] = ()
+    domain: Annotated[str | None, Flag("COLUMN", "work through each of its codes on its own")] = (
+        None
+    )
+    coords: Annotated[
+        Sequence[str] | None,
+        Flag("COLUMN", "x, y and z (default: found by name)", takes=Takes.LIST),
+    ] = None
+    hole: Annotated[str | None, Flag("COLUMN", "hole names (default: found by name)")] = None
+    weight: Annotated[
+        str | None, Flag("COLUMN", "declustering weights to use in place of ours")
+    ] = None
+    length: Annotated[
+        str | None,
+        Flag(
+            "COLUMN",
+            'sample lengths to weigh by, or "none" (default: from and to, or found by name)',
+        ),
+    ] = None
+    crs: Annotated[
+        str | None, Flag("CRS", "of the coordinates, such as EPSG:4326; degrees are projected")
+    ] = None
+
+
+@dataclass(frozen=True)
+class ReadingFlags:
+    """How to read the cells."""
+
+    below: Annotated[float, Flag("F", "<0.01 is F times the limit (default: 0.5)", float)] = 0.5
+    above: Annotated[float, Flag("F", ">100 is F times the limit (default: 1)", float)] = 1.0
+    negatives: Annotated[
+        str | None,
+        Flag(
+            help="what negative grades are",
+            choices=("limits", "missing", "zero", "keep"),
+            varies=Varies.BY_METAL,
+        ),
+    ] = None
+    missing: Annotated[
+        Sequence[str], Flag("CODE", "more words or numbers that mean no value", takes=Takes.LIST)
+    ] = ()
+    text: Annotated[
+        str,
+        Flag(
+            help="what other text in the grade is",
+            choices=("error", "missing"),
+            varies=Varies.BY_METAL,
+        ),
+    ] = "error"
+    unlocated: Annotated[
+        str, Flag(help="what to do with a grade that has no coordinates", choices=("error", "skip"))
+    ] = "error"
+    decimal: Annotated[
+        str | None, Flag("MARK", '"." or ",", where the file does not show it', choices=(".", ","))
+    ] = None
+    encoding: Annotated[
+        str | None, Flag("NAME", "such as cp1251, where it is not UTF or Windows-1252")
+    ] = None
+    sheet: Annotated[
+        str | None, Flag("NAME", "of a workbook with several tables, or a GeoPackage's layer")
+    ] = None
+    header: Annotated[int | None, Flag("LINE", "of the column names (default: found)", int)] = None
+    detection_limit: Annotated[
+        float | None,
+        Flag(
+            "[METAL=]LIMIT",
+            "that ND, BDL and <LOD are below; repeat it for more metals",
+            takes=Takes.WORD_OF_LIST,
+            varies=Varies.BY_METAL,
+            targeted=_limit,
+        ),
+    ] = None
+
+
+@dataclass(frozen=True)
+class DrillholeFlags:
     """The other tables of a database, and compositing."""
-    add = section("drillholes (FILE has hole, from and to)")
-    add("--collar", type=Path, metavar="FILE", help="hole, x, y and z")
-    add("--survey", type=Path, metavar="FILE", help="hole, depth, azimuth and dip")
-    add("--geology", type=Path, metavar="FILE", help="hole, from, to and the --domain column")
-    add("--composite", type=float, metavar="LENGTH", help="work on composites of this length")
-    add(
-        "--columns",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="[TABLE.]ROLE=NAME",
-        help="columns with no usual name, such as dip=INC or collar.x=XC",
-    )
-    add(
-        "--down",
-        choices=["negative", "positive", "zero"],
-        help="a downward dip's sign, or zero for angles from the vertical (default: found)",
-    )
-    add(
-        "--faults",
-        choices=["error", "skip"],
-        default="error",
-        help="what to do with overlaps, assays with no collar and the like",
-    )
-    add(
-        "--unassayed",
-        choices=["skip", "zero"],
-        default="skip",
-        help="what length with no assay counts for in a composite (default: skip)",
+
+    collar: Annotated[Path | None, Flag("FILE", "hole, x, y and z", Path)] = None
+    survey: Annotated[Path | None, Flag("FILE", "hole, depth, azimuth and dip", Path)] = None
+    geology: Annotated[
+        Path | None, Flag("FILE", "hole, from, to and the --domain column", Path)
+    ] = None
+    composite: Annotated[
+        float | None, Flag("LENGTH", "work on composites of this length", float)
+    ] = None
+    columns: Annotated[
+        Sequence[str],
+        Flag(
+            "[TABLE.]ROLE=NAME",
+            "columns with no usual name, such as dip=INC or collar.x=XC",
+            takes=Takes.LIST,
+        ),
+    ] = ()
+    down: Annotated[
+        str | None,
+        Flag(
+            help="a downward dip's sign, or zero for angles from the vertical (default: found)",
+            choices=("negative", "positive", "zero"),
+        ),
+    ] = None
+    faults: Annotated[
+        str,
+        Flag(
+            help="what to do with overlaps, assays with no collar and the like",
+            choices=("error", "skip"),
+        ),
+    ] = "error"
+    unassayed: Annotated[
+        str,
+        Flag(
+            help="what length with no assay counts for in a composite (default: skip)",
+            choices=("skip", "zero"),
+        ),
+    ] = "skip"
+
+
+@dataclass(frozen=True)
+class TopcutFlags:
+    """What only ``topcut`` takes."""
+
+    no_decluster: Annotated[
+        bool,
+        Flag(
+            help="weigh samples equally, or by length alone, even if they have coordinates",
+            takes=Takes.NOTHING,
+            written=False,
+        ),
+    ] = False
+    period: Annotated[
+        int | None,
+        Flag(
+            "N",
+            "samples in a production period, for metal at risk (default: a fifth)",
+            int,
+            written=False,
+        ),
+    ] = None
+
+
+@dataclass(frozen=True)
+class StudyFlags:
+    """What a study writes, and who does its work."""
+
+    formats: Annotated[
+        Sequence[str],
+        Flag(
+            help="also write the blocks in these",
+            takes=Takes.LIST,
+            choices=("gslib", "vtk", "geotiff"),
+        ),
+    ] = ()
+    jobs: Annotated[
+        int | None, Flag("N", "worker processes (default: as many as pay)", int, written=False)
+    ] = None
+    scheduler: Annotated[
+        str | None,
+        Flag("ADDRESS", "of a Dask cluster, to spread metals and domains on", written=False),
+    ] = None
+    polygons: Annotated[
+        bool,
+        Flag(
+            help="decluster by polygons within each domain's blocks, unless it has a --cell-size",
+            takes=Takes.NOTHING,
+            varies=Varies.BY_BOTH,
+        ),
+    ] = False
+
+
+@dataclass(frozen=True)
+class BlockFlags:
+    """A grid, or the user's block model."""
+
+    block_size: Annotated[
+        Sequence[float] | None, Flag("SIZE", "one edge, or one for each axis", float, Takes.AXES)
+    ] = None
+    origin: Annotated[
+        Sequence[float] | None, Flag("X", "lower corner of an unmasked grid", float, Takes.AXES)
+    ] = None
+    count: Annotated[
+        Sequence[int] | None, Flag("N", "its blocks along each axis", int, Takes.AXES)
+    ] = None
+    rotation: Annotated[
+        Sequence[float] | None,
+        Flag(
+            "DEGREES",
+            "azimuth, dip and plunge of the y axis of that grid or of the block model",
+            float,
+            Takes.AXES,
+        ),
+    ] = None
+    block_model: Annotated[
+        Path | None, Flag("FILE", "your own blocks: centroids and sizes", Path)
+    ] = None
+    block_coords: Annotated[
+        Sequence[str] | None,
+        Flag("COLUMN", "its centroids (default: found by name)", takes=Takes.LIST),
+    ] = None
+    block_domain: Annotated[
+        str | None, Flag("COLUMN", "its domains (default: named as --domain)")
+    ] = None
+    density: Annotated[
+        str | None,
+        Flag(
+            "NUMBER|COLUMN",
+            "for tonnes; a column of the block model, or else of FILE (default: 1)",
+            varies=Varies.BY_DOMAIN,
+        ),
+    ] = None
+
+
+@dataclass(frozen=True)
+class VariogramFlags:
+    """A variogram, as it is typed."""
+
+    structure: Annotated[
+        Sequence[Sequence[str]] | None,
+        Flag(
+            ("KIND", "SILL RANGE"),
+            "spherical, exponential or gaussian; its sill; one practical range, or one for each "
+            "axis. Repeat it to nest. Sills that sum to 1 with the nugget are shares of the "
+            "variance",
+            takes=Takes.GROUP,
+            varies=Varies.BY_BOTH,
+        ),
+    ] = None
+    nugget: Annotated[float | None, Flag("SILL", word=float, varies=Varies.BY_BOTH)] = None
+    angles: Annotated[
+        Sequence[float] | None,
+        Flag(
+            "DEGREES", "GSLIB's azimuth, dip and plunge", float, Takes.AXES, varies=Varies.BY_BOTH
+        ),
+    ] = None
+    variogram_of: Annotated[
+        str,
+        Flag(
+            help="what the structures describe (default: grades)",
+            choices=("grades", "scores"),
+            varies=Varies.BY_BOTH,
+        ),
+    ] = "grades"
+    absolute_sill: Annotated[
+        bool,
+        Flag(
+            help="the sills are in squared grades, even if they sum to 1",
+            takes=Takes.NOTHING,
+            varies=Varies.BY_BOTH,
+        ),
+    ] = False
+
+
+@dataclass(frozen=True)
+class SearchFlags:
+    """A search. Any one of these replaces the default search as a whole."""
+
+    radius: Annotated[
+        Sequence[float] | None,
+        Flag(
+            "R",
+            "one, or one along each of the variogram's axes (no limit)",
+            float,
+            Takes.AXES,
+            varies=Varies.BY_BOTH,
+        ),
+    ] = None
+    search_angles: Annotated[
+        Sequence[float] | None,
+        Flag(
+            "DEGREES",
+            "azimuth, dip and plunge of the radii (the variogram's)",
+            float,
+            Takes.AXES,
+            varies=Varies.BY_BOTH,
+        ),
+    ] = None
+    max_samples: Annotated[int | None, Flag("N", "(24)", int, varies=Varies.BY_BOTH)] = None
+    min_samples: Annotated[int | None, Flag("N", "(1)", int, varies=Varies.BY_BOTH)] = None
+    max_per_hole: Annotated[int | None, Flag("N", "(no limit)", int, varies=Varies.BY_BOTH)] = None
+    max_per_octant: Annotated[int | None, Flag("N", "(no limit)", int, varies=Varies.BY_BOTH)] = (
+        None
     )
 
 
-def add_study(section: Section) -> None:
-    """The blocks, the variogram, the search and the treatment."""
-    add = section()
-    add("--jobs", type=int, metavar="N", help="worker processes (default: as many as pay)")
-    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster, to spread metals and domains on")
-    add(
-        "--polygons",
-        action="store_true",
-        help="decluster by polygons within each domain's blocks, unless it has a --cell-size",
-    )
+@dataclass(frozen=True)
+class TreatmentFlags:
+    """What is done about the high grades."""
 
-    add = section("grid (default: a third of the spacing, over the sampled volume)")
-    add(
-        "--block-size", type=float, nargs="+", metavar="SIZE", help="one edge, or one for each axis"
-    )
-    add("--origin", type=float, nargs="+", metavar="X", help="lower corner of an unmasked grid")
-    add("--count", type=int, nargs="+", metavar="N", help="its blocks along each axis")
-    add(
-        "--rotation",
-        type=float,
-        nargs="+",
-        metavar="DEGREES",
-        help="azimuth, dip and plunge of the y axis of that grid or of the block model",
-    )
-    add("--block-model", type=Path, metavar="FILE", help="your own blocks: centroids and sizes")
-    add(
-        "--block-coords", nargs="+", metavar="COLUMN", help="its centroids (default: found by name)"
-    )
-    add("--block-domain", metavar="COLUMN", help="its domains (default: named as --domain)")
-    add(
-        "--density",
-        metavar="NUMBER|COLUMN",
-        help="for tonnes; a column of the block model, or else of FILE (default: 1)",
-    )
+    nonnegative: Annotated[
+        bool,
+        Flag(help="correct negative kriging weights", takes=Takes.NOTHING, varies=Varies.BY_METAL),
+    ] = False
+    cutoffs: Annotated[
+        Sequence[float] | None,
+        Flag(
+            "GRADE",
+            "between ore and waste (default: P50, P75, P90)",
+            float,
+            Takes.LIST,
+            varies=Varies.BY_BOTH,
+        ),
+    ] = None
+    errors: Annotated[
+        bool,
+        Flag(
+            help="the samples listed for re-assay are errors: do not keep their metal",
+            takes=Takes.NOTHING,
+            varies=Varies.BY_METAL,
+        ),
+    ] = False
 
-    add = section("variogram (default: fitted in each domain)")
-    add(
-        "--structure",
-        nargs="+",
-        action="append",
-        metavar=("KIND", "SILL RANGE"),
-        help="spherical, exponential or gaussian; its sill; one practical range, or one for each "
-        "axis. Repeat it to nest. Sills that sum to 1 with the nugget are shares of the variance",
-    )
-    add("--nugget", type=float, metavar="SILL")
-    add(
-        "--angles", type=float, nargs="+", metavar="DEGREES", help="GSLIB's azimuth, dip and plunge"
-    )
-    add(
-        "--variogram-of",
-        choices=["grades", "scores"],
-        default="grades",
-        help="what the structures describe (default: grades)",
-    )
 
-    add = section("search (default: the nearest 48, or along holes 64 with 8 from a hole)")
-    add(
-        "--radius",
-        type=float,
-        nargs="+",
-        metavar="R",
-        help="one, or one along each of the variogram's axes",
-    )
-    add(
-        "--search-angles",
-        type=float,
-        nargs="+",
-        metavar="DEGREES",
-        help="azimuth, dip and plunge of the radii (default: the variogram's)",
-    )
-    add("--max-samples", type=int, metavar="N")
-    add("--min-samples", type=int, metavar="N")
-    add("--max-per-hole", type=int, metavar="N")
-    add("--max-per-octant", type=int, metavar="N")
-    add("--nonnegative", action="store_true", help="correct negative kriging weights")
+@dataclass(frozen=True, kw_only=True)
+class Flags(
+    TreatmentFlags,
+    SearchFlags,
+    VariogramFlags,
+    BlockFlags,
+    StudyFlags,
+    TopcutFlags,
+    DrillholeFlags,
+    ReadingFlags,
+    ColumnFlags,
+    RunFlags,
+):
+    """Every setting's value, for one metal and domain. Only a settings file gives the models."""
 
-    add = section("treatment")
-    add(
-        "--cutoffs",
-        type=float,
-        nargs="+",
-        metavar="GRADE",
-        help="between ore and waste (default: P50, P75, P90)",
-    )
-    add("--cap", nargs="+", metavar=CAP, help="the top-cut to apply, in place of ours")
-    add(
-        "--errors",
-        action="store_true",
-        help="the samples listed for re-assay are errors: do not keep their metal",
-    )
+    model: Annotated[Variogram | None, Flag(varies=Varies.BY_BOTH)] = None
+    score_model: Annotated[Variogram | None, Flag(varies=Varies.BY_BOTH)] = None
+
+
+def flags_in(group: Any) -> dict[str, Flag]:
+    """The settings of one of the classes above, by name."""
+    return {field.name: get_args(field.type)[1] for field in fields(group)}
+
+
+FLAGS = flags_in(Flags)
+MODELS = ("model", "score_model")
+VARIOGRAM = tuple(flags_in(VariogramFlags))
+SEARCH = tuple(flags_in(SearchFlags))

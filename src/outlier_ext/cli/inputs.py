@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from argparse import Namespace
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
+from outlier_ext.cli.flags import Flags
 from outlier_ext.cli.settings import Settings
 from outlier_ext.core.errors import InputError
 from outlier_ext.drillholes.database import Database, has_intervals
@@ -16,8 +15,6 @@ from outlier_ext.io.assays import Assays
 from outlier_ext.io.formats import source_files
 from outlier_ext.io.table import Table
 from outlier_ext.samples.samples import domain_rows
-
-_BESIDE = ("collar", "survey", "geology")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,21 +28,15 @@ class Inputs:
 
     def summary(self, *supports: Support) -> list[str]:
         """What was read, for some of the metals."""
-        own = [line for support in supports for line in support.assays.summary()[1:]]
-        shared = "The metals share each domain's declustering cell, given by all their samples."
+        lines = [self.tables["assay"].description(), *self.notes]
+        for support in supports:
+            lines += support.assays.summary()[1:]
         uneven = len({len(support.table) for support in self.supports}) > 1
-        located = all(support.points for support in self.supports)
-        return [
-            self.tables["assay"].description(),
-            *self.notes,
-            *own,
-            *[shared] * (uneven and located),
-        ]
-
-
-def picked(flags: Namespace, *names: str) -> dict[str, Any]:
-    """Some flags, as keyword arguments."""
-    return {name: getattr(flags, name) for name in names}
+        if uneven and all(support.points for support in self.supports):
+            lines.append(
+                "The metals share each domain's declustering cell, given by all their samples."
+            )
+        return lines
 
 
 def read_inputs(settings: Settings, locate: str, *, need_holes: bool) -> Inputs:
@@ -53,9 +44,22 @@ def read_inputs(settings: Settings, locate: str, *, need_holes: bool) -> Inputs:
     flags = settings.of()
     _require_company(flags)
     columns = _columns(flags)
-    reading = picked(flags, "below", "above", "missing", "decimal", "encoding", "sheet", "header")
-    sources = {"assay": flags.file} | picked(flags, *_BESIDE)
-    sources = {kind: path for kind, path in sources.items() if path is not None}
+    reading = {
+        "below": flags.below,
+        "above": flags.above,
+        "missing": flags.missing,
+        "decimal": flags.decimal,
+        "encoding": flags.encoding,
+        "sheet": flags.sheet,
+        "header": flags.header,
+    }
+    files = {
+        "assay": flags.file,
+        "collar": flags.collar,
+        "survey": flags.survey,
+        "geology": flags.geology,
+    }
+    sources = {kind: path for kind, path in files.items() if path is not None}
     tables = {kind: opened(kind, path, columns, reading) for kind, path in sources.items()}
     metals = settings.bind(tables["assay"].names)
     unweighted = flags.length == "none" and "none" not in tables["assay"].names
@@ -65,16 +69,29 @@ def read_inputs(settings: Settings, locate: str, *, need_holes: bool) -> Inputs:
         )
     database, notes = _database(flags, tables, columns)
     how = Sampling(
-        **picked(flags, "coords", "hole", "unlocated", "crs", "composite", "unassayed"),
+        coords=flags.coords,
+        hole=flags.hole,
+        unlocated=flags.unlocated,
+        crs=flags.crs,
+        composite=flags.composite,
+        unassayed=flags.unassayed,
         by_length=not unweighted,
         locate=locate,
         need_holes=need_holes,
     )
     supports = []
     for metal in metals:
-        own = picked(settings.of(metal), "weight", "negatives", "text", "detection_limit")
-        own["domain"] = None if flags.geology else flags.domain
-        assays = Assays(tables["assay"], metal, length=None if unweighted else flags.length, **own)
+        own = settings.of(metal)
+        assays = Assays(
+            tables["assay"],
+            metal,
+            weight=own.weight,
+            domain=None if own.geology else own.domain,
+            length=None if unweighted else own.length,
+            negatives=own.negatives,
+            text=own.text,
+            detection_limit=own.detection_limit,
+        )
         supports.append(support := support_of(assays, database, how))
         if support.points is not None and support.points.degrees is not None:
             how = replace(how, plane=support.points.crs)
@@ -86,15 +103,23 @@ def read_inputs(settings: Settings, locate: str, *, need_holes: bool) -> Inputs:
 
 
 def _database(
-    flags: Namespace, tables: dict[str, Table], columns: dict[str, str]
+    flags: Flags, tables: dict[str, Table], columns: dict[str, str]
 ) -> tuple[Database | None, list[str]]:
     """The drillholes, if the table has intervals, and how they were read."""
     strict = len(tables) > 1 or flags.composite is not None
     if not strict and not has_intervals(tables["assay"], columns):
         return None, []
-    where = picked(flags, "domain", "down", "coords", "crs")
     try:
-        database = Database(tables, columns, flags.faults, strict=strict, **where)
+        database = Database(
+            tables,
+            columns,
+            flags.faults,
+            strict=strict,
+            domain=flags.domain,
+            down=flags.down,
+            coords=flags.coords,
+            crs=flags.crs,
+        )
     except InputError as error:
         if strict or flags.columns:
             raise
@@ -102,7 +127,7 @@ def _database(
     return database, database.summary()
 
 
-def _require_company(flags: Namespace) -> None:
+def _require_company(flags: Flags) -> None:
     for flag, given, needed in (
         ("--survey", flags.survey, "collar"),
         ("--down", flags.down, "collar"),
@@ -112,7 +137,7 @@ def _require_company(flags: Namespace) -> None:
             raise InputError(f"{flag} needs --{needed}.")
 
 
-def _columns(flags: Namespace) -> dict[str, str]:
+def _columns(flags: Flags) -> dict[str, str]:
     if odd := [word for word in flags.columns if "=" not in word]:
         raise InputError(f"--columns takes words such as dip=INC or collar.x=XC; got {odd[0]!r}.")
     named = dict(word.split("=", 1) for word in flags.columns)

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from outlier_ext.cli.inputs import picked
-from outlier_ext.cli.settings import SEARCH, Settings
+from outlier_ext.cli.flags import SEARCH, Flags
+from outlier_ext.cli.settings import Settings
 from outlier_ext.declustering.cells import cell_size
 from outlier_ext.drillholes.grade_samples import Support
 from outlier_ext.samples.samples import domain_rows
 
+if TYPE_CHECKING:
+    from outlier_ext.kriging.search import Search
+    from outlier_ext.study.task import Options
 
-def single(numbers: list[float] | None) -> Any:
+
+def single(numbers: Sequence[Any] | None) -> Any:
     """One number stands for every axis."""
     return numbers[0] if numbers is not None and len(numbers) == 1 else numbers
 
@@ -52,33 +55,50 @@ def cell_sizes(settings: Settings, supports: Sequence[Support], support: Support
 
 def domain_options(
     settings: Settings, supports: Sequence[Support], support: Support
-) -> dict[str, Any]:
-    """One metal's options that can differ by domain, each as a dict by domain."""
-    from outlier_ext.cli.variograms import models_of
-
-    dim, cells = support.samples.dim, cell_sizes(settings, supports, support)
-    by_domain = {}
-    for name in cells:
-        own = settings.of(support.name, name)
-        by_domain[name] = picked(own, "cutoffs", "cap") | models_of(own, dim)
-        by_domain[name] |= {"search": _search(own, dim), "cell_size": cells[name]}
-        if own.polygons and own.cell_size is None:
-            by_domain[name]["cell_size"] = "polygons"
-    keys = next(iter(by_domain.values()))
-    return {key: {name: each[key] for name, each in by_domain.items()} for key in keys}
+) -> dict[str, Options]:
+    """The options of each of one metal's domains."""
+    cells = cell_sizes(settings, supports, support)
+    return {
+        name: _options(settings.of(support.name, name), cell, support.samples.dim)
+        for name, cell in cells.items()
+    }
 
 
-def _search(flags: Namespace, dim: int) -> Any:
+def _options(flags: Flags, cell: Any, dim: int) -> Options:
+    # These load GSTools, which `topcut` does not need.
+    from outlier_ext.cli.variograms import model_of, variograms_of
+    from outlier_ext.study.task import Options
+
+    of_grades, of_scores = variograms_of(flags)
+    return Options(
+        seed=flags.seed,
+        cell_size="polygons" if flags.polygons and flags.cell_size is None else cell,
+        model=None if of_grades is None else model_of(of_grades, dim),
+        score_model=None if of_scores is None else model_of(of_scores, dim),
+        absolute_sill=of_grades is not None and of_grades.absolute_sill,
+        search=_search(flags, dim),
+        cutoffs=flags.cutoffs,
+        cap=flags.cap,
+        nonnegative=flags.nonnegative,
+    )
+
+
+def _search(flags: Flags, dim: int) -> Search | None:
     from outlier_ext.cli.variograms import gslib_angles
     from outlier_ext.kriging.search import Search
 
-    given = picked(flags, *SEARCH) | {"radius": single(flags.radius)}
-    given = {name: value for name, value in given.items() if value is not None}
-    if not given:
+    if all(getattr(flags, name) is None for name in SEARCH):
         return None
-    if given.get("min_samples", 0) > Search.max_samples:
-        given.setdefault("max_samples", given["min_samples"])
-    if "search_angles" not in given:
-        return Search(**given)
-    angles = gslib_angles(given.pop("search_angles"), "--search-angles")
-    return replace(Search(**given), angles=Search.from_gslib(np.ones(dim), **angles).angles)
+    fewest = Search.min_samples if flags.min_samples is None else flags.min_samples
+    most = max(Search.max_samples, fewest) if flags.max_samples is None else flags.max_samples
+    search = Search(
+        single(flags.radius),
+        most,
+        fewest,
+        max_per_octant=flags.max_per_octant,
+        max_per_hole=flags.max_per_hole,
+    )
+    if flags.search_angles is None:
+        return search
+    angles = gslib_angles(flags.search_angles, "--search-angles")
+    return replace(search, angles=Search.from_gslib(np.ones(dim), **angles).angles)

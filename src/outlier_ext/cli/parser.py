@@ -1,14 +1,14 @@
-"""The command's parser. Nothing heavy is imported here."""
+"""From the words of the command line to settings. Nothing heavy is imported here."""
 
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any, NamedTuple, NoReturn
+from dataclasses import dataclass
+from typing import Any, NoReturn
 
 import outlier_ext
 from outlier_ext.cli import flags
+from outlier_ext.cli.flags import Flag, Takes, flags_in, spelling
 
 _EXAMPLES = """examples:
   outlier-ext topcut assays.csv --value Au --domain Zone
@@ -21,12 +21,31 @@ _EXAMPLES = """examples:
 """
 
 
-class Flag(NamedTuple):
-    """An option, with the value that it has when it is not given."""
+# The groups of flags, by their titles in --help.
+_OF_BOTH = {
+    "the run": flags.RunFlags,
+    "columns": flags.ColumnFlags,
+    "reading the file": flags.ReadingFlags,
+    "drillholes (FILE has hole, from and to)": flags.DrillholeFlags,
+}
+_OF_TOPCUT = {**_OF_BOTH, "top-cuts": flags.TopcutFlags}
+_OF_STUDY = {
+    **_OF_BOTH,
+    "the study": flags.StudyFlags,
+    "grid (default: a third of the spacing, over the sampled volume)": flags.BlockFlags,
+    "variogram (default: fitted in each domain)": flags.VariogramFlags,
+    "search (default: the nearest 48, or along holes 64 with 8 from a hole.\n"
+    "Any one of these flags resets the others to what stands in brackets)": flags.SearchFlags,
+    "treatment": flags.TreatmentFlags,
+}
 
-    action: argparse.Action
-    default: Any
-    repeats: bool
+
+@dataclass(frozen=True)
+class CommandLine:
+    """The command, and what followed each flag, each time that it was typed."""
+
+    command: str
+    typed: dict[str, list[Any]]
 
 
 class _Parser(argparse.ArgumentParser):
@@ -34,104 +53,70 @@ class _Parser(argparse.ArgumentParser):
         # An abbreviation that works today would break when an option is added.
         formatter = argparse.RawDescriptionHelpFormatter
         super().__init__(allow_abbrev=False, epilog=_EXAMPLES, formatter_class=formatter, **options)
-        self.flags: dict[str, Flag] = {}
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"outlier-ext: error: {message}. See {self.prog} --help.\n")
 
-    def section(self, title: str | None = None) -> Callable[..., None]:
-        """A function that adds options. They are absent from the arguments unless given."""
-        group = self if title is None else self.add_argument_group(title)
-
-        def add(name: str, default: Any = None, **options: Any) -> None:
-            absent = argparse.SUPPRESS if name.startswith("-") else None
-            action = group.add_argument(name, default=absent, **options)
-            default = False if action.nargs == 0 else default
-            self.flags[action.dest] = Flag(action, default, options.get("action") == "append")
-
-        return add
-
 
 def build_parser() -> argparse.ArgumentParser:
     """The parser of both commands."""
-    return _parsers()[0]
-
-
-def flags_of(command: str) -> dict[str, Flag]:
-    """A command's options, by the names that they have as arguments."""
-    return _parsers()[1][command].flags
-
-
-def parsed(words: list[str]) -> argparse.Namespace:
-    """Only what is on the command line, so that a settings file can give the rest."""
-    parser, commands = _parsers()
-    given = {
-        key: value for key, value in vars(parser.parse_args(words)).items() if value is not None
-    }
-    needed = {"file": "FILE", "value": "--value"}
-    needed |= {"out": "--out"} if given["command"] == "study" else {}
-    if "settings" not in given and (lacking := [needed[key] for key in needed if key not in given]):
-        commands[given["command"]].error(
-            f"the following arguments are required: {', '.join(lacking)}"
-        )
-    return argparse.Namespace(**given)
-
-
-def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     parser = _Parser(prog="outlier-ext", description="Find and treat extreme grades.")
     parser.add_argument(
         "--version", action="version", version=f"outlier-ext {outlier_ext.__version__}"
     )
     commands = parser.add_subparsers(dest="command", required=True, metavar="{study,topcut}")
+    study = "compare the treatments in each domain, and recommend a block model and a top-cut"
+    topcut = "list the cap that each usual rule suggests, and what it costs"
+    for name, about, needed, groups in (
+        ("study", study, "FILE --value COLUMN --out DIR", _OF_STUDY),
+        ("topcut", topcut, "FILE --value COLUMN", _OF_TOPCUT),
+    ):
+        command = commands.add_parser(
+            name,
+            help=about,
+            description=f"{about.capitalize()}.",
+            usage=f"%(prog)s {needed} [options]",
+            prog=f"outlier-ext {name}",
+        )
+        for title, group in groups.items():
+            section = command.add_argument_group(title)
+            for setting, flag in flags_in(group).items():
+                _add_flag(section, setting, flag)
+    return parser
 
-    about = "compare the treatments in each domain, and recommend a block model and a top-cut"
-    study = commands.add_parser(
-        "study",
-        help=about,
-        description=f"{about.capitalize()}.",
-        usage="%(prog)s FILE --value COLUMN --out DIR [options]",
-        prog="outlier-ext study",
-    )
-    add = study.section()
-    add(
-        "--out",
-        type=Path,
-        metavar="DIR",
-        help="folder for report.html, samples.csv, blocks.csv and settings.toml",
-    )
-    add(
-        "--formats",
-        nargs="+",
-        choices=["gslib", "vtk", "geotiff"],
-        default=[],
-        help="also write the blocks in these",
-    )
-    flags.add_input(study.section)
-    flags.add_drillholes(study.section)
-    flags.add_study(study.section)
 
-    about = "list the cap that each usual rule suggests, and what it costs"
-    topcut = commands.add_parser(
-        "topcut",
-        help=about,
-        description=f"{about.capitalize()}.",
-        usage="%(prog)s FILE --value COLUMN [options]",
-        prog="outlier-ext topcut",
-    )
-    add = topcut.section()
-    add(
-        "--no-decluster",
-        action="store_true",
-        help="weigh samples equally, or by length alone, even if they have coordinates",
-    )
-    add(
-        "--period",
-        type=int,
-        metavar="N",
-        help="samples in a production period, for metal at risk (default: a fifth)",
-    )
-    add("--cap", nargs="+", metavar=flags.CAP, help="a top-cut to list and to apply")
-    add("--out", type=Path, metavar="DIR", help="folder for samples.csv and topcuts.csv")
-    flags.add_input(topcut.section)
-    flags.add_drillholes(topcut.section)
-    return parser, {"study": study, "topcut": topcut}
+def _add_flag(section: Any, name: str, flag: Flag) -> None:
+    if name == "file":
+        section.add_argument(name, type=flag.word, nargs="?", metavar=flag.metavar, help=flag.help)
+    elif flag.takes is Takes.NOTHING:
+        section.add_argument(spelling(name), action="append_const", const=True, help=flag.help)
+    else:
+        section.add_argument(
+            spelling(name),
+            action="append",
+            nargs=None if flag.takes in (Takes.WORD, Takes.WORD_OF_LIST) else "+",
+            type=flag.word,
+            choices=flag.choices,
+            metavar=flag.metavar,
+            help=flag.help,
+        )
+
+
+def required(command: str) -> dict[str, str]:
+    """The settings that a command cannot do without, and how they are typed."""
+    needed = {"file": "FILE", "value": "--value"}
+    return {**needed, "out": "--out"} if command == "study" else needed
+
+
+def parsed(words: list[str]) -> CommandLine:
+    """Only what is on the command line, so that a settings file can give the rest."""
+    found = vars(build_parser().parse_args(words))
+    command = found.pop("command")
+    found["file"] = None if found["file"] is None else [found["file"]]
+    typed = {name: values for name, values in found.items() if values is not None}
+    lacking = [flag for name, flag in required(command).items() if name not in typed]
+    if lacking and "settings" not in typed:
+        _Parser(prog=f"outlier-ext {command}").error(
+            f"the following arguments are required: {', '.join(lacking)}"
+        )
+    return CommandLine(command, typed)

@@ -1,28 +1,26 @@
-"""The settings file that repeats a study."""
+"""Writing the settings file that repeats a study.
+
+It is for people to edit, so it has comments, and a structure on one line. The libraries that write
+TOML give neither.
+"""
 
 from __future__ import annotations
 
 import json
 import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from gstools.tools import geometric
 
-from outlier_ext.cli.settings import (
-    BY_DOMAIN,
-    BY_METAL,
-    MODELS,
-    SEARCH,
-    VARIOGRAM,
-    VERSION,
-    Settings,
-)
-from outlier_ext.cli.variograms import model_table
+from outlier_ext.cli.flags import FLAGS, MODELS, SEARCH, VARIOGRAM, Varies, Variogram
+from outlier_ext.cli.settings import Settings
+from outlier_ext.cli.settings_file import VERSION, Scope
+from outlier_ext.cli.variograms import as_variogram
 from outlier_ext.covariance.angles import gslib_angles_of
-from outlier_ext.samples.distribution import as_distribution
 from outlier_ext.study.findings import DomainStudy
 from outlier_ext.study.result import StudyResult
 
@@ -33,59 +31,82 @@ _PREAMBLE = """\
 # has them, and is ignored once you edit either."""
 _REFITTED = "These were fitted after the errors were lowered, and would judge them anew.\n"
 
+# The keys and values of one table of the file.
+Table = Mapping[str, Any]
+
 
 def settings_text(settings: Settings, results: Mapping[str, StudyResult]) -> str:
     """What the user gave, and each domain's models and search as they were used."""
-    shared = {"version": VERSION, "seed": settings.of().seed} | settings.chosen()
-    left_out = (*BY_DOMAIN, *BY_METAL, "out", "jobs", "scheduler", "period", "no_decluster")
-    top = {key: value for key, value in shared.items() if key not in left_out}
-    texts = [_PREAMBLE, _table((), top)]
-    for (_, domain), layer in settings.layers.items():
-        if domain is not None and "density" in layer and "density" not in settings.given:
-            texts.append(_table(("domains", domain), {"density": layer["density"]}))
+    top = {"version": VERSION, "seed": settings.of().seed, **_given(settings, Varies.NEVER)}
+    shared = _given(settings, Varies.BY_DOMAIN)
+    texts = [_PREAMBLE, _table([], {**top, **shared})]
+    for domain in settings.domains:
+        own = _given(settings, Varies.BY_DOMAIN, None, domain)
+        if own != shared:
+            texts.append(_table(Scope(None, domain).keys, own))
     for metal, result in results.items():
-        own = settings.chosen(metal)
-        texts.append(_table(("metals", metal), {key: own[key] for key in BY_METAL if key in own}))
+        texts.append(_table(Scope(metal).keys, _given(settings, Varies.BY_METAL, metal)))
         for domain, found in result.domains.items():
-            given = settings.chosen(metal, str(domain))
-            given = {key: given[key] for key in BY_DOMAIN if key in given}
-            place, used = ("metals", metal, "domains", str(domain)), _as_used(given, found)
-            if own.get("errors") and len(found.suspects):
+            scope = Scope(metal, str(domain))
+            given = _given(settings, Varies.BY_BOTH, metal, scope.domain)
+            used = _as_used(given, found)
+            if settings.of(metal).errors and len(found.suspects):
                 # A first model found the errors, and this one was fitted without them.
-                aside = "\n".join(_domain_tables(place, used))
-                texts += [*_domain_tables(place, given), textwrap.indent(_REFITTED + aside, "# ")]
+                aside = _REFITTED + "\n".join(_domain_tables(scope, used))
+                texts += [*_domain_tables(scope, given), textwrap.indent(aside, "# ")]
             else:
-                texts += _domain_tables(place, used)
+                texts += _domain_tables(scope, used)
     return "\n\n".join(filter(None, texts)) + "\n"
 
 
-def _domain_tables(place: tuple[str, ...], table: Mapping[str, Any]) -> list[str]:
-    plain = {key: value for key, value in table.items() if key not in MODELS}
-    models = [_table((*place, key.replace("_", "-")), table[key]) for key in MODELS if key in table]
-    return [_table(place, plain), *models]
+def _given(
+    settings: Settings, varies: Varies, metal: str | None = None, domain: str | None = None
+) -> Table:
+    """What the user gave, of the settings that belong in one kind of table."""
+    return {
+        name: entry.value
+        for name, entry in settings.given(metal, domain).items()
+        if FLAGS[name].varies is varies and FLAGS[name].written
+    }
 
 
-def _as_used(given: dict[str, Any], found: DomainStudy) -> dict[str, Any]:
+def _as_used(given: Table, found: DomainStudy) -> Table:
     if found.krige is None or found.score_model is None:
         return given
-    search, model = found.krige.search, found.krige.model
-    used = {key: value for key, value in given.items() if key not in (*VARIOGRAM, *SEARCH)}
-    used |= {key: getattr(search, key, None) for key in SEARCH}
+    search = found.krige.search
+    used = {name: value for name, value in given.items() if name not in (*VARIOGRAM, *SEARCH)}
+    used |= {name: getattr(search, name) for name in SEARCH if name != "search_angles"}
     if search.angles is not None:
-        turned = gslib_angles_of(geometric.matrix_derotate(found.samples.dim, search.angles))
-        used["search_angles"] = given.get("search_angles", turned[: len(search.angles)])
-    variance = as_distribution(found.samples).variance
-    used["model"] = model_table(model if isinstance(model, list) else [model], variance)
-    used["score_model"] = model_table(found.score_model, 1)
-    return {key: value for key, value in used.items() if value is not None}
+        angles = gslib_angles_of(geometric.matrix_derotate(found.samples.dim, search.angles))
+        used["search_angles"] = given.get("search_angles", angles[: len(search.angles)])
+    used["model"] = as_variogram(found.krige.structures, of_grades=True)
+    used["score_model"] = as_variogram(found.score_model, of_grades=False)
+    return {name: value for name, value in used.items() if value is not None}
 
 
-def _table(place: tuple[str, ...], table: Mapping[str, Any]) -> str:
-    lines = [f"{key.replace('_', '-')} = {_value(value)}" for key, value in table.items()]
-    title = ".".join(
-        part if re.fullmatch(r"[\w-]+", part, re.ASCII) else _value(part) for part in place
-    )
-    return "\n".join([f"[{title}]"] * bool(place and lines) + lines)
+def _domain_tables(scope: Scope, table: Table) -> list[str]:
+    texts = [_table(scope.keys, {name: table[name] for name in table if name not in MODELS})]
+    for name in MODELS:
+        if name in table:
+            texts.append(_table([*scope.keys, name.replace("_", "-")], _model_table(table[name])))
+    return texts
+
+
+def _model_table(variogram: Variogram) -> Table:
+    structures = [
+        {key: value for key, value in asdict(part).items() if value != []}
+        for part in variogram.structures
+    ]
+    table = {"nugget": variogram.nugget, "structures": structures}
+    return {"absolute_sill": True, **table} if variogram.absolute_sill else table
+
+
+def _table(keys: Sequence[str], table: Table) -> str:
+    lines = [f"{name.replace('_', '-')} = {_value(value)}" for name, value in table.items()]
+    if keys and lines:
+        parts = (key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _value(key) for key in keys)
+        lines.insert(0, f"[{'.'.join(parts)}]")
+    return "\n".join(lines)
 
 
 def _value(value: Any) -> str:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from argparse import Namespace
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from outlier_ext.blocks.default_grid import block_domains_of, lay_grid
 from outlier_ext.blocks.reading import read_blocks
-from outlier_ext.cli.inputs import Inputs, picked
+from outlier_ext.cli.flags import Flags
+from outlier_ext.cli.inputs import Inputs
 from outlier_ext.cli.options import all_sites, single
 from outlier_ext.cli.settings import Settings
 from outlier_ext.core import checks
@@ -20,53 +21,61 @@ from outlier_ext.geo.projection import look_like_degrees
 from outlier_ext.grids.grid import Grid
 from outlier_ext.samples import names
 from outlier_ext.samples.samples import Samples, domain_rows
+from outlier_ext.study.task import BlockOptions
 
 
 class Layout(NamedTuple):
-    """The arguments of `study` that give the blocks and their density, and what to say of them."""
+    """The blocks that the metals share, and what to say of them."""
 
-    options: dict[str, Any]
-    settings: dict[str, str]
+    options: BlockOptions
     notes: list[str]
 
 
 def block_layout(settings: Settings, inputs: Inputs) -> Layout:
     """The user's blocks; or ours, which are laid here only if several metals share them."""
-    flags, first, sizing = settings.of(), inputs.supports[0], dict[str, str]()
+    flags, first = settings.of(), inputs.supports[0]
     samples = samples_of(all_sites(inputs.supports), first.samples.crs)
     if flags.block_model is not None:
-        grid = _block_model(flags, samples, first)
+        grid = _block_model(flags.block_model, flags, samples, first)
     else:
         grid = _grid(flags, samples)
-    options: dict[str, Any] = {}
+    sizing, domains = dict[str, str](), None
     if len(inputs.supports) > 1:
         if grid is None:
             grid, sizing = lay_grid(samples, single(flags.block_size))
         if samples.domains is not None and getattr(grid, "domains", None) is None:
-            options["block_domains"] = block_domains_of(samples, grid)
-    elif grid is None:
-        options["block_size"] = single(flags.block_size)
+            domains = block_domains_of(samples, grid)
+    size = single(flags.block_size) if grid is None else None
     density, notes = _density(settings, inputs, samples, grid)
-    return Layout(options | {"grid": grid, "density": density}, sizing, notes)
+    return Layout(BlockOptions(grid, size, domains, density, sizing), notes)
 
 
-def _grid(flags: Namespace, samples: Samples) -> Grid | None:
+def _grid(flags: Flags, samples: Samples) -> Grid | None:
     if flags.block_coords or flags.block_domain:
         raise InputError("--block-coords and --block-domain need a --block-model.")
     if flags.origin is None and flags.count is None and flags.rotation is None:
         return None
-    if None in (flags.origin, flags.count, flags.block_size):
+    if flags.origin is None or flags.count is None or flags.block_size is None:
         raise InputError("A grid of your own needs all of --origin, --count and --block-size.")
     size, count, rotation = map(single, (flags.block_size, flags.count, flags.rotation))
     return Grid(flags.origin, size, count, rotation=rotation, crs=samples.crs)
 
 
-def _block_model(flags: Namespace, samples: Samples, support: Support) -> Any:
+def _block_model(path: Path, flags: Flags, samples: Samples, support: Support) -> Any:
     if flags.count is not None:
         raise InputError("--count is for a grid, and --block-model lists its own blocks.")
-    options = {"coords": flags.block_coords, "sizes": single(flags.block_size), "crs": samples.crs}
-    options |= picked(flags, "origin", "missing", "decimal", "encoding")
-    read = partial(read_blocks, flags.block_model, rotation=single(flags.rotation), **options)
+    read = partial(
+        read_blocks,
+        path,
+        coords=flags.block_coords,
+        sizes=single(flags.block_size),
+        rotation=single(flags.rotation),
+        origin=flags.origin,
+        crs=samples.crs,
+        missing=flags.missing,
+        decimal=flags.decimal,
+        encoding=flags.encoding,
+    )
     try:
         try:
             model = read(domain=flags.block_domain or flags.domain)
@@ -75,7 +84,7 @@ def _block_model(flags: Namespace, samples: Samples, support: Support) -> Any:
                 raise
             model = read()
     except InputError as error:
-        raise InputError(f"Reading {flags.block_model.name}: {error}") from None
+        raise InputError(f"Reading {path.name}: {error}") from None
     if support.points and support.points.degrees and look_like_degrees(model.centers):
         raise InputError("The block model is in degrees. Project it, and set crs to its system.")
     return model
@@ -96,11 +105,12 @@ def _density(
             return column, []
     if bare := [name for name, word in words.items() if word is None]:
         raise InputError(f"Some domains have a density, and {listing(bare)} has none.")
-    density = {
-        name: _number(word) or _measured(inputs, word, name, table) for name, word in words.items()
-    }
+    density, origin = {}, ""
+    for name, word in words.items():
+        if (number := _number(str(word))) is None:
+            number, origin = _measured(inputs, str(word), name, table), ", from the assay table"
+        density[name] = number
     shown = listing((f"{name} {value:.3g}" for name, value in density.items()), 30)
-    origin = ", from the assay table" * any(_number(word) is None for word in words.values())
     return density, [f"Density by domain{origin}: {shown}."]
 
 
@@ -122,7 +132,7 @@ def _measured(inputs: Inputs, word: str, domain: str, blocks: Any) -> float:
             f"--density is no number, and there is no column {word!r}. The assays have: "
             f"{listing(table.names, 100)}.{others}"
         )
-    table.require_readable(name, "Mend it, or set missing to that text.")
+    table.require_readable(name, "Correct it, or set missing to that text.")
     values = table.values(name)[0]
     lengths = np.ones(len(values)) * np.asarray(support.derived.get("length", 1.0))
     used = ~np.isnan(values * lengths) & (domains is None or domains == domain)

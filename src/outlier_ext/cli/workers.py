@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import gc
 import importlib
-from argparse import Namespace
 from collections.abc import Iterator, Sequence, Sized
 from contextlib import ExitStack, contextmanager, suppress
 
+from outlier_ext.cli.flags import Flags
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.extras import library
 from outlier_ext.drillholes.grade_samples import Support
@@ -22,7 +22,7 @@ _SECONDS_TO_CONNECT = 10
 _FEWEST_SAMPLES, _MOST_BLOCKS, _LARGEST_SHARE, _MOST_WORKERS = 5_000, 300_000, 0.55, 4
 
 
-def job_count(flags: Namespace, supports: Sequence[Support], grid: Sized | None) -> int | None:
+def job_count(flags: Flags, supports: Sequence[Support], grid: Sized | None) -> int | None:
     """The number asked for, all of a cluster's, or else as many as are worth starting."""
     if flags.jobs is not None or flags.scheduler is not None:
         return -1 if flags.jobs is None else flags.jobs

@@ -70,7 +70,7 @@ class Output:
             self.block_files.append(f"blocks{suffixes[form]}")
         if settings is not None and _same(self.folder / self.settings, settings):
             self.settings = "settings-used.toml"
-        composites = ["composites.csv"] * (support.pieces is not None)
+        composites = [] if support.pieces is None else ["composites.csv"]
         each = [
             "report.html",
             "samples.csv",
@@ -117,7 +117,7 @@ class Output:
 
 def _page(found: Findings, several: bool, n_jobs: int | None) -> Any:
     support, facts = found.support, {**found.facts, "CSV format": f"version {FORMAT_VERSION}"}
-    assays, metal = None, support.name * several
+    assays, metal = None, support.name if several else ""
     if support.pieces is not None:
         assays = support.parts(found.samples["weight"].to_numpy())
         assays["length"] = support.pieces.groupby("part")["length"].sum()

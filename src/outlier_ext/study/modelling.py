@@ -89,7 +89,7 @@ def _models(samples: Samples, options: Options) -> tuple[list[gs.CovModel], list
     if options.model is None:
         return in_data_units(scores, grades), scores
     model = as_structures(options.model, samples.dim)
-    if np.isclose(total_sill(model), 1):
+    if np.isclose(total_sill(model), 1) and not options.absolute_sill:
         for part in model:
             part.var, part.nugget = part.var * grades.variance, part.nugget * grades.variance
     return model, scores

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import html
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
+from outlier_ext.core.vocabulary import DEPOSIT, Vocabulary
 from outlier_ext.detection.capping import capping_table
 from outlier_ext.grids.targets import Blocks, own_table, sizes_of, tonnes_of
 from outlier_ext.protocol.estimate import Estimate
@@ -21,6 +23,7 @@ from outlier_ext.samples.samples import Samples, domain_rows
 from outlier_ext.study.evidence import OWN
 from outlier_ext.study.findings import DomainStudy
 from outlier_ext.study.resources import resource_table
+from outlier_ext.study.task import Options
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +41,10 @@ class StudyResult:
         By name. Without domains there is one, named ``"all"``.
     settings : dict of str
         The choices that all the domains share, in words.
+    options : dict
+        What each domain was asked for, such as a ``cap`` and which model is the ``estimate``.
+    vocabulary : object
+        Whether summaries speak of a deposit or of a survey.
     """
 
     samples: Samples
@@ -45,6 +52,8 @@ class StudyResult:
     block_domains: NDArray[Any]
     domains: dict[Any, DomainStudy]
     settings: dict[str, str]
+    options: Mapping[Any, Options] = field(default_factory=dict)
+    vocabulary: Vocabulary = DEPOSIT
 
     def _on_blocks(self, parts: dict[Any, Floats]) -> Floats:
         values = np.full(len(self.grid), np.nan)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks
 from outlier_ext.core.errors import InputError, listing
+from outlier_ext.core.vocabulary import Vocabulary, vocabulary_for
 from outlier_ext.covariance.models import Model
 from outlier_ext.declustering.scaling import as_lengths
 from outlier_ext.grids.targets import Blocks, take
@@ -24,7 +25,7 @@ from outlier_ext.study.block_layout import count_of_blanks, laid_out, with_mean_
 from outlier_ext.study.domain import study_domain
 from outlier_ext.study.evidence import OWN
 from outlier_ext.study.result import StudyResult
-from outlier_ext.study.task import DomainTask, Options
+from outlier_ext.study.task import BlockOptions, DomainTask, Options
 
 
 def study(
@@ -47,6 +48,7 @@ def study(
     nonnegative: bool = False,
     n_jobs: int | None = None,
     density: ArrayLike | str | Mapping[Any, float] | None = None,
+    absolute_sill: bool = False,
 ) -> StudyResult:
     """In each domain, decluster, model, krige, compare the treatments and recommend one.
 
@@ -93,18 +95,33 @@ def study(
     density : float, str, array_like or dict, optional
         One for all blocks, the name of a `BlockModel`'s column, one for each block, or one for each
         domain. By default the block model's own, or 1.
+    absolute_sill : bool
+        Take the `model` as it is, even if its sill is 1.
 
     Returns
     -------
     StudyResult
         ``result.estimate.values`` is the recommended block model.
     """
-    given = {"cell_size": cell_size, "model": model, "score_model": score_model, "search": search}
-    given |= {"cutoffs": cutoffs, "cap": cap, "treatment": treatment}
-    shared = {"seed": seed, "treatments": treatments, "nonnegative": nonnegative}
-    blocks = {"grid": grid, "block_size": block_size, "block_domains": block_domains}
-    plan = planned(samples, blocks | {"density": density}, lengths, errors, shared, given)
-    return carried_out([plan], n_jobs)[0]
+    domains = domain_rows(require_samples(samples).domains, len(samples))
+    options = {
+        name: Options(
+            seed=seed,
+            cell_size=_for_domain("cell_size", cell_size, name, domains),
+            model=_for_domain("model", model, name, domains),
+            score_model=_for_domain("score_model", score_model, name, domains),
+            absolute_sill=absolute_sill,
+            search=_for_domain("search", search, name, domains),
+            cutoffs=_for_domain("cutoffs", cutoffs, name, domains),
+            cap=_for_domain("cap", cap, name, domains),
+            treatment=_for_domain("treatment", treatment, name, domains),
+            treatments=_named(treatments),
+            nonnegative=nonnegative,
+        )
+        for name in domains
+    }
+    blocks = BlockOptions(grid, block_size, block_domains, density)
+    return carried_out([planned(samples, blocks, options, lengths, errors)], n_jobs)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,21 +134,23 @@ class Plan:
 
 def planned(
     samples: Samples,
-    layout: dict[str, Any],
-    lengths: Any,
-    errors: Any,
-    shared: dict[str, Any],
-    by_domain: dict[str, Any],
+    layout: BlockOptions,
+    options: Mapping[Any, Options],
+    lengths: ArrayLike | None,
+    errors: bool | ArrayLike,
+    vocabulary: Vocabulary | None = None,
 ) -> Plan:
-    """The arguments of `study`: for the blocks, for all domains, and for each if it is a dict."""
-    samples = require_samples(samples)
+    """Check each domain's options, lay the blocks, and part the work by domain."""
     rows = domain_rows(samples.domains, len(samples))
     _require_weight(samples, rows)
-    shared = shared | {"treatments": _named(shared.get("treatments"))}
-    options = {name: _checked(shared | _of_domain(by_domain, name, rows), samples) for name in rows}
+    for own in options.values():
+        _check(own, samples)
     sizes = None if lengths is None else as_lengths(lengths, len(samples))
     wrong = None if np.ndim(errors) == 0 else checks.as_finite(errors, "errors", len(samples)) > 0
-    blocks, labels, settings = laid_out(samples, **layout)
+    blocks, labels, settings = laid_out(
+        samples, layout.grid, layout.block_size, layout.block_domains, layout.density
+    )
+    vocabulary = vocabulary or _vocabulary(samples, blocks)
     tasks = [
         DomainTask(
             name=name,
@@ -141,11 +160,17 @@ def planned(
             errors=bool(errors) if wrong is None else wrong[members],
             options=options[name],
             alone=len(rows) == 1,
+            vocabulary=vocabulary,
         )
         for name, members in rows.items()
     ]
-    settings |= {"Seed": str(shared["seed"])}
-    return Plan(StudyResult(samples, blocks, labels, {}, settings), tasks)
+    settings |= {"Seed": str(tasks[0].options.seed), **layout.settings}
+    return Plan(StudyResult(samples, blocks, labels, {}, settings, options, vocabulary), tasks)
+
+
+def _vocabulary(samples: Samples, blocks: Blocks) -> Vocabulary:
+    drilled, has_density = samples.holes is not None, bool(np.any(blocks.density != 1))
+    return vocabulary_for(None, dim=samples.dim, drilled=drilled, has_density=has_density)
 
 
 def carried_out(plans: Sequence[Plan], n_jobs: int | None) -> list[StudyResult]:
@@ -180,22 +205,20 @@ def _named(treatments: Any) -> dict[str, Treatment] | None:
     return named
 
 
-def _of_domain(given: dict[str, Any], name: Any, domains: Mapping[Any, Any]) -> dict[str, Any]:
-    for option, value in given.items():
-        if isinstance(value, Mapping) and (unknown := set(value) - set(domains)):
-            raise InputError(
-                f"{option} names the domain {listing(map(repr, unknown))}, and the domains are "
-                f"{listing(map(repr, domains), 30)}."
-            )
-    return {
-        key: value.get(name) if isinstance(value, Mapping) else value
-        for key, value in given.items()
-    }
+def _for_domain(option: str, value: Any, name: Any, domains: Collection[Any]) -> Any:
+    """One domain's value of an option that may be a dict by domain."""
+    if not isinstance(value, Mapping):
+        return value
+    if unknown := set(value) - set(domains):
+        raise InputError(
+            f"{option} names the domain {listing(map(repr, unknown))}, and the domains are "
+            f"{listing(map(repr, domains), 30)}."
+        )
+    return value.get(name)
 
 
-def _checked(given: dict[str, Any], samples: Samples) -> Options:
+def _check(options: Options, samples: Samples) -> None:
     """Refuse now what would otherwise be met only after some domains' work."""
-    options = Options(**given)
     checks.whole(options.seed, "seed", 0)
     for model in (options.model or gs.Spherical(dim=samples.dim), options.score_model):
         if model is not None:
@@ -204,8 +227,7 @@ def _checked(given: dict[str, Any], samples: Samples) -> Options:
         checks.one_of(options.cell_size, "cell_size, if not a size,", ["polygons"])
     if options.cutoffs is not None:
         checks.as_finite(np.atleast_1d(options.cutoffs), "cutoffs")
-    if options.cap is not None:
+    if options.cap is not None and not np.array_equal(options.cap, np.inf):
         checks.number(options.cap, "cap")
     if options.treatment is not None:
         as_treatments([options.treatment])
-    return options
