@@ -1,4 +1,4 @@
-"""Programs written against the last release still run, and the files that it wrote still open."""
+"""Programs written against a release still run, and the files that it wrote still open."""
 
 import argparse
 import ast
@@ -17,8 +17,13 @@ from outlier_ext.cli import main
 from outlier_ext.cli.parser import build_parser
 
 RELEASED = Path(__file__).with_name("released")
+SECOND = RELEASED / "3ee8d5c"
+EACH_RELEASE = pytest.mark.parametrize("release", [RELEASED, SECOND], ids=["4edeb20", "3ee8d5c"])
+TABLES = [SECOND / "assay.csv"]
+for kind in ("collar", "survey", "geology"):
+    TABLES += [f"--{kind}", SECOND / f"{kind}.csv"]
 STUDY = "--value Au --domain Zone --block-size 25 --origin 4980 7990 320 --count 3 3 3"
-TEXT = {"BHID": str, "Zone": str, "ox_domain": str, "domain": str}
+TEXT = {"BHID": str, "Zone": str, "ox_domain": str, "domain": str, "hole": str}
 
 
 def pinned(path):
@@ -51,8 +56,9 @@ def extends(new, old):
     return kept and all(new[1][name] is not None for name in added)
 
 
-def test_the_interface_only_grows():
-    old, new = pinned(RELEASED / "interface.txt"), pinned(RELEASED.with_name("interface.txt"))
+@EACH_RELEASE
+def test_the_interface_only_grows(release):
+    old, new = pinned(release / "interface.txt"), pinned(RELEASED.with_name("interface.txt"))
     assert [name for name in old if name not in new or not extends(new[name], old[name])] == []
 
 
@@ -77,21 +83,31 @@ def attributes():
     krige = ox.Kriging(samples, gs.Spherical(dim=1))
     objects = [samples, krige, ox.Grid(0, 1, 2), ox.Distribution([1]), ox.NormalScores([1, 2])]
     objects += [ox.Context(krige), ox.Chunk(None, None, None), ox.debias_by_trend(samples, 3)]
+    objects += [ox.BlockModel([[0.0]], 1)]
     return {type(each).__name__: [a for a in dir(each) if a[0] != "_"] for each in objects}
 
 
-def test_flags_take_as_many_words_as_they_did():
+@EACH_RELEASE
+def test_flags_take_as_many_words_as_they_did(release):
     # One that took more would swallow the file's name, where that stands after it.
-    assert json.loads((RELEASED / "flags.json").read_text()).items() <= word_counts().items()
+    assert json.loads((release / "flags.json").read_text()).items() <= word_counts().items()
 
 
-def test_objects_keep_their_attributes():
-    old, new = json.loads((RELEASED / "attributes.json").read_text()), attributes()
+@EACH_RELEASE
+def test_objects_keep_their_attributes(release):
+    old, new = json.loads((release / "attributes.json").read_text()), attributes()
     assert [(name, a) for name in old for a in old[name] if a not in new[name]] == []
 
 
 @pytest.mark.filterwarnings("ignore::outlier_ext.DataWarning")
-@pytest.mark.parametrize("name", ["samples.csv", "blocks.csv"])
+@pytest.mark.parametrize(
+    "name",
+    ["samples.csv", "blocks.csv"]
+    + [
+        f"3ee8d5c/{name}.csv"
+        for name in ("samples", "blocks", "composites", "resources", "topcuts")
+    ],
+)
 def test_the_release_s_files_read_whole(name):
     expected = pd.read_csv(RELEASED / name, dtype=TEXT)
     table = ox.read_table(RELEASED / name, labels=[each for each in TEXT if each in expected])
@@ -113,6 +129,44 @@ def test_today_s_files_have_the_release_s_columns(tmp_path):
         old, new = (pd.read_csv(folder / name, dtype=TEXT) for folder in (RELEASED, tmp_path))
         assert [column for column in old if column not in new] == []
         pd.testing.assert_frame_equal(new[columns.split()], old[columns.split()])
+
+
+def old_and_new(folder, name):
+    """A table that 3ee8d5c wrote, and today's, which must have all of its columns."""
+    old, new = (pd.read_csv(each / name, dtype=TEXT) for each in (SECOND, folder))
+    assert [column for column in old if column not in new] == []
+    return old, new[list(old)]
+
+
+def test_the_release_s_settings_keep_their_meaning(tmp_path):
+    words = ["study", *TABLES, "--settings", SECOND / "settings.toml", "--out", tmp_path]
+    assert main(list(map(str, words))) == 0
+    # The file gives the grid, models, search and caps, and so decides all of these.
+    decided = {
+        "samples.csv": "BHID From To Au ox_domain ox_value ox_weight ox_cap ox_edited ox_x",
+        "composites.csv": "composite hole from to x y z length Au ox_weight ox_cap ox_edited",
+        "blocks.csv": "x y z dx dy dz domain untreated capped variance nearest tonnes",
+    }
+    for name, columns in decided.items():
+        old, new = old_and_new(tmp_path, name)
+        pd.testing.assert_frame_equal(new[columns.split()], old[columns.split()], rtol=1e-9)
+    old, new = old_and_new(tmp_path, "resources.csv")
+    assert set(old["model"]) <= set(new["model"])
+    old, new = (
+        table[table["model"].isin(["untreated", "capped", "nearest"])].reset_index(drop=True)
+        for table in (old, new)
+    )
+    pd.testing.assert_frame_equal(new, old, rtol=1e-9)
+
+
+def test_today_s_top_cuts_have_the_release_s_rules(tmp_path):
+    flags = ["--value", "Au", "--domain", "Zone", "--composite", "8", "--out", tmp_path]
+    assert main(list(map(str, ["topcut", *TABLES, *flags]))) == 0
+    old, new = old_and_new(tmp_path, "topcuts.csv")
+    assert new[["domain", "rule"]].equals(old[["domain", "rule"]])
+    plain = old["rule"].str.match("P9|mean")  # The other rules draw at random, or fit.
+    figures = old.columns.drop("note")
+    pd.testing.assert_frame_equal(new.loc[plain, figures], old.loc[plain, figures], rtol=1e-9)
 
 
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg")
