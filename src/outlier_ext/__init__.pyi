@@ -80,6 +80,7 @@ from .treatments.simulation_cap import SimulationCap as SimulationCap
 from .treatments.stack.mixture import Stack as Stack
 from .treatments.top_cut_model import TopCutModel as TopCutModel
 from .treatments.untreated import Untreated as Untreated
+from .uncertainty.conditional import conditional_distribution as conditional_distribution
 from .validation.block_checks import check_blocks as check_blocks
 from .validation.c_scan import c_scan as c_scan
 from .validation.change_of_support import change_of_support as change_of_support

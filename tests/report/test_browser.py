@@ -185,7 +185,8 @@ def test_topcut_s_page_has_the_cap_to_drag(folder, opened, tmp_path):
 def test_the_resources_are_sums_over_the_blocks(folder):
     blocks, resources = (pd.read_csv(folder / f"{name}.csv") for name in ("blocks", "resources"))
     assert list(resources) == ["domain", "model", "cutoff", "tonnes", "grade", "metal"]
-    assert set(resources["model"]) == {"untreated", "capped", "recipe", "estimate", "nearest"}
+    models = {"untreated", "capped", "recipe", "estimate", "nearest", "recoverable"}
+    assert set(resources["model"]) == models
     assert set(resources["cutoff"]) == {0, 1.5}
     for row in resources.itertuples():
         ore = blocks[(blocks["domain"] == row.domain) & (blocks[row.model] >= row.cutoff)]

@@ -178,11 +178,15 @@ def _with_degrees(table: pd.DataFrame, support: Support) -> pd.DataFrame:
 
 
 def _write_blocks(folder: Path, result: StudyResult, support: Support, others: list[str]) -> None:
+    from outlier_ext.study.result import chance_maps
+
     table = result.block_table()
     write_csv(folder / "blocks.csv", _with_degrees(table, support))
     for name in others:
         numbers = pd.Index(list(result.domains)).get_indexer(table["domain"]) + 1
         grades = table.loc[:, "estimate":].select_dtypes("number").assign(domain_number=numbers)
+        if name.endswith(".tif"):
+            grades = grades.assign(**chance_maps(result))
         write_blocks(folder / name, result.grid, grades)
 
 

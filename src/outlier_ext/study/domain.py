@@ -19,6 +19,7 @@ from outlier_ext.runtime.progress import step
 from outlier_ext.samples.distribution import as_distribution
 from outlier_ext.samples.samples import Samples
 from outlier_ext.samples.sites import sites_of
+from outlier_ext.study.block_intervals import block_distribution, describe_intervals
 from outlier_ext.study.candidates import candidates
 from outlier_ext.study.estimation import BlockModels, edit_tables, estimated, summary_table
 from outlier_ext.study.evidence import gathered_evidence
@@ -28,6 +29,7 @@ from outlier_ext.study.recommendation import Choice, recommended
 from outlier_ext.study.tail import Tail
 from outlier_ext.study.task import DomainTask
 from outlier_ext.treatments.untreated import Untreated
+from outlier_ext.uncertainty.conditional import without_doubt
 from outlier_ext.validation.block_checks import check_blocks, nearest_sites
 
 FEWEST_LOCATIONS = 20
@@ -55,7 +57,10 @@ def _modelled(found: DomainStudy, task: DomainTask) -> DomainStudy:
     evidence = gathered_evidence(fit.context, candidates(fit.context, task.options), task)
     choice = recommended(evidence, fit, task.options)
     blocks = estimated(choice, fit.context, task)
-    return _checked(_with_findings(found, assayed.tail, fit, choice, blocks), fit.krige)
+    found = _with_findings(found, assayed.tail, fit, choice, blocks)
+    local = block_distribution(fit.context, blocks.recommended, task.options.seed)
+    settings = found.settings | {"Intervals": describe_intervals(local)}
+    return _checked(replace(found, local=local, settings=settings), fit.krige)
 
 
 @step("Declustering")
@@ -78,7 +83,8 @@ def _declustered(task: DomainTask) -> DomainStudy:
         return found
     grade = np.full(len(task.blocks), samples.mean)
     constant = Estimate(grade, np.zeros(len(grade)), grade, Untreated())
-    return replace(found, estimate=constant, capped=constant, recipe=constant, nearest=grade)
+    found = replace(found, estimate=constant, capped=constant, recipe=constant, nearest=grade)
+    return replace(found, local=without_doubt(grade, task.blocks))
 
 
 def _obstacle(found: DomainStudy) -> str | None:

@@ -15,6 +15,7 @@ from outlier_ext.kriging.local import Kriging
 from outlier_ext.protocol.estimate import Estimate
 from outlier_ext.samples.samples import Samples
 from outlier_ext.study.recommendation import Recommendation
+from outlier_ext.uncertainty.conditional import ConditionalDistribution
 from outlier_ext.validation.comparison import Comparison
 
 
@@ -50,6 +51,9 @@ class DomainStudy:
         The positions in `samples` of the rows of ``recommendation.reassay``.
     estimate, capped, recipe : Estimate
         The recommended block model, and those of the recommended cap and recipe.
+    local : object
+        The distribution of the blocks' true grades, as from `conditional_distribution`. It goes
+        with `estimate`.
     nearest : numpy.ndarray
         The grade of each block's nearest sample, by the search's distance.
     checks : pandas.DataFrame
@@ -79,6 +83,7 @@ class DomainStudy:
     checks: pd.DataFrame | None = None
     cutoffs: Floats = field(default_factory=lambda: np.zeros(0))
     lengths: Floats | None = None
+    local: ConditionalDistribution | None = None
 
     def __repr__(self) -> str:
         head = f"Domain {self.name}: {len(self.samples):,} samples, {len(self.grid):,} blocks"

@@ -17,6 +17,12 @@ from outlier_ext.validation.scores import grade_tonnage
 
 COLUMNS = ["domain", "model", "cutoff", "tonnes", "grade", "metal"]
 
+RECOVERABLE = "recoverable"
+WHICH_MODEL = (
+    "Use the estimate to choose blocks on today's drilling, and recoverable for the tonnes and "
+    "grade above a cutoff that mining should find once each block's grade is known."
+)
+
 
 def block_models(found: DomainStudy) -> dict[str, Floats]:
     """A domain's main models, by their columns in the table of blocks."""
@@ -49,9 +55,13 @@ def resource_table(domains: Mapping[Any, DomainStudy], cutoffs: Floats | None) -
     for name, found in domains.items():
         tonnes = tonnes_of(found.grid)
         levels = np.union1d(shared, found.cutoffs) if cutoffs is None else np.union1d(cutoffs, 0)
-        for model, values in block_models(found).items():
-            total = tonnes[~np.isnan(values)].sum()
-            for cutoff, share, grade, metal in grade_tonnage(values, levels, tonnes).itertuples():
+        models = block_models(found)
+        curves = {model: grade_tonnage(values, levels, tonnes) for model, values in models.items()}
+        if found.local is not None:
+            curves[RECOVERABLE] = found.local.grade_tonnage(levels, tonnes)
+        for model, curve in curves.items():
+            total = tonnes[~np.isnan(models.get(model, models["estimate"]))].sum()
+            for cutoff, share, grade, metal in curve.itertuples():
                 mass, held = np.nan_to_num([share * total, metal * total])
                 rows.append((name, model, cutoff, mass, grade, held))
     return pd.DataFrame(rows, columns=COLUMNS)

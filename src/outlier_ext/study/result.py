@@ -22,7 +22,7 @@ from outlier_ext.samples.distribution import as_distribution
 from outlier_ext.samples.samples import Samples, domain_rows
 from outlier_ext.study.evidence import OWN
 from outlier_ext.study.findings import DomainStudy
-from outlier_ext.study.resources import resource_table
+from outlier_ext.study.resources import resource_table, shared_cutoffs
 from outlier_ext.study.task import Options
 
 
@@ -95,7 +95,8 @@ class StudyResult:
         -------
         pandas.DataFrame
             ``domain``, ``model`` (a column of `block_table`), ``cutoff``, ``tonnes``, ``grade`` and
-            ``metal``, which is tonnes x grade. There are no rows of totals.
+            ``metal``, which is tonnes x grade. There are no rows of totals. The model
+            ``recoverable`` is no column: it is what the true blocks are expected to hold.
         """
         levels = None if cutoffs is None else checks.as_finite(np.atleast_1d(cutoffs), "cutoffs")
         return resource_table(self.domains, levels)
@@ -137,9 +138,10 @@ class StudyResult:
         pandas.DataFrame
             The centre (``x`` ...), the size (``dx`` ...), ``domain``, the recommended ``estimate``,
             ``untreated``, ``capped`` by the recommended cap, the kriging ``variance``, each
-            treatment's estimate, the ``recipe``'s, the ``nearest`` sample's grade, and ``tonnes``,
-            the volume x density. A `BlockModel`'s own columns come first;
-            one that has the name of ours and other values gains ``_input``.
+            treatment's estimate, the ``recipe``'s, the ``nearest`` sample's grade, ``tonnes``, the
+            volume x density, and ``p05`` and ``p95``, the 90% interval of the block's true grade.
+            A `BlockModel`'s own columns come first; one that has the name of ours and other values
+            gains ``_input``.
         """
         axes, best = "xyz"[: self.grid.dim], self.estimate
         capped = {name: each.capped.values for name, each in self.domains.items() if each.capped}
@@ -160,10 +162,13 @@ class StudyResult:
         nearest = {
             name: each.nearest for name, each in self.domains.items() if each.nearest is not None
         }
+        local = {name: each.local for name, each in self.domains.items() if each.local is not None}
         last = {
             "recipe": self._on_blocks(recipe),
             "nearest": self._on_blocks(nearest),
             "tonnes": best.tonnes,
+            "p05": self._on_blocks({name: each.quantile(0.05) for name, each in local.items()}),
+            "p95": self._on_blocks({name: each.quantile(0.95) for name, each in local.items()}),
         }
         columns = _with_treatments(columns | last, maps)
         ours = pd.DataFrame({name: columns[name] for name in columns if name not in last} | last)
@@ -178,6 +183,16 @@ class StudyResult:
         return self.capping.round(3).to_html(na_rep="") + advice.replace(
             "<pre>", '<pre style="white-space: pre-wrap">'
         )
+
+
+def chance_maps(result: StudyResult) -> dict[str, Floats]:
+    """Each block's chance of a grade above each cutoff that all the domains share, by name."""
+    cutoffs = [cutoff for cutoff in shared_cutoffs(result.domains) if cutoff != 0]
+    chances = np.full((len(result.grid), len(cutoffs)), np.nan)
+    for name, found in result.domains.items():
+        if found.local is not None:
+            chances[result.block_domains == name] = found.local.exceedance(cutoffs)
+    return {f"chance_above_{c:.12g}": column for c, column in zip(cutoffs, chances.T, strict=True)}
 
 
 def _cap(found: DomainStudy) -> float:

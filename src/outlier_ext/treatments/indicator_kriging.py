@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtr
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
@@ -18,6 +19,9 @@ from outlier_ext.kriging.source import chunks, refuse_features
 from outlier_ext.protocol.chunk import Estimator
 from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.treatment import Treatment
+from outlier_ext.samples.distribution import Distribution
+from outlier_ext.samples.normal_scores import NormalScores
+from outlier_ext.samples.upper_tail import score_of, table_with_tail
 
 # The deciles, and more where the metal is.
 _QUANTILES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975, 0.99)
@@ -69,7 +73,8 @@ class IndicatorKriging(Treatment):
     def exceedance(self, krige: Any, targets: ArrayLike | Blocks, cutoff: float) -> Floats:
         """The probability that the grade at a point is above a cutoff.
 
-        Within a class, grades are spread as the weighted samples of that class are.
+        Within a class, grades are spread as the weighted samples of that class are. Past the
+        highest sample a lognormal tail is assumed.
 
         Parameters
         ----------
@@ -86,7 +91,13 @@ class IndicatorKriging(Treatment):
         context = Context(krige, targets)
         grades, points = context.distribution, centers_of(context.targets)
         classes, chances = self._classes(context)
-        above = _within(classes, grades.values > checks.number(cutoff, "cutoff"), grades.weights)
+        cutoff = checks.number(cutoff, "cutoff")
+        above = _within(classes, grades.values > cutoff, grades.weights)
+        counted = grades.weights > 0
+        if cutoff >= grades.values[counted].max():
+            transform = NormalScores(Distribution(grades.values[counted], grades.weights[counted]))
+            in_tail = ndtr(-score_of(cutoff, *table_with_tail(transform)))
+            above[-1] = in_tail / grades.weights[classes == classes.max()].sum()
         parts = [chances(points[part]) @ above for part in chunks(context.krige, len(points))]
         return np.concatenate([[], *parts]).clip(0, 1)
 

@@ -22,7 +22,8 @@ from outlier_ext.protocol.chunk import Chunk, Estimator
 from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.treatment import Treatment
 from outlier_ext.runtime.parallel import spans
-from outlier_ext.samples.normal_scores import NormalScores, transform_table
+from outlier_ext.samples.normal_scores import NormalScores
+from outlier_ext.samples.upper_tail import score_of, table_with_tail
 
 _SCORE_LIMIT, _SCORE_STEPS, _STEPS_PER_DEVIATION = 8.0, 4096, 32
 
@@ -72,6 +73,9 @@ class MultiGaussian(Treatment):
     ) -> Floats:
         """The probability that the grade at a point is above a cutoff.
 
+        Past the highest sample a lognormal tail is assumed. `conditional_distribution` also
+        calibrates the chances, and gives them for blocks.
+
         Parameters
         ----------
         krige : Kriging or a host's kriging object
@@ -89,11 +93,8 @@ class MultiGaussian(Treatment):
         given = Context(krige, targets, ext_drift=ext_drift)
         context, surface = given.residuals(self.model, "MultiGaussian")
         kriging, points = context.score_kriging(self.model), centers_of(given.targets)
-        scores, values = transform_table(context.normal_scores)
         cutoffs = checks.number(cutoff, "cutoff") - surface.at(points)
-        levels = np.where(
-            cutoffs >= values[-1], np.inf, np.interp(cutoffs, values, scores, -np.inf)
-        )
+        levels = score_of(cutoffs, *table_with_tail(context.normal_scores))
         chances = np.empty(len(points))
         for part in chunks(kriging, len(points)):
             mean, deviation = _conditional(kriging.weights(points[part]), kriging.samples.values)

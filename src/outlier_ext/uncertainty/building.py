@@ -1,0 +1,164 @@
+"""From a treatment's estimate to the laws of the grades about it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+
+from outlier_ext.core.checks import Floats
+from outlier_ext.covariance.models import Model
+from outlier_ext.grids.targets import Targets, centers_of, has_volume, take, tonnes_of
+from outlier_ext.hosts.mean_surface import MeanSurface
+from outlier_ext.kriging.source import chunks
+from outlier_ext.protocol.context import Context
+from outlier_ext.protocol.estimate import Estimate
+from outlier_ext.protocol.treatment import ValueTreatment
+from outlier_ext.runtime.progress import tracked
+from outlier_ext.samples.upper_tail import HIGHEST_SCORE
+from outlier_ext.treatments.cap import Cap
+from outlier_ext.treatments.multi_gaussian import MultiGaussian
+from outlier_ext.treatments.stack.mixture import Stack, mixture
+from outlier_ext.uncertainty.anamorphosis import WIDEST, Anamorphosis
+from outlier_ext.uncertainty.correction import Correction, coverage_table
+from outlier_ext.uncertainty.kriged_scores import ScoreKriging
+from outlier_ext.uncertainty.laws import Laws, known_grades
+
+PURPOSE = "A conditional distribution"
+
+# Real blocks differ more than the scores' model says, and no left-out sample can show that. So a
+# block's variance grows by this share of the part of a point's variance that lies within the block.
+# Without it the 90% interval held 83% of real blocks.
+_BLOCK_WIDENING = 0.4
+
+# A block's mean stays this near its estimate, in mean absolute deviations of the grades. Scores
+# know only ranks, so this is what keeps the metal of a hot spot where the estimate has it.
+_FARTHEST_MEAN = 0.5
+
+# To give the blocks the estimate's metal, their scores move by at most this much on average.
+_GREATEST_SHIFT = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Treated:
+    """The grades that a treatment works on, and what it makes of the left-out samples."""
+
+    context: Context  # whose samples hold those grades
+    model: Model | None  # of their normal scores, if the treatment has its own
+    seed: int  # of the trials
+    left_out: Floats | None  # its estimates of the trials; None for plain kriging of those grades
+    ceiling: float = np.inf
+
+
+def laws_about(context: Context, estimate: Estimate, seed: int) -> tuple[Laws, pd.DataFrame]:
+    """The laws at the context's targets, and how often their intervals held left-out samples."""
+    return laws_of(_treated(context, estimate, seed), context.targets, estimate)
+
+
+def _treated(context: Context, estimate: Estimate, seed: int) -> Treated:
+    treatment = estimate.treatment
+    if isinstance(treatment, Stack):
+        return Treated(context, treatment.model, treatment.seed, mixture(treatment, context).tried)
+    if isinstance(treatment, MultiGaussian):
+        return Treated(context, treatment.model, seed, None)
+    if not isinstance(treatment, ValueTreatment):
+        return Treated(context, None, seed, None)
+    edits, ceiling = context.edits(treatment), np.inf
+    grades = edits["edited"].to_numpy()
+    if isinstance(treatment, Cap):
+        factor = edits["factor"].iloc[0]
+        grades, ceiling = factor * grades, factor * edits["cap"].iloc[0]
+    return Treated(_with_grades(context, grades), None, seed, None, ceiling)
+
+
+def _with_grades(context: Context, grades: Floats) -> Context:
+    """The context of edited grades. It keeps the scores' model, which edits hardly change."""
+    if np.array_equal(grades, context.samples.values):
+        return context
+    krige = context.krige.with_samples(context.samples.with_values(grades))
+    # A drift is fitted to the grades, so the edits do change its residuals.
+    fits_again = not MeanSurface(krige).flat or np.ptp(grades) == 0
+    return Context(krige, score_model=None if fits_again else context.score_model())
+
+
+def laws_of(treated: Treated, targets: Targets, estimate: Estimate) -> tuple[Laws, pd.DataFrame]:
+    """As `laws_about`, given the grades."""
+    given = treated.context
+    if np.ptp(given.samples.values[given.samples.weights > 0]) == 0:
+        return known_grades(estimate.values), coverage_table(None, treated.seed)
+    context, surface = given.residuals(treated.model, PURPOSE)
+    curves = Anamorphosis(context.normal_scores, treated.ceiling if surface.flat else np.inf)
+    kriging = ScoreKriging(context, treated.model, given.normal_scores, curves)
+    trials = given.trials(treated.seed)
+    tried = treated.left_out
+    if tried is None:
+        tried = trials.weights.apply(given.samples.values)
+    left_out = kriging.left_out(trials, tried, surface.at_samples[trials.rows])
+    correction = Correction(left_out)
+
+    floor = 0.0 if given.samples.values.min() >= 0 else -np.inf
+    laws = Laws(curves, *np.zeros((4, len(targets))), floor, treated.ceiling)
+    parts = chunks(context.krige, len(targets))
+    for rows in tracked(parts, len(parts), "Finding the distributions"):
+        part, values = take(targets, rows), np.nan_to_num(estimate.values[rows])
+        offset = surface.at(part)
+        kriged, variance = kriging.at(part, values, offset)
+        factor = np.minimum(correction.factor(kriged), WIDEST / np.maximum(kriged.deviation, 0.01))
+        laws.score[rows] = correction.mean(kriged)
+        laws.deviation[rows], laws.within[rows] = factor * _split(kriged.deviation**2, variance)
+        laws.offset[rows] = offset
+        if len(known := np.flatnonzero(variance == 0)):
+            sampled = given.sampled_values(centers_of(part)[known])
+            exact = np.isnan(sampled) | (estimate.variance[rows][known] == 0)
+            laws.offset[rows][known] = np.where(exact, values[known], sampled)
+    if has_volume(targets):
+        grades = given.distribution
+        leeway = _FARTHEST_MEAN * grades.weights @ np.abs(grades.values - grades.mean)
+        laws = _with_metal_of(
+            _near(laws, estimate.values, leeway), estimate.values, tonnes_of(targets)
+        )
+    return laws, coverage_table(left_out, treated.seed)
+
+
+def _split(of_point: Floats, of_mean: Floats) -> Floats:
+    """The deviation of a target's mean score and that within it, from the variances."""
+    within = np.maximum(of_point - of_mean, 0)
+    moved = _BLOCK_WIDENING * of_mean * within / np.where(of_point > 0, of_point, 1)
+    return np.sqrt([of_mean + moved, within - moved])
+
+
+def _near(laws: Laws, estimate: Floats, leeway: float) -> Laws:
+    """Move the scores of the blocks whose mean is farther than `leeway` from their estimate."""
+    means = laws.means()
+    far = np.flatnonzero(np.abs(means - estimate) > leeway)
+    wanted = means[far].clip(estimate[far] - leeway, estimate[far] + leeway)
+    both = np.hypot(laws.deviation[far], laws.within[far])
+    moved = laws.anamorphosis.score(wanted - laws.offset[far], both)
+    score = laws.score.copy()
+    # A negative estimate has no score, and says nothing of the block.
+    score[far] = np.where(moved == -np.inf, score[far], np.minimum(moved, HIGHEST_SCORE))
+    return replace(laws, score=score)
+
+
+def _with_metal_of(laws: Laws, estimate: Floats, tonnes: Floats) -> Laws:
+    """Shift all the scores, each by its own deviation, until the blocks hold the estimate's metal.
+
+    Scaling each block to its own estimate would make the blocks as smooth as the estimate is.
+    """
+    tonnes = np.where(np.isnan(estimate), 0, tonnes)
+    if not tonnes.any():
+        return laws
+    metal, steps = tonnes @ np.nan_to_num(estimate), laws.deviation / laws.deviation.mean()
+
+    def shifted(shift: float) -> Laws:
+        return replace(laws, score=laws.score + shift * steps)
+
+    def surplus(shift: float) -> float:
+        return float(tonnes @ shifted(shift).means() - metal)
+
+    farthest = -np.copysign(_GREATEST_SHIFT, first := surplus(0))
+    if first * surplus(farthest) > 0:
+        return shifted(farthest)
+    return shifted(optimize.brentq(surplus, 0, farthest, xtol=1e-9))

@@ -1,0 +1,107 @@
+"""Simple kriging of the normal scores, at the targets and at the left-out samples."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import ndtri
+
+from outlier_ext.core.checks import Floats
+from outlier_ext.covariance.models import Model, variance_within
+from outlier_ext.grids.targets import Targets
+from outlier_ext.kriging.weights import KrigingWeights, row_sums
+from outlier_ext.protocol.context import Context
+from outlier_ext.protocol.trials import Trials
+from outlier_ext.samples.normal_scores import NormalScores, transform_table
+from outlier_ext.samples.upper_tail import HIGHEST_SCORE, score_of
+from outlier_ext.uncertainty.anamorphosis import Anamorphosis
+from outlier_ext.uncertainty.correction import KrigedScores, LeftOut
+
+# An estimate pulls the score no harder than if it were this many deviations off. It may be far off
+# where it is negative, or beside a sample whose score is all but known.
+_FARTHEST_ESTIMATE = 2.0
+
+# Added to the variance of the neighbours' scores, so that equal ones do not promise a sure grade.
+_LEAST_SPREAD = 0.1
+
+# A kriging variance under this is rounding: the target lies on a sample.
+_ON_A_SAMPLE = 1e-12
+
+
+class ScoreKriging:
+    """Kriges the scores of a context's values, which are grades or a drift's residuals.
+
+    Despiking ranks a tie by its neighbours, whose scores would then give a left-out sample away.
+    So each tie has its mean score, and the variance that this takes from the scores is added back.
+    """
+
+    def __init__(
+        self, context: Context, model: Model | None, grades: NormalScores, curves: Anamorphosis
+    ) -> None:
+        self._krige, self._structures = context.score_kriging(model), context.score_model(model)
+        self._anamorphosis, self._grades = curves, transform_table(grades)
+        despiked, weights = context.normal_scores.scores, context.distribution.weights + 1e-12
+        tie = np.unique(context.samples.values, return_inverse=True)[1]
+        mass = np.bincount(tie, weights)
+        self._scores = (np.bincount(tie, weights * despiked) / mass)[tie]
+        self._tied = float(weights @ (despiked - self._scores) ** 2)
+        edges = ndtri(np.r_[0, np.cumsum(mass)[:-1] / mass.sum(), 1])
+        self._steps = np.column_stack([edges[tie], edges[tie + 1]]).clip(
+            -HIGHEST_SCORE, HIGHEST_SCORE
+        )
+
+    def at(
+        self, targets: Targets, estimate: Floats, surface: Floats
+    ) -> tuple[KrigedScores, Floats]:
+        """The score of a point at random in each target, and the variance of the target's mean.
+
+        A block costs one solve: such a point has the block's weights, and its variance plus that
+        within the block.
+        """
+        weights, within = self._krige.weights(targets), variance_within(self._structures, targets)
+        variance = np.where(weights.estimated, weights.variance, 1 - within)
+        variance = np.where(variance + within < _ON_A_SAMPLE, 0, np.maximum(variance, _ON_A_SAMPLE))
+        kriged = self._kriged(weights, variance + within, estimate, surface)
+        return kriged, np.where(within > 0, variance, kriged.deviation**2)
+
+    def left_out(self, trials: Trials, estimate: Floats, surface: Floats) -> LeftOut:
+        """The trials that both the treatment and the scores' kriging can estimate."""
+        weights, rows = trials.weights_by(self._krige), trials.rows
+        usable = (trials.counts > 0) & (weights.variance > _ON_A_SAMPLE) & ~np.isnan(estimate)
+        variance = np.where(usable, weights.variance, 1.0)
+        kriged = self._kriged(weights, variance, np.nan_to_num(estimate), surface)
+        return LeftOut(kriged, self._steps[rows], trials.counts, trials.groups[rows]).select(usable)
+
+    def _kriged(
+        self, weights: KrigingWeights, variance: Floats, estimate: Floats, surface: Floats
+    ) -> KrigedScores:
+        matrix, scores = weights.matrix, self._scores
+        mean = matrix @ scores
+        untied = self._tied * np.maximum(1 - variance, 0)
+        deviation = np.sqrt(np.where(variance > 0, variance + untied, 0))
+
+        # The score about which the law would have the treatment's estimate as its mean.
+        implied = self._anamorphosis.score(estimate - surface, deviation)
+        toward_estimate = np.divide(
+            implied - mean, deviation, out=np.zeros(len(mean)), where=deviation > 0
+        )
+        mean_terms = [
+            toward_estimate.clip(-_FARTHEST_ESTIMATE, _FARTHEST_ESTIMATE),
+            row_sums(matrix).clip(0, 1),  # a constant, that fades where no sample is near
+            mean,
+            matrix @ (scores**2 - 1),  # extreme neighbours may count for more, or for less
+        ]
+        # Errors may grow with the grade, and are greater where the neighbours disagree.
+        level = score_of(estimate, *self._grades).clip(*self._grades[0][[0, -1]])
+        deviation_terms = [level, np.log(_spread(weights, scores) + _LEAST_SPREAD)]
+        return KrigedScores(
+            mean, deviation, np.column_stack(mean_terms), np.column_stack(deviation_terms)
+        )
+
+
+def _spread(weights: KrigingWeights, scores: Floats) -> Floats:
+    """The variance of each target's neighbours. The weights' roots let more of them count."""
+    roots = weights.matrix.copy()
+    roots.data = np.sqrt(np.maximum(roots.data, 0))
+    total, first, second = (roots @ np.column_stack([np.ones(len(scores)), scores, scores**2])).T
+    with np.errstate(invalid="ignore"):
+        return np.where(total > 0, np.maximum(second / total - (first / total) ** 2, 0), 1.0)
