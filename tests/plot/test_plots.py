@@ -89,6 +89,19 @@ def test_what_is_drawn_is_the_data():
     assert sampled[3] == pytest.approx(Z[SAMPLES.coords[:, 1] // 10 == 3].mean())
 
 
+def test_a_distribution_is_drawn_as_its_chances_and_its_accuracy():
+    local = ox.conditional_distribution(KRIGE, GRID, ox.MultiGaussian(SCORE_MODEL))
+    image = ox.plot.blocks(GRID, local, cutoff=2).images[0]
+    assert_allclose(image.get_array(), local.exceedance(2).reshape(10, 10))
+    assert image.get_clim() == (0, 1) and image.colorbar.ax.get_ylabel() == "Chance of passing 2"
+    assert_allclose(ox.plot.blocks(GRID, local).images[0].get_array().ravel(), local.mean)
+    assert_allclose(
+        ox.plot.cross_validation(local).lines[0].get_xydata(), local.coverage.reset_index()
+    )
+    with pytest.raises(ox.InputError, match="cutoff needs values from ox.conditional_distribution"):
+        ox.plot.blocks(GRID, local.mean, cutoff=2)
+
+
 def test_a_model_is_drawn_along_the_curves_direction():
     lags, gamma = (
         ox.plot.variograms(ox.variogram(SAMPLES, 6, direction=(0, 1)), MODEL).lines[0].get_data()

@@ -9,7 +9,9 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks
+from outlier_ext.core.errors import InputError
 from outlier_ext.plot import style
+from outlier_ext.uncertainty.conditional import ConditionalDistribution
 
 
 def cap_ladder(ladder: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
@@ -74,15 +76,21 @@ def section(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def cross_validation(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """Draw each sample's grade against its estimate from the others.
+def cross_validation(
+    table: pd.DataFrame | ConditionalDistribution, *, ax: Axes | None = None
+) -> Axes:
+    """Draw each sample's grade against its estimate from the others, or an accuracy plot.
 
     Parameters
     ----------
     table : pandas.DataFrame
-        From `outlier_ext.cross_validate`, or any with ``value`` and ``estimate``.
+        From `outlier_ext.cross_validate`, or any with ``value`` and ``estimate``. Or the result
+        of `outlier_ext.conditional_distribution`, to draw how often each of its intervals held the
+        left-out samples. Under the diagonal, the intervals are too narrow.
     ax : matplotlib.axes.Axes, optional
     """
+    if isinstance(table, ConditionalDistribution):
+        return _accuracy(table.coverage, ax)
     ax, ends = style.axes(ax, "Estimate", "Grade"), table["estimate"].agg(["min", "max"])
     ax.plot(table["estimate"], table["value"], ".", ms=4, alpha=0.6, color=style.BLUE)
     ax.plot(ends, ends, color="black", lw=0.8)
@@ -90,6 +98,18 @@ def cross_validation(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         ax.set(xscale="log", yscale="log")
         style.plain_log(ax.xaxis)
         style.plain_log(ax.yaxis)
+    return ax
+
+
+def _accuracy(coverage: pd.DataFrame, ax: Axes | None) -> Axes:
+    if coverage["held"].isna().all():
+        raise InputError("No sample could be estimated from the others, so there is no accuracy.")
+    ax = style.axes(ax, "Central interval", "Left-out samples that it held")
+    ax.plot(coverage.index, coverage["held"], "o-", ms=4, color=style.BLUE)
+    style.diagonal(ax, 0)
+    ax.set(xlim=(0, 1), ylim=(0, 1), aspect="equal")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(ticker.PercentFormatter(1, 0))
     return ax
 
 

@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
+from outlier_ext.core.errors import InputError
 from outlier_ext.detection.volumes import Volumes
 from outlier_ext.grids.plan import Plan
 from outlier_ext.grids.targets import Blocks, as_grid
 from outlier_ext.plot import style
 from outlier_ext.samples.samples import Samples, require_samples
+from outlier_ext.uncertainty.conditional import ConditionalDistribution
 
 # Along each side of a map: about as many as a figure can show.
 _MOST_PIXELS = 1000
@@ -69,31 +71,44 @@ def _marker_size(count: int) -> float:
 
 def blocks(
     grid: Blocks,
-    values: ArrayLike,
+    values: ArrayLike | ConditionalDistribution,
     *,
+    cutoff: float | None = None,
     limits: tuple[float, float] | None = None,
     label: str = "Grade",
     ax: Axes | None = None,
 ) -> Axes:
-    """Map a block model. In 3-D each column of blocks shows its mean.
+    """Map a block model, or the chance of passing a cutoff. In 3-D a column shows its mean.
 
     Parameters
     ----------
     grid : Grid or BlockModel
     values : array_like
-        One for each block kept.
+        One for each block kept, or the result of `outlier_ext.conditional_distribution`.
+    cutoff : float, optional
+        Map a distribution's chance of a value above this, and not its mean.
     limits : (float, float), optional
         Of the colour scale, to make two maps comparable.
     label : str
         Of the colour bar.
     ax : matplotlib.axes.Axes, optional
     """
+    bar: dict[str, Any] = {"label": style.literal(label), "shrink": 0.8}
+    if cutoff is not None:
+        if not isinstance(values, ConditionalDistribution):
+            raise InputError("cutoff needs values from ox.conditional_distribution.")
+        values, limits = values.exceedance(checks.number(cutoff, "cutoff")), limits or (0, 1)
+        bar["format"] = ticker.PercentFormatter(1, 0)
+        if label == "Grade":
+            bar["label"] = f"Chance of passing {cutoff:g}"
+    elif isinstance(values, ConditionalDistribution):
+        values = values.mean
     grid, (low, high) = as_grid(grid, None), limits or (None, None)
     ax, plan = _plan(ax, grid.dim), Plan(grid, _MOST_PIXELS)
     means = plan.mean(checks.as_column(values, "values", len(grid)))
     image = _image(ax, plan, means, cmap="viridis", vmin=low, vmax=high)
     over = "max" if high is not None and np.nanmax(means) > high else "neither"
-    ax.figure.colorbar(image, ax=ax, label=style.literal(label), shrink=0.8, extend=over)
+    ax.figure.colorbar(image, ax=ax, extend=over, **bar)
     return ax
 
 
