@@ -90,6 +90,18 @@ def test_quotas_take_the_nearest_that_fit(octant, hole):
         assert_allclose(row.toarray()[0, chosen], expected, atol=1e-10)
 
 
+@pytest.mark.parametrize("most", [1, 6, 11, 23])
+def test_equally_far_samples_are_chosen_as_for_a_lone_target(most):
+    coords = np.indices((13, 13)).reshape(2, -1).T
+    model, search = gs.Exponential(dim=2, len_scale=4, nugget=0.1), ox.Search(max_samples=most)
+    krige = ox.Kriging(ox.Samples(coords, np.arange(169)), model, search, exact=False)
+    points = np.indices((8, 12)).reshape(2, -1).T / 2 + 3
+    for point, row in zip(points, krige.weights(points).matrix, strict=True):
+        distances = np.linalg.norm(coords - point, axis=1)
+        assert_array_equal(np.sort(distances[row.indices]), np.sort(distances)[:most])
+        assert sorted(row.indices) == sorted(krige.weights([point]).matrix.indices)
+
+
 def test_exact_at_samples_with_zero_variance():
     samples = skewed()
     weights = ox.kriging_weights(ox.Kriging(samples, MODEL), samples.coords)

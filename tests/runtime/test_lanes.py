@@ -56,6 +56,17 @@ def test_arithmetic_rounds_as_on_lone_numbers(operation):
     assert_same(number_first, [operation(NUMBER, x) for x in RIGHT])
 
 
+@pytest.mark.parametrize("operation", OPERATORS)
+def test_single_precision_lanes_round_as_single_numbers(operation):
+    left, right, number = np.float32(LEFT), np.float32(RIGHT), np.float32(NUMBER)
+    out = np.zeros((4, 3, WIDTH), np.float32)
+    arithmetic(left, right, number, out)
+    both, number_last, number_first = out[OPERATORS.index(operation)]
+    assert_same(both, map(operation, left, right))
+    assert_same(number_last, [operation(x, number) for x in left])
+    assert_same(number_first, [operation(number, x) for x in right])
+
+
 @compiled
 def functions(values, number, position, out):
     given = load(values, 0)
@@ -156,6 +167,6 @@ def test_lanes_past_the_end_are_caught_where_bounds_are_checked():
     [np.zeros(32)[::2], np.zeros(16, np.float32), np.zeros(16, np.int64)],
     ids=["strided", "single", "whole"],
 )
-def test_only_contiguous_doubles_can_be_loaded(source):
+def test_only_contiguous_floats_of_the_same_precision_can_be_moved(source):
     with pytest.raises(numba.TypingError):
         compiled_move(source, 0, np.zeros(16), 0)

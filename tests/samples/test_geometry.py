@@ -70,3 +70,12 @@ def test_simple_kriging_that_has_been_used_still_becomes_ordinary(samples):
     simple = ox.Kriging(samples, model(), everything, mean=1.0)
     simple.left_out()
     np.testing.assert_allclose(simple.ordinary().left_out().matrix.sum(axis=1), 1)
+
+
+def test_a_point_is_on_a_site_within_the_tolerance(samples):
+    sites = sites_of(samples)
+    steps = sites.tolerance * np.array(
+        [[0, 0], [0.9, 0], [-0.9, 0], [1.1, 0], [0, 1.1], [0.8, 0.8]]
+    )
+    assert sites.at(sites.coords[7] + steps).tolist() == [7, 7, 7, -1, -1, -1]
+    assert sites.at(np.full((2, 2), -5.0)).tolist() == [-1, -1]

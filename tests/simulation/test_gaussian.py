@@ -7,6 +7,7 @@ from scipy import stats
 from support import GRID, SCORE_MODEL, covariance, full_covariance, skewed
 
 import outlier_ext as ox
+from outlier_ext.simulation import simulator
 
 SAMPLES = skewed(30)
 
@@ -131,6 +132,19 @@ def test_threads_and_row_order_change_nothing(path):
     assert not np.allclose(
         threaded, ox.simulate(SAMPLES, SCORE_MODEL, grid, 20, search, 4, path=path)
     )
+
+
+@pytest.mark.parametrize("path", ["shared", "new"])
+@pytest.mark.parametrize("samples", [SAMPLES, None], ids=["conditional", "unconditional"])
+def test_drawing_many_nodes_in_a_sweep_changes_no_number(samples, path, monkeypatch):
+    grid = ox.Grid((0, 0), 2, (50, 50), mask=np.arange(2500) % 7 > 0)
+    for targets in (grid, np.vstack([grid.centers, grid.centers[:5], SAMPLES.coords])):
+        given = samples, SCORE_MODEL, targets, 20 if path == "shared" else 2, ox.Search(9, 14)
+        along_the_path = ox.simulate(*given, path=path)
+        with monkeypatch.context() as patch:
+            patch.setattr(simulator, "_MANY_NODES", 1)
+            patch.setattr(simulator, "_NOISE_AT_ONCE", 333)
+            assert_array_equal(ox.simulate(*given, path=path), along_the_path)
 
 
 def test_running_reductions_are_those_of_the_realizations():

@@ -28,7 +28,7 @@ _MOST_NEIGHBOURS_KEPT = 600_000
 class Exclusions:
     """Points that some targets may not use. Arrays are over the points, or over the targets."""
 
-    keys: Ints | None = None
+    keys: Ints | None = None  # by default, each point's own number
     barred: Ints | None = None  # (targets, 2): the first and last key that a target may not use
     confined: Bools | None = None
     confinement: Floats | None = None  # takes a lag to the unit ball in which those points count
@@ -50,7 +50,8 @@ class Finder:
         self.settings = _settings(isometry, radius, search, holes)
         self.search, self.most = search, int(min(search.max_samples, len(coords)))
         # Centring keeps the digits of large map coordinates.
-        self.origin, self.to_tree = (coords.min(axis=0) + coords.max(axis=0)) / 2, np.eye(3)
+        self.origin = np.array([(along.min() + along.max()) / 2 for along in coords.T])
+        self.to_tree = np.eye(3)
         self.to_tree[: len(isometry), : len(isometry)] = isometry
         self.radius = radius + rounding_of(coords) * float(np.abs(self.to_tree).max())
         self.tree = build_tree(transformed_points(self.to_tree, self.centred(coords)), LEAF_SIZE)
@@ -114,7 +115,7 @@ class Finder:
             int(min(self.search.max_per_hole or self.most, self.most)),
             self._holes,
             self._node_holes,
-            self._holes if given.keys is None else self.ordered(given.keys, np.int64),
+            self.tree.order if given.keys is None else self.ordered(given.keys, np.int64),
             self.ordered(given.confined, bool),
             confinement,
         )

@@ -116,7 +116,6 @@ class Kriging(Source):
                 keys, barred = gone.astype(np.int64), np.ones((len(blocks), 2), np.int64)
                 lifts[gone] = 0
         if given.without is not None:
-            keys = np.arange(len(sites))
             barred = np.column_stack([sites.of_sample[given.without]] * 2)
         exclusions = Exclusions(keys, barred, given.confined, confinement)
         variation = Variation(exclusions, lifts, given.classes, given.totals)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.core.checks import Ints
 from outlier_ext.kriging.by_holes import find_by_holes
 from outlier_ext.kriging.walk import (
     LEAF_SIZE,
@@ -23,6 +23,9 @@ from outlier_ext.samples.tree import Tree
 
 # A search first goes this much farther, squared, than the last one's farthest neighbour.
 _SLACK = 1.5
+
+# Ranking so few points costs about as much as one more pass over all those found.
+_FEW_TO_RANK, _MOST_NARROWINGS = 4, 8
 
 
 def find(tree: Tree, rules: Rules, batch: Batch) -> None:
@@ -64,12 +67,13 @@ def _choose_nearest(tree: Tree, rules: Rules, query: Query, previous: int, work:
                 break
             count = -1
         if count > rules.most:
-            count = _trimmed(count, rules.most, reach, work.found, work.squared)
+            count = _trimmed(count, rules.most, reach, work)
     if count < 0:
         count = _nearest(tree, rules, query, rules.reach, rules.most, False, -1.0, -1, work)
-    work.last_reach[0] = 0.0
+    farthest = 0.0
     for i in range(count):
-        work.last_reach[0] = max(work.last_reach[0], work.squared[i])
+        farthest = max(farthest, work.squared[i])
+    work.last_reach[0] = farthest
     return count
 
 
@@ -97,29 +101,52 @@ def _within(tree: Tree, keys: Ints, query: Query, reach: float, work: Workspace)
 
 
 @subkernel
-def _trimmed(count: int, wanted: int, reach: float, found: Ints, squared: Floats) -> int:
-    """Keep the nearest points in their order, by finding a distance that parts off the rest.
+def _trimmed(count: int, wanted: int, reach: float, work: Workspace) -> int:
+    """Keep the nearest points in their order. Of those that are equally far, the first stay."""
+    found, squared = work.found, work.squared
+    cut, last = _cut(count, wanted, reach, work)
+    kept = 0
+    for i in range(count):
+        slot, distance = np.uint64(kept), squared[i]
+        found[slot], squared[slot] = found[i], distance
+        kept += (distance < cut) | ((distance == cut) & (i <= last))
+    return kept
 
-    Returns -1 where a tie leaves no such distance.
+
+@subkernel
+def _cut(count: int, wanted: int, reach: float, work: Workspace) -> tuple[float, int]:
+    """The squared distance at which to cut the points found, and the last to keep at just that.
+
+    Interpolation narrows the cut to a few points, which are then ranked. It could not part them
+    alone, since many nodes of a grid are equally far.
     """
-    low, high, at_low, at_high = 0.0, reach, 0, count
-    for _ in range(16):
-        middle = low + (high - low) * (wanted - at_low) / (at_high - at_low)
+    squared, close, places = work.squared, work.sorted_squared, work.sorted_found
+    low, high, at_low, at_high = -1.0, reach, 0, count
+    for _ in range(_MOST_NARROWINGS):
+        start = max(low, 0.0)
+        middle = start + (high - start) * (wanted - at_low) / (at_high - at_low)
         inside = 0
         for i in range(count):
             inside += squared[i] <= middle
         if inside == wanted:
-            inside = 0
-            for i in range(count):
-                slot, distance = np.uint64(inside), squared[i]
-                found[slot], squared[slot] = found[i], distance
-                inside += distance <= middle
-            return wanted
+            return middle, count
         if inside < wanted:
             low, at_low = middle, inside
         else:
             high, at_high = middle, inside
-    return -1
+        if at_high - at_low <= _FEW_TO_RANK:
+            break
+    size = 0
+    for i in range(count):
+        close[np.uint64(size)], places[np.uint64(size)] = squared[i], i
+        size += (squared[i] > low) & (squared[i] <= high)
+    last = 0
+    for i in range(size):
+        rank = at_low + 1
+        for j in range(size):
+            rank += (close[j] < close[i]) | ((close[j] == close[i]) & (j < i))
+        last = i if rank == wanted else last
+    return close[last], places[last]
 
 
 @subkernel

@@ -23,6 +23,7 @@ class Sequential(NamedTuple):
     columns: NDArray[np.int32]
     weights: NDArray[np.float32]
     variance: Floats
+    by_place: Ints  # the rows, in an order that keeps near points together
 
 
 def sequential_weights(
@@ -39,8 +40,8 @@ def sequential_weights(
     """
     flat, size = flatten(structures), len(coords) - known
     shape = size, min(search.max_samples, len(coords))
-    tables = np.zeros(shape, np.int32), np.zeros(shape, np.float32)
-    found = Sequential(np.zeros(size, np.int64), *tables, np.zeros(size))
+    counts, variance = np.zeros(size, np.int64), np.zeros(size)
+    columns, weights = np.zeros(shape, np.int32), np.zeros(shape, np.float32)
 
     def shares_of(stage: slice) -> list[tuple[Solver, Ints]]:
         own = None if holes is None else holes[: stage.stop]
@@ -54,21 +55,30 @@ def sequential_weights(
 
     def solve(share: tuple[Solver, Ints]) -> None:
         (solver, visit), rows = share, share[1] - known
-        keys = np.arange(len(solver.placed))
-        barred = np.column_stack([visit, np.full(len(visit), len(keys))])
-        weights, columns, starts, found.variance[rows] = solver.solve(
-            coords[visit], ordinary=False, variation=Variation(Exclusions(keys, barred))
+        later = Exclusions(barred=np.column_stack([visit, np.full(len(visit), len(coords))]))
+        values, indices, starts, variance[rows] = solver.solve(
+            coords.take(visit, axis=0), ordinary=False, variation=Variation(later)
         )
-        found.counts[rows] = counts = np.diff(starts)
-        used = np.arange(shape[1]) < counts[:, None]
-        for table, entries in zip(tables, (columns, weights), strict=True):
-            block = np.zeros(used.shape, table.dtype)
-            block[used] = entries
-            table[rows] = block
+        counts[rows] = np.diff(starts)
+        columns[rows] = _as_rows(indices, counts[rows], shape[1])
+        weights[rows] = _as_rows(values, counts[rows], shape[1])
 
     stages = in_threads(shares_of, _stages(known, len(coords))[::-1], "Trees")
-    in_threads(solve, [share for stage in stages for share in stage], "Solving the path")
-    return found._replace(variance=np.nan_to_num(found.variance, nan=total_sill(structures)))
+    shares = [share for stage in stages for share in stage]
+    in_threads(solve, shares, "Solving the path")
+    # The first share is of the last stage, whose tree has all the points.
+    order = shares[0][0].finder.tree.order if shares else np.zeros(0, np.int64)
+    variance = np.nan_to_num(variance, nan=total_sill(structures))
+    return Sequential(counts, columns, weights, variance, order[order >= known] - known)
+
+
+def _as_rows(entries: np.ndarray, counts: Ints, width: int) -> np.ndarray:
+    """A sparse matrix's entries with a row for each target, filled out with zeros."""
+    if len(entries) == len(counts) * width:
+        return entries.reshape(len(counts), width)
+    rows = np.zeros((len(counts), width), entries.dtype)
+    rows[np.arange(width) < counts[:, None]] = entries
+    return rows
 
 
 def _stages(start: int, total: int) -> list[slice]:

@@ -63,7 +63,7 @@ class Solver:
         self.model = flat or flatten(structures)
         self.sill = total_sill(structures)
         self.finder = finder
-        centred = finder.centred(coords[finder.tree.order])
+        centred = finder.centred(coords.take(finder.tree.order, axis=0))
         self.placed = np.stack(
             [transformed_points(t, centred) for t in self.model.transforms], axis=1
         )

@@ -93,7 +93,7 @@ def krige_batch(problem: Problem, batch: Batch, work: Scratch) -> int:
         same = assign_slots(model, problem.placed, problem.lifts, chosen, count, work.slots)
         same = min(same, factorized)
         if same < count:
-            factorized = _factorized(work.slots, work.factor, count, same, work.vectors[1])
+            factorized = _factorized(work, count, same, problem.ordinary)
             if factorized < 0:
                 return -1
         if len(batch.sizes):
@@ -132,17 +132,19 @@ def _point_under(
 
 
 @subkernel
-def _factorized(slots: Slots, factor: Factor, count: int, same: int, ones: Floats) -> int:
+def _factorized(work: Scratch, count: int, same: int, ordinary: bool) -> int:
     """Factorize the neighbours' covariances. Returns how many rows may be reused, or -1."""
+    slots, factor, ones = work.slots, work.factor, work.vectors[1]
     first = same - same % WIDTH
     for attempt in range(2):
         fill(
             factor.panels, slots.covariances, slots.of_member, 1.0 + attempt * _RIDGE, first, count
         )
         if factorize(factor, first, count):
-            for i in range(first, count + (-count & WIDTH - 1)):
-                ones[i] = i < count
-            solve_lower(factor, first, count, ones)
+            if ordinary:
+                for i in range(first, count + (-count & WIDTH - 1)):
+                    ones[i] = i < count
+                solve_lower(factor, first, count, ones)
             return 0 if attempt else count
         first = 0
     return -1

@@ -97,10 +97,12 @@ def record(found: Ints, count: int, chosen: Ints, batch: Batch, target: int) -> 
     for i in range(1, count):
         in_order &= found[i - 1] < found[i]
     for i in range(count):
-        point, rank = found[i], i if in_order else 0
-        for other in range(0 if in_order else count):
-            rank += found[other] < point
-        chosen[np.uint64(rank)] = batch.chosen[np.uint64(target), np.uint64(rank)] = point
+        rank = i
+        if not in_order:
+            rank = 0
+            for other in range(count):
+                rank += found[other] < found[i]
+        chosen[np.uint64(rank)] = batch.chosen[np.uint64(target), np.uint64(rank)] = found[i]
     batch.counts[target] = count
 
 

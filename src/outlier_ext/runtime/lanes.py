@@ -1,13 +1,14 @@
 """Eight numbers side by side, for kernels whose loops are too short to be vectorized for them.
 
 In a kernel, lanes are a processor's vector and take + - * / with one another and with numbers.
-Each lane rounds as a lone number would, so no result depends on the processor. The Python bodies
-say what each function does, and run where numba is switched off.
+They have the precision of the array that they were loaded from. Each lane rounds as a lone number
+would, so no result depends on the processor. The Python bodies say what each function does, and
+run where numba is switched off.
 """
 
 import operator
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Collection
+from typing import Any, Literal
 
 import numpy as np
 from llvmlite import ir
@@ -22,28 +23,47 @@ from outlier_ext.runtime.compiler import subkernel
 WIDTH = 8
 Lanes = Any
 
-_VECTOR, _BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
+_DOUBLES, _BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
+_VECTORS = {types.float64: _DOUBLES, types.float32: ir.VectorType(ir.FloatType(), WIDTH)}
 
 
 class _LanesType(types.Type):
-    pass
+    def __init__(self, dtype: Any) -> None:
+        super().__init__(f"outlier_ext.Lanes({dtype})")
+        self.dtype = dtype
 
 
-_LANES = _LanesType("outlier_ext.Lanes")
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+@register_model(_LanesType)
+def _lanes_model(manager: Any, kind: _LanesType) -> Any:
+    return models.PrimitiveModel(manager, kind, _VECTORS[kind.dtype])
 
 
-def _compile_as(function: Any, build: Callable[..., Any], takes: list[Any], gives: Any) -> None:
+def _precision(given: Any) -> Any:
+    """The one kind of float that all the arrays, lanes and numbers among some arguments hold."""
+    found = {getattr(kind, "dtype", kind) for kind in given if not isinstance(kind, types.Integer)}
+    return found.pop() if len(found) == 1 else None
+
+
+def _compile_as(
+    function: Any,
+    build: Callable[..., Any],
+    takes: list[Any],
+    gives: Literal["lanes", "number", "nothing"],
+    precisions: Collection[Any] = (types.float64,),
+) -> None:
     """Have kernels run `build`, of LLVM's builder and the arguments, in place of a function."""
 
     class Typing(templates.AbstractTemplate):
         key = function
 
         def generic(self, given: Any, _: Any) -> Any:
-            fits = len(given) == len(takes) and all(map(isinstance, given, takes))
-            if fits and takes[0] is types.Array and function is not prefetch:
-                fits = given[0].layout == "C" and given[0].dtype == types.float64
-            return gives(*given) if fits else None
+            if len(given) != len(takes) or not all(map(isinstance, given, takes)):
+                return None
+            dtype = _precision(given)
+            if dtype not in precisions or getattr(given[0], "layout", "C") != "C":
+                return None
+            result = {"lanes": _LanesType(dtype), "number": dtype, "nothing": types.none}[gives]
+            return result(*given)
 
     templates.infer_global(function, types.Function(Typing))
 
@@ -54,7 +74,7 @@ def _compile_as(function: Any, build: Callable[..., Any], takes: list[Any], give
             at = _address(context, builder, signature.args[0], *values[:2], checked=checked)
             values = at, *values[2:]
         made = build(builder, *values)
-        return context.get_dummy_value() if gives is types.none else made
+        return context.get_dummy_value() if gives == "nothing" else made
 
 
 def _address(
@@ -64,13 +84,14 @@ def _address(
     if checked:
         for position in (start, builder.add(start, start.type(WIDTH - 1))):
             cgutils.do_boundscheck(context, builder, position, array.nitems)
-    return builder.bitcast(builder.gep(array.data, [start]), _VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(array.data, [start]), _VECTORS[kind.dtype].as_pointer())
 
 
 def _spread(builder: Any, value: Any) -> Any:
-    if value.type == _VECTOR:
+    if isinstance(value.type, ir.VectorType):
         return value
-    first = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
+    empty = ir.VectorType(value.type, WIDTH)(None)
+    first = builder.insert_element(empty, value, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
 
@@ -131,7 +152,7 @@ def as_exponent(lanes: Lanes) -> Lanes:
 
 
 def _root(builder: Any, lanes: Any) -> Any:
-    kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{WIDTH}f64"
+    kind, name = ir.FunctionType(_DOUBLES, [_DOUBLES]), f"llvm.sqrt.v{WIDTH}f64"
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [lanes])
 
 
@@ -148,7 +169,7 @@ def _at_most(builder: Any, lanes: Any, limit: Any) -> Any:
 
 
 def _as_exponent(builder: Any, lanes: Any) -> Any:
-    return builder.bitcast(builder.shl(builder.bitcast(lanes, _BITS), _BITS(52)), _VECTOR)
+    return builder.bitcast(builder.shl(builder.bitcast(lanes, _BITS), _BITS(52)), _DOUBLES)
 
 
 _INSTRUCTIONS = {
@@ -163,20 +184,29 @@ def _arithmetic(name: str) -> Callable[..., Any]:
     return lambda builder, *both: getattr(builder, name)(*(_spread(builder, x) for x in both))
 
 
+def _load(builder: Any, at: Any) -> Any:
+    return builder.load(at, align=4)
+
+
+def _store(builder: Any, at: Any, lanes: Any) -> None:
+    builder.store(lanes, at, align=4)
+
+
 def _register() -> None:
     array, index, number, lanes = types.Array, types.Integer, types.Float, _LanesType
-    _compile_as(load, lambda b, at: b.load(at, align=8), [array, index], _LANES)
-    _compile_as(store, lambda b, at, x: b.store(x, at, align=8), [array, index, lanes], types.none)
-    _compile_as(prefetch, _prefetch, [array, index], types.none)
-    _compile_as(spread, _spread, [number], _LANES)
-    _compile_as(lane, ir.IRBuilder.extract_element, [lanes, index], types.float64)
-    _compile_as(with_lane, ir.IRBuilder.insert_element, [lanes, number, index], _LANES)
-    _compile_as(root, _root, [lanes], _LANES)
-    _compile_as(at_most, _at_most, [lanes, number], _LANES)
-    _compile_as(as_exponent, _as_exponent, [lanes], _LANES)
+    either = _VECTORS.keys()
+    _compile_as(load, _load, [array, index], "lanes", either)
+    _compile_as(store, _store, [array, index, lanes], "nothing", either)
+    _compile_as(prefetch, _prefetch, [array, index], "nothing", either)
+    _compile_as(spread, _spread, [number], "lanes")
+    _compile_as(lane, ir.IRBuilder.extract_element, [lanes, index], "number")
+    _compile_as(with_lane, ir.IRBuilder.insert_element, [lanes, number, index], "lanes")
+    _compile_as(root, _root, [lanes], "lanes")
+    _compile_as(at_most, _at_most, [lanes, number], "lanes")
+    _compile_as(as_exponent, _as_exponent, [lanes], "lanes")
     for operation, instruction in _INSTRUCTIONS.items():
         for takes in ([lanes, lanes], [lanes, number], [number, lanes]):
-            _compile_as(operation, _arithmetic(instruction), takes, _LANES)
+            _compile_as(operation, _arithmetic(instruction), takes, "lanes", either)
 
 
 _register()

@@ -63,10 +63,16 @@ class Sites:
         from scipy.spatial import KDTree
 
         reach = max(self.tolerance, 1e-150)
-        threads = thread_count() if len(points) > 10_000 else 1
+        # Hardly any node of a grid has even a site's x, and that is much quicker to look up.
+        along = np.sort(self.coords[:, 0])
+        first = np.searchsorted(along, points[:, 0] - reach, "left")
+        near = np.flatnonzero(first < np.searchsorted(along, points[:, 0] + reach, "right"))
+        threads = thread_count() if len(near) > 10_000 else 1
         tree = KDTree(self.coords)
-        distance, site = tree.query(points, distance_upper_bound=reach, workers=threads)
-        return np.where(np.isfinite(distance), site, -1)
+        distance, site = tree.query(points[near], distance_upper_bound=reach, workers=threads)
+        found = np.full(len(points), -1)
+        found[near] = np.where(np.isfinite(distance), site, -1)
+        return found
 
 
 def rounding_of(coords: Floats) -> float:

@@ -6,10 +6,13 @@ import numpy as np
 
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.runtime.compiler import kernel
-from outlier_ext.runtime.lanes import prefetch
+from outlier_ext.runtime.lanes import WIDTH, load, prefetch, store
 
 # Sixteen single-precision scores fill one cache line, which is what reading a neighbour costs.
 LANES = 16
+
+# Rows are fetched from memory this many steps before they are needed.
+_AHEAD = 16
 
 _SLOTS = 2**16
 
@@ -34,26 +37,60 @@ def table_of(scores: Floats, values: Floats) -> Table:
 
 
 @kernel
+def renumber(
+    counts: Ints, columns: Ints, wanted: Ints, stack: Ints, new_rows: Ints, new_columns: Ints
+) -> None:
+    """Give the nodes new rows in the `wanted` order, but each after the nodes that it depends on.
+
+    `new_rows` comes with the data's rows, and -1 for every node.
+    """
+    known = len(new_rows) - len(counts)
+    done = 0
+    for first in wanted:
+        stack[0], depth = first, 0
+        while new_rows[known + first] < 0:
+            node, missing = stack[depth], -1
+            for i in range(counts[node]):
+                new_columns[done, i] = row = new_rows[np.uint32(columns[node, i])]
+                if row < 0:
+                    missing = columns[node, i]
+            if missing >= 0:
+                depth += 1
+                stack[depth] = missing - known
+            else:
+                new_rows[known + node] = known + done
+                done, depth = done + 1, depth - 1
+
+
+@kernel
+def scatter(noise: Floats, rows: Ints, fields: Floats) -> None:
+    """Copy each row of `noise` to the start of its row of `fields`."""
+    for i in range(len(rows)):
+        prefetch(fields, LANES * rows[min(i + _AHEAD, len(rows) - 1)])
+        for lane in range(noise.shape[1]):
+            fields[rows[i], lane] = noise[i, lane]
+
+
+@kernel
 def draw(counts: Ints, columns: Ints, weights: Floats, deviations: Floats, fields: Floats) -> None:
     """Replace each node's noise e by sum(w y) + s e. The data fill the first rows of `fields`."""
     known = len(fields) - len(deviations)
     for node in range(len(deviations)):
-        own, soon = fields[known + node], min(node + 2, len(deviations) - 1)
-        for i in range(counts[soon]):
-            prefetch(fields, columns[soon, i] * len(own))
-        for lane in range(len(own)):
-            own[lane] *= deviations[node]
         count, near, by = counts[node], columns[node], weights[node]
-        for i in range(0, count - 3, 4):
-            a, b = fields[np.uint32(near[i])], fields[np.uint32(near[i + 1])]
-            c, d = fields[np.uint32(near[i + 2])], fields[np.uint32(near[i + 3])]
-            p, q, r, s = by[i], by[i + 1], by[i + 2], by[i + 3]
-            for lane in range(len(own)):
-                own[lane] += p * a[lane] + q * b[lane] + r * c[lane] + s * d[lane]
-        for i in range(count - count % 4, count):
-            other, weight = fields[near[i]], by[i]
-            for lane in range(len(own)):
-                own[lane] += weight * other[lane]
+        for lane in range(0, LANES, WIDTH):
+            own = LANES * (known + node) + lane
+            total = deviations[node] * load(fields, own)
+            # Four at a time, so that fewer additions wait for the one before.
+            for i in range(0, count - 3, 4):
+                total = total + (
+                    by[i] * load(fields, LANES * near[i] + lane)
+                    + by[i + 1] * load(fields, LANES * near[i + 1] + lane)
+                    + by[i + 2] * load(fields, LANES * near[i + 2] + lane)
+                    + by[i + 3] * load(fields, LANES * near[i + 3] + lane)
+                )
+            for i in range(count - count % 4, count):
+                total = total + by[i] * load(fields, LANES * near[i] + lane)
+            store(fields, own, total)
 
 
 @kernel
@@ -61,7 +98,7 @@ def gather(fields: Floats, rows: Ints, scale: float, shifts: Floats, out: Floats
     """Write each target's scaled and shifted scores to `out`, of shape (lanes, targets)."""
     for target in range(len(rows)):
         scores = fields[rows[target]]
-        prefetch(fields, rows[min(target + 16, len(rows) - 1)] * len(scores))
+        prefetch(fields, rows[min(target + _AHEAD, len(rows) - 1)] * len(scores))
         for lane in range(len(out)):
             out[lane, target] = scale * scores[lane] + shifts[target]
 

@@ -30,13 +30,22 @@ _SMOOTH_NUGGET = 1e-5
 # With fewer neighbours in these dimensions, realizations have a longer range than their model.
 _NEIGHBOURS = {1: 24, 2: 32, 3: 64}
 
+# The scores of fewer nodes than this stay in the processor's cache, in any order.
+_MANY_NODES = 50_000
+
+# Noise is drawn for so many nodes at a time, to be put in its rows while it is in the cache.
+_NOISE_AT_ONCE = 4_096
+
 
 class _Path(NamedTuple):
+    """The weights of the nodes, in the order in which they are drawn."""
+
     rows: Ints  # each target's row among the data and the nodes
     counts: Ints
     columns: NDArray[np.int32]
     weights: NDArray[np.float32]
     deviations: NDArray[np.float32]
+    noise_rows: NDArray[np.int32]  # each node's row, in the order in which the path visits them
 
 
 def nodes_for(samples: Samples | None, model: Any, targets: Any) -> Targets:
@@ -142,7 +151,7 @@ class Simulator:
     def _path(self, number: int) -> _Path:
         levels = coarseness(self.targets, isometry(self.structures[0]))[self.nodes]
         order = visiting_order(levels, checks.generator(self.seed, 0, number))
-        coords, known, holes = self.points[self.nodes[order]], len(self.known), None
+        coords, known, holes = self.points.take(self.nodes[order], axis=0), len(self.known), None
         if self.samples is not None and self.sites is not None:
             coords = np.vstack([self.sites.coords, coords])
             if self.search.max_per_hole is not None:
@@ -152,9 +161,13 @@ class Simulator:
             holes = np.arange(len(coords))
         solved = sequential_weights(coords, known, self.structures, self.search, holes)
         rows = self.site.copy()
-        rows[self.free] = known + np.argsort(order)[self.node_of_free]
+        rows[self.free] = known + _inverse(order)[self.node_of_free]
         deviations = np.sqrt(solved.variance).astype(np.float32)
-        return _Path(rows, solved.counts, solved.columns, solved.weights, deviations)
+        noise_rows = np.arange(known, len(coords), dtype=np.int32)
+        path = _Path(rows, solved.counts, solved.columns, solved.weights, deviations, noise_rows)
+        if len(self.nodes) < _MANY_NODES:
+            return path
+        return _reordered(path, known, solved.by_place)
 
     @cached_property
     def _shared_path(self) -> _Path:
@@ -178,11 +191,12 @@ class Simulator:
     def _draw(self, path: _Path, first: int, out: Floats) -> int:
         """Returns how many values it raised to zero."""
         known = len(self.known)
-        fields = np.empty(
-            (known + len(self.nodes), kernels.LANES if self.shared else 1), np.float32
-        )
+        fields = np.zeros((known + len(self.nodes), kernels.LANES), np.float32)
         fields[:known] = self.known[:, None]
-        checks.generator(self.seed, 1, first).standard_normal(dtype=np.float32, out=fields[known:])
+        rng, width = checks.generator(self.seed, 1, first), kernels.LANES if self.shared else 1
+        for part in spans(len(self.nodes), _NOISE_AT_ONCE):
+            rows = path.noise_rows[part]
+            kernels.scatter(rng.standard_normal((len(rows), width), np.float32), rows, fields)
         kernels.draw(path.counts, path.columns, path.weights, path.deviations, fields)
         kernels.gather(fields, path.rows, self.scale, self.shifts, out)
         if self.table is not None:
@@ -203,6 +217,33 @@ class Simulator:
                 f"{self.floored:,} of {self.drawn:,} simulated values "
                 f"({self.floored / self.drawn:.1%}) were below zero, and are set to zero."
             )
+
+
+def _reordered(path: _Path, known: int, by_place: Ints) -> _Path:
+    """The same path, to be drawn in one sweep across the nodes, which are given `by_place`.
+
+    A random path reads all over the memory. Any order gives the same numbers, so long as each node
+    keeps its noise and comes after its neighbours, and in a sweep those were read a moment ago.
+    """
+    new_rows = np.full(known + len(by_place), -1, np.int32)
+    new_rows[:known] = np.arange(known)
+    columns, stack = np.zeros(path.columns.shape, np.int32), np.empty(len(by_place), np.int64)
+    kernels.renumber(path.counts, path.columns, by_place, stack, new_rows, columns)
+    order = _inverse(new_rows[known:] - known)
+    return _Path(
+        rows=new_rows[path.rows].astype(np.int64),
+        counts=path.counts[order],
+        columns=columns,
+        weights=path.weights.take(order, axis=0),
+        deviations=path.deviations[order],
+        noise_rows=new_rows[known:],
+    )
+
+
+def _inverse(permutation: np.ndarray) -> Ints:
+    inverse = np.empty(len(permutation), np.int64)
+    inverse[permutation] = np.arange(len(permutation))
+    return inverse
 
 
 def _stabilized(structures: list[Any]) -> list[Any]:
