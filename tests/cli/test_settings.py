@@ -1,4 +1,5 @@
 import re
+import shutil
 import tomllib
 from dataclasses import replace
 
@@ -30,7 +31,8 @@ def first(tmp_path_factory):
 
 def test_the_written_settings_repeat_the_blocks(first, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (copy := tmp_path / "settings.toml").write_bytes((first / "settings.toml").read_bytes())
+    copy = shutil.copy(first / "settings.toml", tmp_path / "settings.toml")
+    shutil.copy(first / "in.csv", tmp_path / "in.csv")
     assert main(["study", "--settings", "settings.toml", "--out", "."]) == 0
     for name in ("blocks.csv", "samples.csv"):
         old, new = pd.read_csv(first / name), pd.read_csv(name)
@@ -91,6 +93,7 @@ def test_the_more_particular_setting_wins(tmp_path):
 def test_every_flag_can_stand_in_the_file(tmp_path, name):
     flag = FLAGS[name]
     word = flag.choices[-1] if flag.choices else "7"
+    word = "7:9" if name == "restrict" else word
     word = str(tmp_path / word) if flag.metavar in ("FILE", "DIR") else word
     words = [spelling(name)] if flag.takes is Takes.NOTHING else [spelling(name), word]
     command = "topcut" if name in ("period", "no_decluster") else "study"

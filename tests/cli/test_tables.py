@@ -15,23 +15,6 @@ from outlier_ext.cli import main
 INTERVALS = "HOLEID,FROM,TO,Au\nA,0,0.1,50\nA,0.1,3,1\nA,3,6,1\nB,0,3,2\nB,3,6,1\n"
 
 
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    """Save the files, run the command among them, and return all that it printed."""
-    monkeypatch.chdir(tmp_path)
-
-    def command(line, status=0, **files):
-        for name, text in files.items():
-            (tmp_path / name).write_text(
-                text if isinstance(text, str) else text.to_csv(index=False)
-            )
-        code, printed = main(line.split()), capsys.readouterr()
-        assert code == status, printed.err
-        return printed.out + printed.err
-
-    return command
-
-
 def mean_before(printed):
     return re.search(r"P99 +\S+ +\S+ +(\S+)", printed)[1]
 
@@ -144,7 +127,9 @@ def test_two_metals_from_four_tables_to_the_user_s_blocks(run, tmp_path):
         s=pd.DataFrame({"BHID": holes, "AT": 0, "BRG": 90, "DIP": 60}),
         g=log.assign(Rock=["01"] * 9 + ["02"] * 9),
     )
-    assert "Caps before and after compositing" in printed and "01 2, 02 3" in printed
+    assert (
+        "Caps before and after compositing" in printed and "01 2 (the samples' SG), 02 3" in printed
+    )
     gold, copper = (pd.read_csv(f"o/{m}/blocks.csv", dtype={"Rock": str}) for m in ("Au", "Cu"))
     assert gold[list(blocks)].values.tolist() == blocks.values.tolist()
     assert list(gold["estimate"].notna()) == [True, False, False, True]

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import outlier_ext as ox
 from outlier_ext.grids.targets import tonnes_of
-from outlier_ext.io.writing import staged
+from outlier_ext.io.staging import staged
 
 GRID = ox.Grid((10, 20), 2, (3, 2), mask=np.array([1, 0, 1, 1, 1, 0], bool))
 COLUMNS = {"grade": [1.5, 2.5, np.nan, 4.5]}
@@ -111,3 +111,26 @@ def test_an_interrupted_write_leaves_the_old_files(tmp_path):
         (scratch / "b").write_text("half")
         raise KeyboardInterrupt
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a": "old"}
+
+
+def test_a_geotiff_s_tonnes_add_up_whatever_the_blocks_sizes(tmp_path):
+    model = ox.BlockModel([[5, 5], [12, 2], [12, 7]], [[10, 10], [4, 4], [4, 6]], crs=32635)
+    ox.write_blocks(tmp_path / "b.tif", model, {"Au": [1, 2, 3], "tonnes": [250, 40, 60]})
+    with rasterio.open(tmp_path / "b.tif") as raster:
+        assert np.nansum(raster.read(2)) == pytest.approx(350)
+        assert set(raster.read(1, masked=True).compressed()) == {1, 2, 3}
+
+
+@pytest.mark.parametrize("suffix", ["tif", "csv", "gslib", "vtr", "vtu"])
+def test_a_full_disk_is_an_error_that_leaves_the_old_file(tmp_path, suffix):
+    resource = pytest.importorskip("resource")
+    grid, path = ox.Grid((0, 0), 1, 40, crs=32635), tmp_path / f"b.{suffix}"
+    ox.write_blocks(path, grid, {"Au": np.zeros(1600)})
+    before, usual = path.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (5_000, usual[1]))
+    try:
+        with pytest.raises(ox.InputError, match="Cannot write"):
+            ox.write_blocks(path, grid, {"Au": np.random.default_rng(0).random(1600)})
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert [each.read_bytes() for each in tmp_path.iterdir()] == [before]

@@ -8,23 +8,74 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from outlier_ext.cli.parser import parsed
+from outlier_ext.cli.spelling import with_flags
 from outlier_ext.core.errors import InputError
+from outlier_ext.io.staging import STOP_SIGNALS
 from outlier_ext.runtime.progress import remark
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    words = list(sys.argv[1:] if argv is None else argv)
-    arguments = parsed(words)
-    if argv is None:
+    own_process = argv is None
+    if own_process:
         gc.set_threshold(50_000)  # Loading and compiling make many objects, and little garbage.
-    if argv is None and threading.current_thread() is threading.main_thread():
-        # A kill then unwinds as Ctrl-C does, and leaves no scratch files.
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with _stopping_cleanly(), _printing():
+            _run(list(sys.argv[1:] if argv is None else argv))
+    except InputError as error:
+        return _failed(f"error: {with_flags(str(error))}", 2)
+    except MemoryError:
+        return _failed("error: out of memory. Use larger blocks, or fewer samples at a time.", 2)
+    except BrokenExecutor:
+        return _failed(
+            "error: a worker process was killed, most often for lack of memory. Try --jobs 1.", 2
+        )
+    except KeyboardInterrupt:
+        return _failed("interrupted.", 130)
+    except BrokenPipeError:
+        return 141
+    except OSError as error:
+        what = error.filename or "cannot print or write"
+        return _failed(f"error: {what}: {error.strerror or error}.", 2)
+    if own_process:
+        gc.freeze()  # The process ends sooner if it does not first collect all that it loaded.
+    return 0
+
+
+def _run(words: list[str]) -> None:
+    line = parsed(words)
+    # The libraries take a second to load, which --help should not wait for.
+    from outlier_ext.cli import commands
+    from outlier_ext.cli.settings import Settings
+
+    command = commands.study if line.command == "study" else commands.topcut
+    command(Settings(line), words)
+
+
+@contextmanager
+def _stopping_cleanly() -> Iterator[None]:
+    """A kill or a closed terminal unwinds as Ctrl-C does, and so leaves no scratch files."""
+    replaced = []
+    if threading.current_thread() is threading.main_thread():
+        replaced = [each for each in STOP_SIGNALS if signal.getsignal(each) is signal.SIG_DFL]
+    for number in replaced:
+        signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for number in replaced:
+            signal.signal(number, signal.SIG_DFL)
+
+
+@contextmanager
+def _printing() -> Iterator[None]:
+    """Any name can be printed, warnings are plain lines, and a failure to print is met here."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
@@ -33,30 +84,25 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = _show_warning
             # joblib replaces a worker whose memory has grown, and no result is lost by that.
             warnings.filterwarnings("ignore", "A worker stopped while some jobs")
-            # The libraries take a second to load, which --help should not wait for.
-            from outlier_ext.cli import commands
-            from outlier_ext.cli.settings import Settings
+            yield
+    finally:
+        _flush()
 
-            getattr(commands, arguments.command)(Settings(arguments), words)
-        sys.stdout.flush()
-        if argv is None:
-            gc.freeze()  # The process ends sooner if it does not first collect all that it loaded.
-    except InputError as error:
-        return _failed(f"error: {error}", 2)
-    except MemoryError:
-        return _failed("error: out of memory. Use larger blocks, or fewer samples at a time.", 2)
-    except KeyboardInterrupt:
-        return _failed("interrupted.", 130)
-    except BrokenPipeError:
+
+def _flush() -> None:
+    try:
+        print(end="", flush=True)
+    except OSError:
+        # Python would try again as it exits, and complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
-    return 0
+        raise
 
 
 def _failed(message: str, status: int) -> int:
-    print(f"outlier-ext: {' '.join(message.splitlines())}", file=sys.stderr)
+    with suppress(OSError):  # The terminal may be gone.
+        print(f"outlier-ext: {' '.join(message.splitlines())}", file=sys.stderr)
     return status
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    remark(f"Warning: {message}")
+    remark(f"Warning: {with_flags(str(message))}")

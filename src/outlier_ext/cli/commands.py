@@ -10,14 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from outlier_ext.cli.chosen_errors import errors_of
 from outlier_ext.cli.compiling import helped
 from outlier_ext.cli.inputs import Inputs, read_inputs
 from outlier_ext.cli.options import cell_sizes, domain_options
 from outlier_ext.cli.printing import heading, print_study, say
 from outlier_ext.cli.settings import Settings
+from outlier_ext.cli.unused import warn_of_unused
 from outlier_ext.cli.workers import cluster, job_count, starting
 from outlier_ext.core import checks
-from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.declustering.cells import weighted
 from outlier_ext.detection.topcut import caps_by_support, caps_table, topcut_table
 from outlier_ext.drillholes.grade_samples import Support
@@ -45,6 +47,12 @@ def topcut(settings: Settings, words: list[str]) -> None:
     with step("Reading"):
         locate = "always" if decluster and (flags.coords or cells) else locate
         inputs = read_inputs(settings, locate, need_holes=False)
+    places = [
+        (support.name, name)
+        for support in inputs.supports
+        for name in domain_rows(support.column("domain"), len(support.table))
+    ]
+    warn_of_unused(settings, places, kriged=[])
     output = None if flags.out is None else Output(flags.out, flags.value, inputs.paths)
     if output:
         composites = ["composites.csv"] if flags.composite else []
@@ -144,6 +152,7 @@ def study(settings: Settings, words: list[str]) -> None:
         inputs = read_inputs(settings, "always", need_holes=True)
         supports = inputs.supports
         options = [domain_options(settings, supports, support) for support in supports]
+        errors = errors_of(settings, supports)
         layout = block_layout(settings, inputs)
     assert flags.out is not None
     output = Output(flags.out, flags.value, inputs.paths)
@@ -156,13 +165,12 @@ def study(settings: Settings, words: list[str]) -> None:
                 from outlier_ext.cli.record import settings_text
                 from outlier_ext.study.run import carried_out
 
-                plans = [
-                    _plan(settings, layout, *own) for own in zip(supports, options, strict=True)
-                ]
+                plans = [_plan(layout, *own) for own in zip(supports, options, errors, strict=True)]
             studied = list(zip(supports, carried_out(plans, n_jobs), strict=True))
+            _warn_of_unused(settings, studied)
             findings = [_findings(inputs, layout, words, *own) for own in studied]
             results = {support.name: result for support, result in studied}
-            output.write(findings, settings_text(settings, results), n_jobs)
+            output.write(findings, settings_text(settings, results, output.folder), n_jobs)
     for found, result in zip(findings, results.values(), strict=True):
         _print_metal(inputs, found)
         print_study(result)
@@ -171,15 +179,24 @@ def study(settings: Settings, words: list[str]) -> None:
 
 
 def _plan(
-    settings: Settings, layout: Layout, support: Support, options: dict[str, Options]
+    layout: Layout, support: Support, options: dict[str, Options], errors: bool | Bools
 ) -> Plan:
     from outlier_ext.study.run import planned
 
     blocks = layout.options
     if isinstance(density := blocks.density, dict):  # A metal may lack one of these domains.
         blocks = replace(blocks, density={name: density[name] for name in options})
-    errors = settings.of(support.name).errors
     return planned(support.samples, blocks, options, support.column("length"), errors)
+
+
+def _warn_of_unused(settings: Settings, studied: Sequence[tuple[Support, StudyResult]]) -> None:
+    domains = {
+        (support.name, name): found
+        for support, result in studied
+        for name, found in result.domains.items()
+    }
+    kriged = [place for place, found in domains.items() if found.krige is not None]
+    warn_of_unused(settings, list(domains), kriged)
 
 
 def _findings(

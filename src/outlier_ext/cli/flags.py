@@ -5,6 +5,7 @@ settings file all follow from that, so a new flag is one new field.
 """
 
 import math
+import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from enum import Enum, auto
@@ -39,7 +40,8 @@ class Flag:
     """How a setting is typed.
 
     `word` converts each word. `targeted` is for words such as ``Au:Lode=30``: it splits one into
-    its target and its value. A setting that is not `written` is left out of settings.toml.
+    its target and its value, and `gathers` makes a list of one target's values. A setting that is
+    not `written` is left out of settings.toml.
     """
 
     metavar: str | tuple[str, ...] | None = None
@@ -49,6 +51,7 @@ class Flag:
     choices: tuple[str, ...] | None = None
     varies: Varies = Varies.NEVER
     targeted: Callable[[str], tuple[str, Any]] | None = None
+    gathers: bool = False
     written: bool = True
 
 
@@ -75,6 +78,23 @@ def _cap(word: str) -> tuple[str, float]:
     return target, math.inf if grade.lower() == "none" else as_number(grade, "--cap")
 
 
+def _restriction(word: str) -> tuple[str, tuple[float, float]]:
+    rest, colon, radius = word.rpartition(":")
+    target, _, grade = rest.rpartition("=" if "=" in rest else ":")
+    if not colon:
+        raise InputError(
+            f"--restrict takes a grade and a radius, such as 10:40 or Lode=10:40; got {word!r}."
+        )
+    return target, (as_number(grade, "--restrict"), as_number(radius, "--restrict"))
+
+
+def _number_or_name(word: str) -> float | str:
+    try:
+        return float(word)
+    except ValueError:
+        return word
+
+
 @dataclass(frozen=True)
 class Structure:
     """One part of a variogram, with practical ranges and GSLIB's angles.
@@ -91,11 +111,21 @@ class Structure:
 
 @dataclass(frozen=True)
 class Variogram:
-    """Sills that sum to 1 with the nugget are shares of the variance, unless `absolute_sill`."""
+    """Sills that sum to 1 with the nugget are shares of the variance, unless `absolute_sill`.
+
+    One that is `as_written` is still the one that a study wrote in its settings file.
+    """
 
     nugget: float
     structures: Sequence[Structure]
     absolute_sill: bool = False
+    as_written: bool = False
+
+    @property
+    def checksum(self) -> str:
+        """A short text that changes with any of the numbers."""
+        parts = [(each.kind, each.sill, [*each.ranges], [*each.angles]) for each in self.structures]
+        return f"{zlib.crc32(repr((self.nugget, parts)).encode()):08x}"
 
 
 @dataclass(frozen=True)
@@ -135,6 +165,24 @@ class RunFlags:
             targeted=_cap,
         ),
     ] = None
+    units: Annotated[
+        Sequence[str],
+        Flag(
+            "[METAL=]UNIT",
+            "of the grades: g/t, ppm, ppb, %%, mg/kg ... (default: from the column's name or "
+            "units row); and m, km or ft for lengths",
+            takes=Takes.LIST,
+            varies=Varies.BY_METAL,
+        ),
+    ] = ()
+    wording: Annotated[
+        str | None,
+        Flag(
+            help="speak of ore and tonnes, or of sites and area (default: by the data)",
+            choices=("deposit", "survey"),
+        ),
+    ] = None
+    verbose: Annotated[bool, Flag(help="print every table and note", takes=Takes.NOTHING)] = False
 
 
 @dataclass(frozen=True)
@@ -148,6 +196,15 @@ class ColumnFlags:
     domain: Annotated[str | None, Flag("COLUMN", "work through each of its codes on its own")] = (
         None
     )
+    merge: Annotated[
+        Sequence[str],
+        Flag(
+            "NAME=DOMAIN,DOMAIN", "take these domains as one, before compositing", takes=Takes.LIST
+        ),
+    ] = ()
+    exclude: Annotated[
+        Sequence[str], Flag("DOMAIN", "leave out its samples and its ground", takes=Takes.LIST)
+    ] = ()
     coords: Annotated[
         Sequence[str] | None,
         Flag("COLUMN", "x, y and z (default: found by name)", takes=Takes.LIST),
@@ -318,7 +375,13 @@ class BlockFlags:
     """A grid, or the user's block model."""
 
     block_size: Annotated[
-        Sequence[float] | None, Flag("SIZE", "one edge, or one for each axis", float, Takes.AXES)
+        Sequence[float | str] | None,
+        Flag(
+            "SIZE",
+            "one edge, or one for each axis; or the block model's columns of them",
+            _number_or_name,
+            Takes.AXES,
+        ),
     ] = None
     origin: Annotated[
         Sequence[float] | None, Flag("X", "lower corner of an unmasked grid", float, Takes.AXES)
@@ -352,6 +415,10 @@ class BlockFlags:
             "for tonnes; a column of the block model, or else of FILE (default: 1)",
             varies=Varies.BY_DOMAIN,
         ),
+    ] = None
+    report_by: Annotated[
+        str | None,
+        Flag("COLUMN", "of the block model, such as a class: split tonnes and metal by it"),
     ] = None
 
 
@@ -431,6 +498,34 @@ class SearchFlags:
 class TreatmentFlags:
     """What is done about the high grades."""
 
+    estimate: Annotated[
+        str,
+        Flag(
+            help="the model that is `estimate`, and that the page and the checks are about",
+            choices=("recommended", "capped", "recipe", "untreated"),
+            varies=Varies.BY_BOTH,
+        ),
+    ] = "recommended"
+    treatments: Annotated[
+        Sequence[str] | None,
+        Flag(
+            "NAME",
+            'those to compare, named as in blocks.csv, or "none" (default: all)',
+            takes=Takes.LIST,
+            varies=Varies.BY_METAL,
+        ),
+    ] = None
+    restrict: Annotated[
+        Sequence[tuple[float, float]] | None,
+        Flag(
+            "[METAL:][DOMAIN=]GRADE:RADIUS",
+            "your own high-yield restriction: beyond RADIUS a sample counts for at most GRADE",
+            takes=Takes.LIST,
+            varies=Varies.BY_BOTH,
+            targeted=_restriction,
+            gathers=True,
+        ),
+    ] = None
     nonnegative: Annotated[
         bool,
         Flag(help="correct negative kriging weights", takes=Takes.NOTHING, varies=Varies.BY_METAL),
@@ -453,6 +548,16 @@ class TreatmentFlags:
             varies=Varies.BY_METAL,
         ),
     ] = False
+    error_samples: Annotated[
+        Sequence[str],
+        Flag(
+            "[METAL:]SAMPLE",
+            "only these are errors: each by its line or composite as the report numbers it, or as "
+            "HOLE@DEPTH, or as COLUMN=CODE",
+            takes=Takes.LIST,
+            varies=Varies.BY_METAL,
+        ),
+    ] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

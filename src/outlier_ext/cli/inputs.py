@@ -6,25 +6,40 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from outlier_ext.cli.flags import Flags
+from outlier_ext.cli.regrouping import (
+    describe_merge,
+    new_names,
+    renamed,
+    require_codes,
+    with_blank_merged,
+    without_domains,
+)
 from outlier_ext.cli.settings import Settings
+from outlier_ext.cli.spelling import with_flags
 from outlier_ext.core.errors import InputError
 from outlier_ext.drillholes.database import Database, has_intervals
 from outlier_ext.drillholes.grade_samples import Sampling, Support, support_of
 from outlier_ext.drillholes.tables import checked_columns, opened
-from outlier_ext.io.assays import Assays
+from outlier_ext.io.assays import BLANK_DOMAIN, Assays
 from outlier_ext.io.formats import source_files
 from outlier_ext.io.table import Table
+from outlier_ext.samples import names
 from outlier_ext.samples.samples import domain_rows
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """The tables by their kind, each metal's samples, and the files that must not be written."""
+    """The tables by their kind, each metal's samples, and the files that must not be written.
+
+    `ground` has the samples of excluded domains too, and `merged` the new name of each code.
+    """
 
     tables: dict[str, Table]
     supports: list[Support]
     notes: list[str]
     paths: list[Path]
+    ground: list[Support]
+    merged: dict[str, str]
 
     def summary(self, *supports: Support) -> list[str]:
         """What was read, for some of the metals."""
@@ -36,7 +51,7 @@ class Inputs:
             lines.append(
                 "The metals share each domain's declustering cell, given by all their samples."
             )
-        return lines
+        return [with_flags(line) for line in lines]
 
 
 def read_inputs(settings: Settings, locate: str, *, need_holes: bool) -> Inputs:
@@ -68,6 +83,10 @@ def read_inputs(settings: Settings, locate: str, *, need_holes: bool) -> Inputs:
             "Composites have their own lengths and weights: drop --length and --weight."
         )
     database, notes = _database(flags, tables, columns)
+    codes = _domain_codes(flags, tables["assay"], database)
+    merged = new_names(flags.merge, codes)
+    if database is not None and database.log is not None:
+        database.log = database.log.assign(domain=renamed(database.log["domain"], merged))
     how = Sampling(
         coords=flags.coords,
         hole=flags.hole,
@@ -91,15 +110,34 @@ def read_inputs(settings: Settings, locate: str, *, need_holes: bool) -> Inputs:
             negatives=own.negatives,
             text=own.text,
             detection_limit=own.detection_limit,
+            merged=merged,
         )
-        supports.append(support := support_of(assays, database, how))
+        supports.append(support := with_blank_merged(support_of(assays, database, how), merged))
         if support.points is not None and support.points.degrees is not None:
             how = replace(how, plane=support.points.crs)
-    named = (domain_rows(each.column("domain"), len(each.table)) for each in supports)
-    settings.require_domains(sorted({name for rows in named for name in rows}))
+    # A domain may have no grade of these metals, and still have its settings.
+    domains = {merged.get(code, code) for code in codes - {BLANK_DOMAIN}}
+    for support in supports:
+        domains.update(domain_rows(support.column("domain"), len(support.table)))
+    settings.require_domains(sorted(domains), merged)
+    require_codes("--exclude", flags.exclude, domains)
+    kept = [without_domains(support, flags.exclude) for support in supports]
     given = [*sources.values(), *filter(None, [flags.block_model, settings.path])]
     paths = [part for path in given for part in source_files(path)]
-    return Inputs(tables, supports, notes, paths)
+    return Inputs(tables, kept, [*notes, *describe_merge(merged)], paths, supports, merged)
+
+
+def _domain_codes(flags: Flags, assays: Table, database: Database | None) -> set[str]:
+    """The codes in the geological log, or else in the table of samples."""
+    if database is not None and database.log is not None:
+        codes = set(database.log["domain"])
+    elif flags.domain is not None:
+        codes = set(assays.labels(names.named(assays.names, flags.domain)))
+    elif flags.merge or flags.exclude:
+        raise InputError(f"{'--merge' if flags.merge else '--exclude'} needs --domain.")
+    else:
+        return set()
+    return (codes - {""}) | {BLANK_DOMAIN}
 
 
 def _database(

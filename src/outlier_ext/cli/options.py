@@ -11,9 +11,11 @@ import pandas as pd
 
 from outlier_ext.cli.flags import SEARCH, Flags
 from outlier_ext.cli.settings import Settings
+from outlier_ext.core.checks import Bools
+from outlier_ext.core.errors import listing, warn
 from outlier_ext.declustering.cells import cell_size
 from outlier_ext.drillholes.grade_samples import Support
-from outlier_ext.samples.samples import domain_rows
+from outlier_ext.samples.samples import Samples, domain_rows
 
 if TYPE_CHECKING:
     from outlier_ext.kriging.search import Search
@@ -26,12 +28,32 @@ def single(numbers: Sequence[Any] | None) -> Any:
 
 
 def all_sites(supports: Sequence[Support]) -> pd.DataFrame:
-    """The samples of all the metals, each once."""
-    if len(supports) == 1:
-        return supports[0].table
-    table = pd.concat([each.table for each in supports])
-    same = [name for name in ("hole", "x", "y", "z", "domain") if name in table]
-    return table[~table[same].duplicated().to_numpy()]
+    """The samples of the best-sampled metal, and the others' where they cover other ground.
+
+    Two metals' composites of one piece of core have different centres, and must not count twice.
+    """
+    ordered = sorted(supports, key=lambda each: -each.assays.kept.sum())
+    table = ordered[0].table
+    for support in ordered[1:]:
+        table = pd.concat([table, support.table[~_covered(support.table, table)]])
+    return table
+
+
+def _covered(samples: pd.DataFrame, others: pd.DataFrame) -> Bools:
+    """Which samples overlap another down a hole, or lie where another does."""
+    same = [name for name in ("hole", "x", "y", "z", "domain") if name in samples]
+    covered = pd.MultiIndex.from_frame(samples[same]).isin(pd.MultiIndex.from_frame(others[same]))
+    if not {"hole", "from", "to"} <= set(samples):
+        return covered
+    tops, bases = samples["from"].to_numpy(), samples["to"].to_numpy()
+    other_tops, other_bases = others["from"].to_numpy(), others["to"].to_numpy()
+    other_rows = others.groupby("hole").indices
+    for hole, rows in samples.groupby("hole").indices.items():
+        near = other_rows.get(hole, [])
+        begun = np.searchsorted(np.sort(other_tops[near]), bases[rows], "left")
+        ended = np.searchsorted(np.sort(other_bases[near]), tops[rows], "right")
+        covered[rows] |= begun > ended
+    return covered
 
 
 def cell_sizes(settings: Settings, supports: Sequence[Support], support: Support) -> dict[Any, Any]:
@@ -58,18 +80,61 @@ def domain_options(
 ) -> dict[str, Options]:
     """The options of each of one metal's domains."""
     cells = cell_sizes(settings, supports, support)
-    return {
-        name: _options(settings.of(support.name, name), cell, support.samples.dim)
-        for name, cell in cells.items()
-    }
+    options, reset = {}, dict[str, list[str]]()
+    for name, rows in domain_rows(support.column("domain"), len(support.table)).items():
+        flags = settings.of(support.name, name)
+        options[name] = _options(flags, cells[name], support.samples.dim)
+        search = options[name].search
+        if search and (changes := _reset_by(search, flags, support.samples.select(rows))):
+            reset.setdefault(changes, []).append(name)
+    for changes, domains in reset.items():
+        where = "" if len(domains) == len(options) else f" in {listing(domains)}"
+        warn(f"Any flag of the search replaces the default search. That leaves{where} {changes}.")
+    _warn_of_two_models([settings.of(support.name, name) for name in options], list(options))
+    return options
+
+
+def _reset_by(search: Search, flags: Flags, samples: Samples) -> str:
+    """What the user's search changes that they did not ask for."""
+    from outlier_ext.study.modelling import default_search
+
+    usual, changes = default_search(samples, True), []
+    if flags.max_samples is None and search.max_samples != usual.max_samples:
+        changes.append(f"--max-samples at {search.max_samples}, not {usual.max_samples}")
+    if flags.max_per_hole is None and usual.max_per_hole is not None:
+        changes.append(f"--max-per-hole with no limit, not {usual.max_per_hole}")
+    return ", and ".join(changes)
+
+
+def _warn_of_two_models(each_domain: Sequence[Flags], domains: Sequence[str]) -> None:
+    """The recommended model rests on the scores' variogram, and so may not see the grades'."""
+    followed, apart = [], []
+    for name, flags in zip(domains, each_domain, strict=True):
+        if flags.model is None or flags.score_model is None or flags.model.as_written:
+            continue
+        if flags.score_model.as_written:
+            followed.append(name)
+        elif flags.estimate == "recommended":
+            apart.append(name)
+    if followed:
+        warn(
+            f"The model of {listing(followed)} was edited, so its score-model now follows from it."
+        )
+    if apart:
+        warn(
+            f'In {listing(apart)}, the recommended "estimate" rests on score-model, and an edit of '
+            "model may not reach it. Delete score-model to have it follow from model."
+        )
 
 
 def _options(flags: Flags, cell: Any, dim: int) -> Options:
     # These load GSTools, which `topcut` does not need.
     from outlier_ext.cli.variograms import model_of, variograms_of
+    from outlier_ext.study.run import to_compare_by_name
     from outlier_ext.study.task import Options
 
     of_grades, of_scores = variograms_of(flags)
+    own, usual = (None, None) if flags.treatments is None else to_compare_by_name(flags.treatments)
     return Options(
         seed=flags.seed,
         cell_size="polygons" if flags.polygons and flags.cell_size is None else cell,
@@ -79,6 +144,10 @@ def _options(flags: Flags, cell: Any, dim: int) -> Options:
         search=_search(flags, dim),
         cutoffs=flags.cutoffs,
         cap=flags.cap,
+        restrict=None if flags.restrict is None else tuple(flags.restrict),
+        estimate=flags.estimate,
+        treatments=own,
+        usual=usual,
         nonnegative=flags.nonnegative,
     )
 

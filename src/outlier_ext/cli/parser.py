@@ -15,7 +15,8 @@ _EXAMPLES = """examples:
   outlier-ext study composites.csv --value Au --domain Zone --out results
   outlier-ext study assay.csv --collar collar.csv --survey survey.csv --geology lith.csv \\
       --domain Rock --composite 2 --value Au --value Cu --block-model model.csv --out results
-  outlier-ext study --settings results/settings.toml --out again
+  outlier-ext study --settings results/settings.toml --cap Lode=40 Halo=4 --estimate capped \\
+      --treatments none --units g/t --density 2.7 --out final
   outlier-ext study composites.xlsx --value Au --out results --block-size 10 10 5 \\
       --nugget 0.3 --structure spherical 0.7 120 80 25 --angles 45 -30 0
 """

@@ -7,6 +7,8 @@ TOML give neither.
 from __future__ import annotations
 
 import json
+import math
+import os
 import re
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -27,6 +29,7 @@ from outlier_ext.study.result import StudyResult
 _PREAMBLE = """\
 # Repeat the study with: outlier-ext study --settings THIS_FILE --out DIR
 # Any flag can stand here, without its dashes. Delete a model to have it fitted again.
+# A cap behind a # was recommended, and is chosen again by each run. Remove the # to pin it.
 # Ranges are practical ranges, and angles are GSLIB's. `exact` holds the same in full, as GSTools
 # has them, and is ignored once you edit either."""
 _REFITTED = "These were fitted after the errors were lowered, and would judge them anew.\n"
@@ -35,9 +38,13 @@ _REFITTED = "These were fitted after the errors were lowered, and would judge th
 Table = Mapping[str, Any]
 
 
-def settings_text(settings: Settings, results: Mapping[str, StudyResult]) -> str:
-    """What the user gave, and each domain's models and search as they were used."""
+def settings_text(settings: Settings, results: Mapping[str, StudyResult], folder: Path) -> str:
+    """What the user gave, and each domain's models and search as they were used.
+
+    The text is for a file in `folder`.
+    """
     top = {"version": VERSION, "seed": settings.of().seed, **_given(settings, Varies.NEVER)}
+    top |= {name: _path_from(folder, path) for name, path in top.items() if isinstance(path, Path)}
     shared = _given(settings, Varies.BY_DOMAIN)
     texts = [_PREAMBLE, _table([], {**top, **shared})]
     for domain in settings.domains:
@@ -50,13 +57,35 @@ def settings_text(settings: Settings, results: Mapping[str, StudyResult]) -> str
             scope = Scope(metal, str(domain))
             given = _given(settings, Varies.BY_BOTH, metal, scope.domain)
             used = _as_used(given, found)
-            if settings.of(metal).errors and len(found.suspects):
-                # A first model found the errors, and this one was fitted without them.
+            pin = "" if "cap" in given else _cap_to_pin(found)
+            if _errors_lowered(found):
+                # A first model judged the errors, and this one was fitted without them.
                 aside = _REFITTED + "\n".join(_domain_tables(scope, used))
-                texts += [*_domain_tables(scope, given), textwrap.indent(aside, "# ")]
+                texts += [*_domain_tables(scope, given, pin), textwrap.indent(aside, "# ")]
             else:
-                texts += _domain_tables(scope, used)
+                texts += _domain_tables(scope, used, pin)
     return "\n\n".join(filter(None, texts)) + "\n"
+
+
+def _path_from(folder: Path, path: Path) -> str:
+    """Relative, so that the files can be handed on together, unless only the root is shared."""
+    folder, path = folder.resolve(), path.parent.resolve() / path.name
+    if folder.parts[:2] != path.parts[:2]:
+        return str(path)
+    return Path(os.path.relpath(path, folder)).as_posix()
+
+
+def _errors_lowered(found: DomainStudy) -> bool:
+    return found.krige is not None and bool(
+        (found.krige.samples.values != found.samples.values).any()
+    )
+
+
+def _cap_to_pin(found: DomainStudy) -> str:
+    if found.recommendation is None:
+        return ""
+    cap = found.recommendation.cap
+    return f"# cap = {_value('none' if cap is None else cap)}"
 
 
 def _given(
@@ -64,10 +93,16 @@ def _given(
 ) -> Table:
     """What the user gave, of the settings that belong in one kind of table."""
     return {
-        name: entry.value
+        name: _as_words(name, entry.value)
         for name, entry in settings.given(metal, domain).items()
         if FLAGS[name].varies is varies and FLAGS[name].written
     }
+
+
+def _as_words(name: str, value: Any) -> Any:
+    if name == "restrict":
+        return [f"{grade}:{radius}" for grade, radius in value]
+    return "none" if name == "cap" and value == math.inf else value
 
 
 def _as_used(given: Table, found: DomainStudy) -> Table:
@@ -84,8 +119,9 @@ def _as_used(given: Table, found: DomainStudy) -> Table:
     return {name: value for name, value in used.items() if value is not None}
 
 
-def _domain_tables(scope: Scope, table: Table) -> list[str]:
-    texts = [_table(scope.keys, {name: table[name] for name in table if name not in MODELS})]
+def _domain_tables(scope: Scope, table: Table, comment: str = "") -> list[str]:
+    plain = {name: value for name, value in table.items() if name not in MODELS}
+    texts = [_table(scope.keys, plain, comment)]
     for name in MODELS:
         if name in table:
             texts.append(_table([*scope.keys, name.replace("_", "-")], _model_table(table[name])))
@@ -97,12 +133,18 @@ def _model_table(variogram: Variogram) -> Table:
         {key: value for key, value in asdict(part).items() if value != []}
         for part in variogram.structures
     ]
-    table = {"nugget": variogram.nugget, "structures": structures}
-    return {"absolute_sill": True, **table} if variogram.absolute_sill else table
+    table: dict[str, Any] = {"nugget": variogram.nugget, "structures": structures}
+    if variogram.absolute_sill:
+        table["absolute_sill"] = True
+    if variogram.as_written:
+        table["checksum"] = variogram.checksum
+    return table
 
 
-def _table(keys: Sequence[str], table: Table) -> str:
+def _table(keys: Sequence[str], table: Table, comment: str = "") -> str:
     lines = [f"{name.replace('_', '-')} = {_value(value)}" for name, value in table.items()]
+    if comment:
+        lines.insert(0, comment)
     if keys and lines:
         parts = (key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _value(key) for key in keys)
         lines.insert(0, f"[{'.'.join(parts)}]")
@@ -110,8 +152,6 @@ def _table(keys: Sequence[str], table: Table) -> str:
 
 
 def _value(value: Any) -> str:
-    if isinstance(value, Path):  # In full, so that a copy of the file works from any folder.
-        value = str(value.resolve())
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {_value(item)}" for key, item in value.items()) + " }"
     if isinstance(value, list | tuple):

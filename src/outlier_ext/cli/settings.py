@@ -83,13 +83,18 @@ class Settings:
     def given(self, metal: str | None = None, domain: str | None = None) -> dict[str, Entry]:
         """The entries that hold, by their setting."""
         holding: list[Entry] = []
-        for entry in self._applying(metal, domain):
+        for entry in self.applying(metal, domain):
             holding = [weaker for weaker in holding if not entry.overrules(weaker)] + [entry]
         return {entry.name: entry for entry in holding}
 
+    @property
+    def entries(self) -> list[Entry]:
+        """Those of the command line, and then the file's."""
+        return list(chain(self.typed, *self.tables.values()))
+
     def anywhere(self, name: str) -> bool:
         """Whether a setting is given, for any metal or domain."""
-        return any(entry.name == name for entry in chain(self.typed, *self.tables.values()))
+        return any(entry.name == name for entry in self.entries)
 
     def bind(self, columns: Collection[str]) -> list[str]:
         """Name the metals as the table's columns do, and return those to work on."""
@@ -107,7 +112,7 @@ class Settings:
                 except InputError as error:
                     raise InputError(f"In {self.path}, under metals: {error}") from None
             self.tables.setdefault(scope, []).extend(entries)
-        for entry in chain(self.typed, *self.tables.values()):
+        for entry in self.entries:
             by_metal = FLAGS[entry.name].varies is Varies.BY_METAL
             if by_metal and entry.target and self.metal_named(entry.target) is None:
                 raise InputError(
@@ -119,9 +124,19 @@ class Settings:
         """The metal that a word names, unless it names a domain."""
         return None if word in self.domains else names.present(self.columns, word)
 
-    def require_domains(self, domains: Collection[str]) -> None:
-        """Refuse a setting for a domain that is not there."""
+    def require_domains(self, domains: Collection[str], merged: Mapping[str, str]) -> None:
+        """Refuse a setting for a domain that is not there, unless it was `merged` into another."""
         self.domains = domains
+        if gone := [s for s in self.tables if s.domain in merged and s.domain not in domains]:
+            named = listing(dict.fromkeys(scope.domain for scope in gone))
+            warn(f"In {self.path}, the settings of {named} are not used, because of the merge.")
+            self.tables = {scope: own for scope, own in self.tables.items() if scope not in gone}
+        grown = sorted(set(merged.values()) & {scope.domain for scope in self.tables})
+        if grown and self.given()["merge"].typed:
+            warn(
+                f"In {self.path}, the settings of {listing(grown)} now hold for the merged domain. "
+                "Delete its models there to have them fitted again."
+            )
         worked = [scope for scope in self.tables if scope.metal in (None, *self.metals)]
         asked = [(str(self.path), scope.domain) for scope in worked]
         for entry in chain(self.typed, *(self.tables[scope] for scope in worked)):
@@ -147,15 +162,15 @@ class Settings:
             return Scope(metal, rest)
         return Scope(domain=entry.target)
 
-    def _applying(self, metal: str | None, domain: str | None) -> list[Entry]:
+    def applying(self, metal: str | None, domain: str | None) -> list[Entry]:
         """The entries for this metal and domain, from the weakest to the strongest."""
         scopes = dict.fromkeys([_TOP, Scope(metal), Scope(None, domain), Scope(metal, domain)])
-        applying: list[Entry] = []
+        found: list[Entry] = []
         for entries in (*(self.tables.get(scope, []) for scope in scopes), self.typed):
             aims = {entry: self._aim(entry) for entry in entries}
             for scope in scopes:
-                applying += [entry for entry in entries if aims[entry] == scope]
-        return applying
+                found += [entry for entry in entries if aims[entry] == scope]
+        return found
 
 
 def _joined(name: str, values: list[Any]) -> Any:
@@ -166,7 +181,7 @@ def _joined(name: str, values: list[Any]) -> Any:
     if takes in (Takes.WORD_OF_LIST, Takes.GROUP):
         return values
     if any(value != values[-1] for value in values):
-        flag = "FILE" if name == "file" else spelling(name)
+        flag = spelling(name)
         *earlier, last = (" ".join(map(str, v)) if takes is Takes.AXES else v for v in values)
         warn(f"{flag} takes one value, so its last, {last}, is used, and not {listing(earlier)}.")
     return values[-1]
@@ -182,7 +197,9 @@ def _entries(values: Mapping[str, Any], scope: Scope | None) -> list[Entry]:
             continue
         targets: dict[str, Any] = {}
         for target, own in map(split, value):
-            if target in targets and targets[target] != own:
+            if FLAGS[name].gathers:
+                own = (*targets.get(target, ()), own)
+            elif target in targets and targets[target] != own:
                 raise InputError(
                     f"{spelling(name)} has both {targets[target]:g} and {own:g} for "
                     f"{target or 'all'}. It takes one number, or NAME=NUMBER for each that has one."

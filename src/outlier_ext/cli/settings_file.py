@@ -6,18 +6,19 @@ import difflib
 import re
 import tomllib
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from outlier_ext.cli.flags import FLAGS, MODELS, Flag, Structure, Takes, Varies, Variogram
 from outlier_ext.core import checks
-from outlier_ext.core.errors import InputError, listing
+from outlier_ext.core.errors import InputError, listing, warn
 from outlier_ext.io.formats import file_bytes
 from outlier_ext.io.text import decoded
 
 VERSION = 1
 _KEYS = [name for name in FLAGS if name != "settings"]
+_WANTED: dict[Any, str] = {int: "a whole number", float: "a number", Path: "a path"}
 _MODEL_SHAPE = (
     'a table such as {nugget = 0.3, structures = [{kind = "spherical", sill = 0.7, ranges = 90}]}'
 )
@@ -86,8 +87,10 @@ def _settings(table: Mapping[str, Any], scope: Scope, path: Path) -> dict[str, A
                 settings[name] = _as_typed(key, value, FLAGS[name], path.parent)
         if "structure" in settings and set(MODELS) & set(settings):
             raise InputError("the table has both structure and a model. Keep one.")
-    except InputError as error:
+    except (InputError, OSError) as error:
         raise InputError(f"In {path}, {scope}: {error}") from None
+    if settings.get("treatments") == []:
+        settings["treatments"] = ["none"]
     return {name: value for name, value in settings.items() if value != []}
 
 
@@ -109,14 +112,18 @@ def _as_typed(key: str, value: Any, flag: Flag, folder: Path) -> Any:
     if flag.takes is Takes.NOTHING:
         return _truth(key, value)
     if isinstance(value, dict):
-        value = [f"{name}={item}" for name, item in value.items()]
+        value = [f"{name}={item}" for name, items in value.items() for item in _listed(items)]
     if flag.takes is Takes.WORD:
         return _word(key, value, flag, folder)
-    items = value if isinstance(value, list) else [value]
+    items = _listed(value)
     if flag.takes is Takes.GROUP:
         groups = items if all(isinstance(item, list) and item for item in items) else [items]
         return [[_word(key, word, flag, folder) for word in group] for group in groups]
     return [_word(key, word, flag, folder) for word in items]
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
 
 
 def _truth(key: str, value: Any) -> bool:
@@ -126,12 +133,9 @@ def _truth(key: str, value: Any) -> bool:
 
 
 def _word(key: str, value: Any, flag: Flag, folder: Path) -> Any:
+    wanted = _WANTED.get(flag.word, "a name or a number")
     if flag.choices:
         wanted = f"one of {', '.join(flag.choices)}"
-    else:
-        wanted = (
-            "a whole number" if flag.word is int else "a number" if flag.word is float else "a name"
-        )
     wrong = InputError(f"{key} must be {wanted}; got {value!r}.")
     if isinstance(value, bool) or not isinstance(value, str | int | float) or "\0" in str(value):
         raise wrong
@@ -141,11 +145,22 @@ def _word(key: str, value: Any, flag: Flag, folder: Path) -> Any:
         raise wrong from None
     if flag.choices and word not in flag.choices:
         raise wrong
-    return folder / word if flag.word is Path else word
+    if flag.word is not Path:
+        return word
+    return folder / word if flag is FLAGS["out"] else _found(folder, word)
+
+
+def _found(folder: Path, written: Path) -> Path:
+    """A table's path. Where the files were handed on together, it lies beside the settings."""
+    path, beside = folder / written, folder / PureWindowsPath(written).name
+    if not path.exists() and beside.is_file():
+        warn(f"There is no {written}, so {beside} is read in its place.")
+        return beside
+    return path
 
 
 def _variogram(key: str, table: Any) -> Variogram:
-    _require_keys(key, table, {"structures"}, {"nugget", "absolute-sill"})
+    _require_keys(key, table, {"structures"}, {"nugget", "absolute-sill", "checksum"})
     if not isinstance(table["structures"], list) or not table["structures"]:
         raise InputError(f"{key} must be {_MODEL_SHAPE}.")
     try:
@@ -153,7 +168,9 @@ def _variogram(key: str, table: Any) -> Variogram:
         nugget = checks.number(table.get("nugget", 0.0), "nugget", 0)
     except OverflowError:
         raise InputError(f"{key} has a number that is too large.") from None
-    return Variogram(nugget, structures, _truth("absolute-sill", table.get("absolute-sill", False)))
+    absolute = _truth("absolute-sill", table.get("absolute-sill", False))
+    variogram = Variogram(nugget, structures, absolute)
+    return replace(variogram, as_written=table.get("checksum") == variogram.checksum)
 
 
 def _structure(key: str, part: Any) -> Structure:

@@ -2,25 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from outlier_ext.blocks.default_grid import block_domains_of, lay_grid
-from outlier_ext.blocks.reading import read_blocks
+from outlier_ext.blocks.assignment import matched_domains
+from outlier_ext.blocks.default_grid import block_domains_of
+from outlier_ext.blocks.reading import density_column, read_blocks
 from outlier_ext.cli.flags import Flags
 from outlier_ext.cli.inputs import Inputs
 from outlier_ext.cli.options import all_sites, single
+from outlier_ext.cli.regrouping import renamed
 from outlier_ext.cli.settings import Settings
 from outlier_ext.core import checks
+from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, listing, warn
 from outlier_ext.drillholes.grade_samples import Support, samples_of
 from outlier_ext.geo.projection import look_like_degrees
+from outlier_ext.grids.block_model import BlockModel
 from outlier_ext.grids.grid import Grid
+from outlier_ext.grids.targets import Blocks, own_domains, own_table
 from outlier_ext.samples import names
 from outlier_ext.samples.samples import Samples, domain_rows
+from outlier_ext.study.ground import laid_on
+from outlier_ext.study.resources import class_codes
 from outlier_ext.study.task import BlockOptions
 
 
@@ -32,27 +42,34 @@ class Layout(NamedTuple):
 
 
 def block_layout(settings: Settings, inputs: Inputs) -> Layout:
-    """The user's blocks; or ours, which are laid here only if several metals share them."""
+    """The user's blocks; or ours, which are laid here unless one study has all the samples."""
     flags, first = settings.of(), inputs.supports[0]
-    samples = samples_of(all_sites(inputs.supports), first.samples.crs)
+    samples = samples_of(all_sites(inputs.ground), first.samples.crs)
+    grid: Blocks | None
     if flags.block_model is not None:
-        grid = _block_model(flags.block_model, flags, samples, first)
+        grid = _merged(_block_model(flags.block_model, flags, samples, first), inputs.merged)
     else:
         grid = _grid(flags, samples)
-    sizing, domains = dict[str, str](), None
-    if len(inputs.supports) > 1:
-        if grid is None:
-            grid, sizing = lay_grid(samples, single(flags.block_size))
-        if samples.domains is not None and getattr(grid, "domains", None) is None:
-            domains = block_domains_of(samples, grid)
-    size = single(flags.block_size) if grid is None else None
-    density, notes = _density(settings, inputs, samples, grid)
-    return Layout(BlockOptions(grid, size, domains, density, sizing), notes)
+    layout = BlockOptions(grid, single(flags.block_size) if grid is None else None)
+    if len(inputs.supports) > 1 or flags.exclude:
+        layout = laid_on(samples, layout, flags.exclude)
+    if flags.report_by is not None:
+        class_codes(grid, flags.report_by)  # A wrong name is better refused before the work.
+    density, notes = _density(settings, inputs, samples, layout.grid)
+    return Layout(replace(layout, density=density), notes)
+
+
+def _merged(model: BlockModel, merged: Mapping[str, str]) -> BlockModel:
+    if merged and model.domains is not None:
+        model.domains = renamed(matched_domains(model.domains, merged, len(model)), merged)
+    return model
 
 
 def _grid(flags: Flags, samples: Samples) -> Grid | None:
     if flags.block_coords or flags.block_domain:
         raise InputError("--block-coords and --block-domain need a --block-model.")
+    if words := [size for size in flags.block_size or () if isinstance(size, str)]:
+        raise InputError(f"--block-size needs a number, or a --block-model with {words[0]!r}.")
     if flags.origin is None and flags.count is None and flags.rotation is None:
         return None
     if flags.origin is None or flags.count is None or flags.block_size is None:
@@ -91,27 +108,66 @@ def _block_model(path: Path, flags: Flags, samples: Samples, support: Support) -
 
 
 def _density(
-    settings: Settings, inputs: Inputs, samples: Samples, grid: Any
+    settings: Settings, inputs: Inputs, samples: Samples, grid: Blocks | None
 ) -> tuple[Any, list[str]]:
-    """A number or a column for all the blocks, or else a number for each domain."""
-    domains = domain_rows(samples.domains, len(samples))
+    """The `density` of `study`, and what to say of it.
+
+    A word is a number, or a column of the block model, or else a column of the assays.
+    """
+    flags, table = settings.of(), None if grid is None else own_table(grid)
+    columns = [] if table is None else list(table)
+    domains = [
+        name for name in domain_rows(samples.domains, len(samples)) if name not in flags.exclude
+    ]
     words = {name: settings.of(None, name).density for name in domains}
-    table = getattr(grid, "table", None)
     if len(set(words.values())) == 1:
-        word = next(iter(words.values()))
-        if word is None or _number(word) is not None:
-            return word and _number(word), []
-        if table is not None and (column := names.present(list(table), word)):
-            return column, []
+        word = words[domains[0]]
+        if word is None:
+            return None, []
+        if for_all := _number(word) or names.present(columns, word):
+            return for_all, []
     if bare := [name for name, word in words.items() if word is None]:
         raise InputError(f"Some domains have a density, and {listing(bare)} has none.")
-    density, origin = {}, ""
-    for name, word in words.items():
-        if (number := _number(str(word))) is None:
-            number, origin = _measured(inputs, str(word), name, table), ", from the assay table"
-        density[name] = number
-    shown = listing((f"{name} {value:.3g}" for name, value in density.items()), 30)
-    return density, [f"Density by domain{origin}: {shown}."]
+    density: dict[str, float | str] = {}
+    shown = []
+    for name in domains:
+        word = str(words[name])
+        if number := _number(word):
+            density[name] = number
+            shown.append(f"{name} {number:.3g}")
+        elif column := names.present(columns, word):
+            density[name] = column
+            shown.append(f"{name} from the blocks' {column}")
+        else:
+            density[name] = _measured(inputs, word, name, table, flags.length != "none")
+            shown.append(f"{name} {density[name]:.3g} (the samples' {word})")
+    notes = [f"Density by domain: {listing(shown, 30)}."]
+    if grid is not None and any(isinstance(each, str) for each in density.values()):
+        return _of_each_block(density, samples, grid, flags.density), notes
+    return density, notes
+
+
+def _of_each_block(
+    density: Mapping[str, float | str], samples: Samples, model: Blocks, elsewhere: str | None
+) -> Floats:
+    """From a number or a column for each domain. `elsewhere` is the word for the other blocks."""
+    table, own = own_table(model), own_domains(model)
+    assert table is not None
+    labels = (
+        block_domains_of(samples, model)
+        if own is None
+        else matched_domains(own, density, len(model))
+    )
+    other = elsewhere and (_number(elsewhere) or names.present(list(table), elsewhere))
+    sources = pd.Series(labels).map(density).astype(object)
+    sources[sources.isna()] = other or 1.0
+    values = np.empty(len(model))
+    for source in sources.unique():
+        inside = (sources == source).to_numpy()
+        values[inside] = (
+            density_column(table[inside], source) if isinstance(source, str) else source
+        )
+    return values
 
 
 def _number(word: str) -> float | None:
@@ -122,9 +178,9 @@ def _number(word: str) -> float | None:
     return checks.number(number, "--density", 0, strict=True)
 
 
-def _measured(inputs: Inputs, word: str, domain: str, blocks: Any) -> float:
+def _measured(inputs: Inputs, word: str, domain: str, blocks: Any, by_length: bool) -> float:
     """The mean by length of a column of the assays, in one domain."""
-    support = inputs.supports[0]
+    support = inputs.ground[0]
     table, domains = support.assays.table, support.assays.domains
     if (name := names.present(table.names, word)) is None:
         others = "" if blocks is None else f" The block model has: {listing(blocks, 100)}."
@@ -134,7 +190,7 @@ def _measured(inputs: Inputs, word: str, domain: str, blocks: Any) -> float:
         )
     table.require_readable(name, "Correct it, or set missing to that text.")
     values = table.values(name)[0]
-    lengths = np.ones(len(values)) * np.asarray(support.derived.get("length", 1.0))
+    lengths = _row_lengths(support) if by_length else np.ones(len(values))
     used = ~np.isnan(values * lengths) & (domains is None or domains == domain)
     if (unmeasured := used & (values <= 0)).any():
         warn(f"{name} is not above 0 on {table.where(unmeasured)}, and is taken as not measured.")
@@ -145,3 +201,17 @@ def _measured(inputs: Inputs, word: str, domain: str, blocks: Any) -> float:
             "settings file."
         )
     return float(np.average(values[used], weights=lengths[used]))
+
+
+def _row_lengths(support: Support) -> Floats:
+    """Each row's length, from its depths or a column of lengths; or else 1."""
+    assays = support.assays
+    if "length" in assays.chosen:
+        found = [assays.chosen["length"]]
+    elif "length" in support.derived:
+        return support.derived["length"].to_numpy()
+    else:
+        found = names.candidates(assays.table.names, "length", assays.chosen.values())
+    lengths = assays.table.values(found[0])[0] if len(found) == 1 else np.zeros(len(assays.kept))
+    known = lengths > 0
+    return np.where(known, lengths, np.median(lengths[known]) if known.any() else 1.0)

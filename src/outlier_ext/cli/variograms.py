@@ -22,9 +22,12 @@ def variograms_of(flags: Flags) -> tuple[Variogram | None, Variogram | None]:
     if flags.structure is None:
         if flags.nugget is not None or flags.angles is not None:
             raise InputError("--nugget and --angles need a --structure.")
-        if flags.model is not None and flags.absolute_sill:
-            return replace(flags.model, absolute_sill=True), flags.score_model
-        return flags.model, flags.score_model
+        model, scores = flags.model, flags.score_model
+        if model is not None and scores is not None and scores.as_written and not model.as_written:
+            scores = None  # It was written with another model, and would hide the edit.
+        if model is not None and flags.absolute_sill:
+            model = replace(model, absolute_sill=True)
+        return model, scores
     structures = [_typed_structure(words, flags.angles or ()) for words in flags.structure]
     typed = Variogram(flags.nugget or 0.0, structures, flags.absolute_sill)
     return (typed, None) if flags.variogram_of == "grades" else (None, typed)
@@ -81,7 +84,7 @@ def _as_structure(model: gs.CovModel) -> Structure:
         kind=model.name.lower(),
         sill=float(model.var),
         ranges=[float(f"{each:.5g}") for each in reach],
-        angles=[round(angle, 2) + 0.0 for angle in angles],
+        angles=[round(float(angle), 2) + 0.0 for angle in angles],
         exact=[float(number) for number in (length, *model.anis, *model.angles)],
     )
 
@@ -92,4 +95,5 @@ def as_variogram(model: Sequence[gs.CovModel], *, of_grades: bool) -> Variogram:
         nugget=float(sum(part.nugget for part in model)),
         structures=[_as_structure(part) for part in model],
         absolute_sill=of_grades and bool(np.isclose(total_sill(model), 1)),
+        as_written=True,
     )

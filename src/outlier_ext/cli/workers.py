@@ -59,19 +59,24 @@ def _load() -> None:
 @contextmanager
 def cluster(address: str | None) -> Iterator[None]:
     """Send jobs to the Dask scheduler at this address, if there is one."""
-    with ExitStack() as stack:
-        if address is not None:
-            import joblib
-
-            distributed = library("distributed", "--scheduler")
-            try:
-                with step(f"Connecting to {address}"):
-                    client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT)
-                    stack.enter_context(client)
-                    client.wait_for_workers(1, _SECONDS_TO_CONNECT)
-            except (OSError, ValueError, RuntimeError) as error:
-                raise InputError(
-                    f"No Dask scheduler with workers is at {address}: {error}"
-                ) from None
-            stack.enter_context(joblib.parallel_config(backend="dask"))
+    if address is None:
         yield
+        return
+    import joblib
+
+    distributed = library("distributed", "--scheduler")
+    with ExitStack() as stack:
+        try:
+            with step(f"Connecting to {address}"):
+                client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT)
+                stack.enter_context(client)
+                client.wait_for_workers(1, _SECONDS_TO_CONNECT)
+        except (OSError, ValueError, RuntimeError) as error:
+            raise InputError(f"No Dask scheduler with workers is at {address}: {error}") from None
+        stack.enter_context(joblib.parallel_config(backend="dask"))
+        try:
+            yield
+        except distributed.KilledWorker:
+            raise InputError(
+                f"The workers of {address} were killed, most often for lack of memory."
+            ) from None

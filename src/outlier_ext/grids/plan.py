@@ -62,6 +62,14 @@ class Plan:
             np.add.at(heights, cells, self._heights[rows])
         return self.grid.to_array(sums / np.where(heights > 0, heights, np.nan))
 
+    def total(self, amounts: Floats) -> Floats:
+        """Each block's amount shared among its cells, as [x, y]; NaN where there is none."""
+        sums, shares = np.full(len(self.grid), np.nan), amounts / self._count.prod(axis=1)
+        for rows, cells in self._covered(amounts):
+            sums[cells] = np.nan_to_num(sums[cells])
+            np.add.at(sums, cells, shares[rows])
+        return self.grid.to_array(sums)
+
     def highest(self, values: Floats) -> Floats:
         """The greatest value over each cell, as [x, y]; NaN where there is none."""
         found = np.full(len(self.grid), np.nan)

@@ -5,5 +5,6 @@
   `table_rows` finds the table among titles and totals.
 - `assays` makes one grade's samples of a table, and offers `read_samples`. `locations` finds their
   coordinates, and `remarks` what the other columns suggest is wrong.
-- `writing` writes tables and block models, whole or not at all, with `vtk` and `raster`.
+- `writing` writes tables and block models, with `vtk` and `raster`. `staging` puts files in place,
+  all of them or none.
 """

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,7 @@ class Assays:
         negatives: str | None = None,
         text: str = "error",
         detection_limit: float | None = None,
+        merged: Mapping[str, str] | None = None,
     ) -> None:
         self.table, self.changes, self.remarks = table, list[str](), list[str]()
         self.limit = checked_limit(detection_limit) or table.limit
@@ -55,7 +56,10 @@ class Assays:
         self.domains: NDArray[Any] | None = None
         self.axes: list[str] = []
         if domain is not None:
-            self.set_domains(table.labels(self.chosen["domain"]))
+            codes = pd.Series(table.labels(self.chosen["domain"]), dtype=object)
+            self.set_domains(
+                codes.map(lambda code: (merged or {}).get(code, code)).to_numpy(object)
+            )
 
     def set_domains(self, codes: NDArray[Any]) -> None:
         """Give every row its domain. An empty code is a domain of its own."""

@@ -14,6 +14,9 @@ from outlier_ext.grids.grid import ascending_array
 from outlier_ext.grids.plan import Plan
 from outlier_ext.grids.targets import Blocks, is_grid
 
+# Columns that are summed, and so must be shared among a block's pixels.
+_AMOUNTS = ("tonnes", "metal")
+
 
 def write_geotiff(path: Path, blocks: Blocks, fields: dict[str, Floats]) -> None:
     """Write a named band for each field, with north at the top unless the blocks are rotated."""
@@ -22,7 +25,7 @@ def write_geotiff(path: Path, blocks: Blocks, fields: dict[str, Floats]) -> None
         grid, bands = blocks, (ascending_array(blocks, values) for values in fields.values())
     else:
         plan = Plan(blocks)
-        grid, bands = plan.grid, (plan.mean(values) for values in fields.values())
+        grid, bands = plan.grid, (_band(plan, name, values) for name, values in fields.items())
     if grid.crs is None:
         warn(f"{path.name} has no coordinate reference system, because the blocks have no crs.")
     right, up = block_axes(grid.rotation, 2) * np.array(grid.size)[:, None]
@@ -35,9 +38,14 @@ def write_geotiff(path: Path, blocks: Blocks, fields: dict[str, Floats]) -> None
         "crs": grid.crs and grid.crs.to_wkt(),
     }
     storage = {"compress": "deflate", "interleave": "band", "bigtiff": "if_safer"}
-    with rasterio.open(
-        path, "w", "GTiff", dtype="float64", nodata=np.nan, **layout, **storage
-    ) as file:
-        for number, (name, band) in enumerate(zip(fields, bands, strict=True), 1):
-            file.write(band.T[::-1], number)
-            file.set_band_description(number, name)
+    # GDAL only logs a write that fails, so Python writes the file, and raises.
+    with rasterio.MemoryFile() as memory:
+        with memory.open("GTiff", dtype="float64", nodata=np.nan, **layout, **storage) as image:
+            for number, (name, band) in enumerate(zip(fields, bands, strict=True), 1):
+                image.write(band.T[::-1], number)
+                image.set_band_description(number, name)
+        path.write_bytes(memory.getbuffer())
+
+
+def _band(plan: Plan, name: str, values: Floats) -> Floats:
+    return plan.total(values) if name.lower() in _AMOUNTS else plan.mean(values)

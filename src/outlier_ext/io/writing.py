@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import tempfile
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,25 +18,10 @@ from outlier_ext.grids.grid import Grid, ascending_array
 from outlier_ext.grids.targets import Blocks, as_grid, is_grid, sizes_of
 from outlier_ext.io.raster import write_geotiff
 from outlier_ext.io.spreadsheet_text import guarded
+from outlier_ext.io.staging import staged
 from outlier_ext.io.vtk import write_rectilinear, write_unstructured
 
 _GSLIB_MISSING = -1e21
-
-
-@contextmanager
-def staged(folder: Path) -> Iterator[Path]:
-    """A scratch folder whose files move into `folder` once all of them are written."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:
-            yield Path(scratch)
-            files = sorted(Path(scratch).iterdir())
-            if blocked := [file.name for file in files if (folder / file.name).is_dir()]:
-                raise InputError(f"Cannot write {folder / blocked[0]}: it is a folder.")
-            for file in files:
-                file.replace(folder / file.name)
-    except OSError as error:
-        raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
@@ -66,7 +49,8 @@ def write_blocks(
         or ``.dat`` lists a full grid with x fastest, or a `BlockModel` as the CSV does, with -1e21
         for no value. ``.vtr`` has a VTK cell for every block of an unrotated grid, and ``.vtu``
         one for each block kept, of any kind. ``.tif`` is a GeoTIFF of 2-D blocks with their
-        ``crs``, and a band for each column; a `BlockModel` gets pixels of its smallest block.
+        ``crs``, and a band for each column; a `BlockModel` gets pixels of its smallest block,
+        which share a block's ``tonnes`` or ``metal`` and repeat its other values.
     grid : Grid or BlockModel
     columns : dict of array_like, or pandas.DataFrame
         One number for each block kept, under each name.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import count, product
 from pathlib import Path
@@ -16,8 +16,15 @@ from outlier_ext.core.errors import InputError
 from outlier_ext.detection.topcut import SAME_METAL
 from outlier_ext.drillholes.grade_samples import Support
 from outlier_ext.geo.projection import reprojected
+from outlier_ext.io.staging import staged
 from outlier_ext.io.table_rows import distinct_names
-from outlier_ext.io.writing import require_writable, staged, vtk_suffix, write_blocks, write_csv
+from outlier_ext.io.writing import require_writable, vtk_suffix, write_blocks, write_csv
+from outlier_ext.report.earlier_run import (
+    EarlierRun,
+    remove_abandoned_scratch,
+    same_file,
+    write_checksums,
+)
 from outlier_ext.runtime.progress import step
 
 if TYPE_CHECKING:
@@ -55,7 +62,7 @@ class Output:
         paths = [folder / name for folder in self.folders for name in each]
         self.paths = list(dict.fromkeys(paths + [self.folder / name for name in shared]))
         for path in self.paths:
-            if any(_same(path, source) for source in self.inputs):
+            if any(same_file(path, source) for source in self.inputs):
                 raise InputError(
                     f"{path} is the input, and would be overwritten. Choose another folder."
                 )
@@ -68,7 +75,7 @@ class Output:
         for form in dict.fromkeys(formats):
             require_writable(suffixes[form], support.samples.dim)
             self.block_files.append(f"blocks{suffixes[form]}")
-        if settings is not None and _same(self.folder / self.settings, settings):
+        if settings is not None and same_file(self.folder / self.settings, settings):
             self.settings = "settings-used.toml"
         composites = [] if support.pieces is None else ["composites.csv"]
         each = [
@@ -84,9 +91,16 @@ class Output:
     @contextmanager
     def _staged(self) -> Iterator[dict[Path, Path]]:
         """A scratch folder for each folder, so that all the files are written or none."""
-        with ExitStack() as stack:
-            folders = dict.fromkeys([self.folder, *self.folders])
-            yield {folder: stack.enter_context(staged(folder)) for folder in folders}
+        remove_abandoned_scratch(self.folder)
+        earlier = EarlierRun(self.folder, self.paths, self.inputs)
+        with staged(self.folder, earlier.obsolete) as root:
+            folders = [self.folder, *self.folders]
+            scratch = {folder: root / folder.relative_to(self.folder) for folder in folders}
+            for folder in scratch.values():
+                folder.mkdir(exist_ok=True)
+            yield scratch
+            write_checksums(root)
+        earlier.remark()
 
     @step("Writing")
     def write(
@@ -150,10 +164,6 @@ def _name_assays(page: Any, support: Support) -> None:
 
 def _write_text(path: Path, text: str) -> None:
     path.write_text(text, "utf-8", errors="replace")  # A file's name need not be Unicode.
-
-
-def _same(path: Path, other: Path) -> bool:
-    return path.exists() and other.exists() and path.samefile(other)
 
 
 def _folder_names(metals: Sequence[str]) -> list[str]:

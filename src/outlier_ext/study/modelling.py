@@ -55,7 +55,7 @@ def fitted_kriging(samples: Samples, task: DomainTask) -> FittedKriging:
     """Fit what the user has not given."""
     options = task.options
     model, score_model = _models(samples, options)
-    search = options.search or _default_search(samples, options.model is None)
+    search = options.search or default_search(samples, options.model is None)
     krige = Kriging(samples, model, search, nonnegative=options.nonnegative)
     automatic = options.model is None and options.score_model is None
     context = Context(krige, task.blocks, score_model)
@@ -95,7 +95,7 @@ def _models(samples: Samples, options: Options) -> tuple[list[gs.CovModel], list
     return model, scores
 
 
-def _default_search(samples: Samples, fitted: bool) -> Search:
+def default_search(samples: Samples, fitted: bool) -> Search:
     """The nearest samples at any distance, from eight holes or more if they are densely sampled.
 
     Along fitted axes a search strays to far holes, and predicts worse than in a sphere.

@@ -22,7 +22,14 @@ from outlier_ext.samples.distribution import as_distribution
 from outlier_ext.samples.samples import Samples, domain_rows
 from outlier_ext.study.evidence import OWN
 from outlier_ext.study.findings import DomainStudy
-from outlier_ext.study.resources import resource_table, shared_cutoffs
+from outlier_ext.study.resources import (
+    Classes,
+    capping_effects,
+    class_codes,
+    lowest_cutoffs,
+    resource_table,
+    shared_cutoffs,
+)
 from outlier_ext.study.task import Options
 
 
@@ -83,13 +90,17 @@ class StudyResult:
             }
         )
 
-    def resources(self, cutoffs: ArrayLike | None = None) -> pd.DataFrame:
+    def resources(self, cutoffs: ArrayLike | None = None, *, by: str | None = None) -> pd.DataFrame:
         """Sum up the blocks at or above each cutoff.
 
         Parameters
         ----------
         cutoffs : array_like, optional
-            By default each domain's own, and three that all share. 0 is always among them.
+            By default each domain's own, and three that all share. 0 is always among them, and
+            holds every block. For a variable with negative samples, a lower cutoff does that.
+        by : str, optional
+            A column of the `BlockModel`, such as a resource class. Each domain's rows are split by
+            its codes, which stand in a column after ``domain``.
 
         Returns
         -------
@@ -99,7 +110,7 @@ class StudyResult:
             ``recoverable`` is no column: it is what the true blocks are expected to hold.
         """
         levels = None if cutoffs is None else checks.as_finite(np.atleast_1d(cutoffs), "cutoffs")
-        return resource_table(self.domains, levels)
+        return resource_table(self.domains, levels, _classes(self, by))
 
     def sample_table(self) -> pd.DataFrame:
         """One row for each sample.
@@ -187,12 +198,41 @@ class StudyResult:
 
 def chance_maps(result: StudyResult) -> dict[str, Floats]:
     """Each block's chance of a grade above each cutoff that all the domains share, by name."""
-    cutoffs = [cutoff for cutoff in shared_cutoffs(result.domains) if cutoff != 0]
+    cutoffs = np.setdiff1d(shared_cutoffs(result.domains), lowest_cutoffs(result.domains))
     chances = np.full((len(result.grid), len(cutoffs)), np.nan)
     for name, found in result.domains.items():
         if found.local is not None:
             chances[result.block_domains == name] = found.local.exceedance(cutoffs)
     return {f"chance_above_{c:.12g}": column for c, column in zip(cutoffs, chances.T, strict=True)}
+
+
+def capping_summary(result: StudyResult) -> pd.DataFrame:
+    """The capping table of a technical report: each domain's cap, on samples and on blocks."""
+    choices = {}
+    for name, found in result.domains.items():
+        options, advice = result.options[name], found.recommendation
+        source = None if advice is None else "recommended"
+        choices[name] = {
+            "cap_source": source if options.cap is None else "given",
+            "estimate": None if found.estimate is None else options.estimate,
+        }
+    table = result.capping.join(pd.DataFrame.from_dict(choices, orient="index"))
+    table = table.join(capping_effects(result.domains).set_index("domain"))
+    return table.astype({"blocks": "Int64"}).reset_index()
+
+
+def metal_lost(result: StudyResult, by: str) -> pd.DataFrame:
+    """The tonnes, and the metal that the cap takes, by domain and a column of the block model."""
+    return capping_effects(result.domains, _classes(result, by))
+
+
+def _classes(result: StudyResult, by: str | None) -> Classes | None:
+    if by is None:
+        return None
+    codes, labels = class_codes(result.grid, by), result.block_domains
+    return Classes(
+        str(codes.name), {name: codes.to_numpy(object)[labels == name] for name in result.domains}
+    )
 
 
 def _cap(found: DomainStudy) -> float:
@@ -214,11 +254,16 @@ def _after(own: pd.DataFrame, ours: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([own.rename(columns=renamed), ours], axis=1)
 
 
+def column_name(treatment: str) -> str:
+    """A treatment's name in a form that any mining package accepts."""
+    return re.sub(r"\W+", "_", treatment.lower()).strip("_") or "treatment"
+
+
 def _with_treatments(columns: dict[str, Any], treated: dict[str, Floats]) -> dict[str, Any]:
-    """Add a column for each treatment, under a name that any mining package accepts."""
+    """Add a column for each treatment."""
     for key, values in treated.items():
         if key not in OWN:
-            name = re.sub(r"\W+", "_", key.lower()).strip("_") or "treatment"
+            name = column_name(key)
             while name in columns:
                 name += "_treated"
             columns[name] = values

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks
+from outlier_ext.core.checks import Bools
 from outlier_ext.core.errors import InputError, listing
 from outlier_ext.core.vocabulary import Vocabulary, vocabulary_for
 from outlier_ext.covariance.models import Model
@@ -22,10 +23,14 @@ from outlier_ext.protocol.treatment import Treatment, as_treatments, by_name
 from outlier_ext.runtime.parallel import largest_first
 from outlier_ext.samples.samples import Samples, domain_rows, require_samples
 from outlier_ext.study.block_layout import count_of_blanks, laid_out, with_mean_checked
+from outlier_ext.study.candidates import usual_treatments
 from outlier_ext.study.domain import study_domain
 from outlier_ext.study.evidence import OWN
-from outlier_ext.study.result import StudyResult
-from outlier_ext.study.task import BlockOptions, DomainTask, Options
+from outlier_ext.study.findings import DomainStudy
+from outlier_ext.study.ground import laid_on
+from outlier_ext.study.resources import block_models, is_signed
+from outlier_ext.study.result import StudyResult, column_name
+from outlier_ext.study.task import ESTIMATES, BlockOptions, DomainTask, Options
 
 
 def study(
@@ -44,16 +49,20 @@ def study(
     cutoffs: ArrayLike | Mapping[Any, Any] | None = None,
     cap: float | Mapping[Any, float] | None = None,
     treatment: Treatment | Mapping[Any, Treatment] | None = None,
-    treatments: Sequence[Treatment] | Mapping[str, Treatment] | None = None,
+    treatments: Sequence[Treatment | str] | Mapping[str, Treatment] | None = None,
     nonnegative: bool = False,
     n_jobs: int | None = None,
     density: ArrayLike | str | Mapping[Any, float] | None = None,
     absolute_sill: bool = False,
+    estimate: str | Mapping[Any, str] = "recommended",
+    restrict: ArrayLike | Mapping[Any, Any] | None = None,
+    exclude: Collection[Any] = (),
 ) -> StudyResult:
     """In each domain, decluster, model, krige, compare the treatments and recommend one.
 
-    Every option from `cell_size` to `treatment` may also be a dict by domain. What is not given is
-    chosen from the data, and shown in the result's ``settings``.
+    Every option from `cell_size` to `treatment` may also be a dict by domain, and so may
+    `estimate` and `restrict`. What is not given is chosen from the data, and shown in the result's
+    ``settings``.
 
     Parameters
     ----------
@@ -83,11 +92,12 @@ def study(
     cutoffs : array_like, optional
         As in `compare`.
     cap : float, optional
-        The top-cut to report, in place of ours.
+        Your own top-cut, or ``inf`` for none. It gives the ``capped`` model.
     treatment : Treatment, optional
         The treatment of the block model, in place of ours.
     treatments : list of Treatment, or a dict of them by name, optional
-        Those to compare. By default all.
+        Those to compare. By default all of ours, and with an empty list none. Ours can also be
+        named as in `StudyResult.block_table`, as in ``["cap_p99", "rspp"]``.
     nonnegative : bool
         As in `Kriging`.
     n_jobs : int, optional
@@ -97,6 +107,13 @@ def study(
         domain. By default the block model's own, or 1.
     absolute_sill : bool
         Take the `model` as it is, even if its sill is 1.
+    estimate : {"recommended", "capped", "recipe", "untreated"}
+        The model that is the result's ``estimate``, and that is checked.
+    restrict : (grade, radius) or a list of them, optional
+        Your own high-yield restriction. With the cap, it gives the ``recipe`` model.
+    exclude : list, optional
+        Domains to leave out. Their ground does not pass to the others, as it would if you
+        dropped their samples.
 
     Returns
     -------
@@ -104,6 +121,7 @@ def study(
         ``result.estimate.values`` is the recommended block model.
     """
     domains = domain_rows(require_samples(samples).domains, len(samples))
+    own, usual = _to_compare(treatments)
     options = {
         name: Options(
             seed=seed,
@@ -115,12 +133,23 @@ def study(
             cutoffs=_for_domain("cutoffs", cutoffs, name, domains),
             cap=_for_domain("cap", cap, name, domains),
             treatment=_for_domain("treatment", treatment, name, domains),
-            treatments=_named(treatments),
+            restrict=_tiers(_for_domain("restrict", restrict, name, domains)),
+            estimate=_for_domain("estimate", estimate, name, domains) or "recommended",
+            treatments=own,
+            usual=usual,
             nonnegative=nonnegative,
         )
         for name in domains
     }
     blocks = BlockOptions(grid, block_size, block_domains, density)
+    if excluded := [exclude] if isinstance(exclude, str) else list(exclude):
+        kept = _kept(samples, excluded)
+        blocks, samples = laid_on(samples, blocks, excluded), samples.select(kept)
+        if lengths is not None:
+            lengths = as_lengths(lengths, len(kept))[kept]
+        if np.ndim(errors) > 0:
+            errors = checks.as_finite(errors, "errors", len(kept))[kept]
+        options = {name: options[name] for name in options if name not in excluded}
     return carried_out([planned(samples, blocks, options, lengths, errors)], n_jobs)[0]
 
 
@@ -183,9 +212,51 @@ def carried_out(plans: Sequence[Plan], n_jobs: int | None) -> list[StudyResult]:
     results = []
     for plan in plans:
         result = replace(plan.result, domains={task.name: next(found) for task in plan.tasks})
+        result = _with_notes(result)
         blanks = count_of_blanks(result.block_domains, result.estimate.values)
         results.append(replace(result, settings=result.settings | blanks))
     return results
+
+
+def _with_notes(result: StudyResult) -> StudyResult:
+    signed, domains = is_signed(result.domains), {}
+    for name, found in result.domains.items():
+        notes = [*_on_choices(found, result.options[name]), *_on_negatives(found, signed)]
+        domains[name] = replace(found, notes=[*found.notes, *notes])
+    return replace(result, domains=domains)
+
+
+def _on_choices(found: DomainStudy, options: Options) -> Iterator[str]:
+    """Say where the user's cap or restriction is not in the model that is `estimate`."""
+    models = block_models(found)
+
+    def differs(model: str) -> bool:
+        return model in models and not np.array_equal(models[model], models["estimate"], True)
+
+    if options.restrict and options.estimate != "recipe" and differs("recipe"):
+        yield (
+            'Your restriction is in the model "recipe", and not in "estimate". Set estimate to '
+            '"recipe" to have it there.'
+        )
+    elif options.cap is not None and options.estimate == "recommended" and differs("capped"):
+        yield (
+            'Your cap is in the model "capped", and does not change "estimate". Set estimate to '
+            '"capped" to have it there.'
+        )
+
+
+def _on_negatives(found: DomainStudy, signed: bool) -> Iterator[str]:
+    counts = {model: np.sum(values < 0) for model, values in block_models(found).items()}
+    shown = [
+        f"{count:,} {model}" for model, count in counts.items() if count and model != "nearest"
+    ]
+    if not shown:
+        return
+    counted = f"Of {len(found.grid):,} blocks, some are negative: {listing(shown)}."
+    if signed:
+        yield f"{counted} The resources have them at their lowest cutoff, which is below 0."
+    else:
+        yield f"{counted} They count at the cutoff of 0. Set nonnegative to have none."
 
 
 def _require_weight(samples: Samples, rows: Mapping[Any, Any]) -> None:
@@ -196,25 +267,72 @@ def _require_weight(samples: Samples, rows: Mapping[Any, Any]) -> None:
         )
 
 
-def _named(treatments: Any) -> dict[str, Treatment] | None:
-    named = None if treatments is None else by_name(treatments)
-    if reserved := set(OWN) & set(named or ()):
+def _kept(samples: Samples, excluded: Sequence[Any]) -> Bools:
+    domains = domain_rows(samples.domains, len(samples))
+    _require_domains("exclude", excluded, domains)
+    kept = np.ones(len(samples), bool)
+    for name in excluded:
+        kept[domains[name]] = False
+    if not kept.any():
+        raise InputError("exclude names every domain, so nothing is left to study.")
+    return kept
+
+
+def _to_compare(treatments: Any) -> tuple[dict[str, Treatment] | None, tuple[str, ...] | None]:
+    """The user's own treatments by name, or else the names of the usual ones that are wanted."""
+    if treatments is None:
+        return None, None
+    if isinstance(treatments, list | tuple | Mapping) and not treatments:
+        return {}, None
+    words = [treatments] if isinstance(treatments, str) else treatments
+    if isinstance(words, list | tuple) and all(isinstance(word, str) for word in words):
+        return to_compare_by_name(words)
+    named = by_name(treatments)
+    if reserved := set(OWN) & set(named):
         raise InputError(
             f"The study has its own {listing(reserved)}; give the treatment another name."
         )
-    return named
+    return named, None
+
+
+def to_compare_by_name(
+    words: Sequence[str],
+) -> tuple[dict[str, Treatment] | None, tuple[str, ...] | None]:
+    """`Options.treatments` and `Options.usual`, from "none" or from names of usual treatments."""
+    wanted = [column_name(word) for word in words]
+    if set(wanted) == {"none"}:
+        return {}, None
+    usual = {column_name(name): name for name in usual_treatments(0, Search())}
+    if unknown := [word for word in words if column_name(word) not in usual]:
+        raise InputError(
+            f"treatments must be none, or some of {listing(usual, 30)}; got {unknown[0]!r}."
+        )
+    return None, tuple(usual[column] for column in wanted)
+
+
+def _tiers(restrict: Any) -> tuple[tuple[float, float], ...] | None:
+    if restrict is None:
+        return None
+    pairs = np.atleast_2d(checks.as_floats(restrict, "restrict"))
+    if pairs.size and pairs.shape[1:] != (2,):
+        raise InputError(f"restrict must be pairs of a grade and a radius; got {restrict!r}.")
+    return tuple((grade, radius) for grade, radius in pairs.reshape(-1, 2).tolist())
 
 
 def _for_domain(option: str, value: Any, name: Any, domains: Collection[Any]) -> Any:
     """One domain's value of an option that may be a dict by domain."""
     if not isinstance(value, Mapping):
         return value
-    if unknown := set(value) - set(domains):
+    _require_domains(option, value, domains)
+    return value.get(name)
+
+
+def _require_domains(option: str, named: Collection[Any], domains: Collection[Any]) -> None:
+    if unknown := [name for name in named if name not in domains]:
         raise InputError(
             f"{option} names the domain {listing(map(repr, unknown))}, and the domains are "
             f"{listing(map(repr, domains), 30)}."
         )
-    return value.get(name)
 
 
 def _check(options: Options, samples: Samples) -> None:
@@ -229,5 +347,12 @@ def _check(options: Options, samples: Samples) -> None:
         checks.as_finite(np.atleast_1d(options.cutoffs), "cutoffs")
     if options.cap is not None and not np.array_equal(options.cap, np.inf):
         checks.number(options.cap, "cap")
+    checks.one_of(options.estimate, "estimate", ESTIMATES)
+    for grade, radius in options.restrict or ():
+        if not (np.isfinite(grade) and 0 < radius < np.inf):
+            raise InputError(
+                f"restrict must have a finite grade and a radius above 0; got {grade:g} and "
+                f"{radius:g}."
+            )
     if options.treatment is not None:
         as_treatments([options.treatment])
