@@ -30,6 +30,7 @@ from .detection.volumes import Volumes as Volumes
 from .detection.volumes import volumes_of_influence as volumes_of_influence
 from .drillholes.operations import composite as composite
 from .drillholes.operations import desurvey as desurvey
+from .drillholes.operations import read_samples as read_samples
 from .grids.block_model import BlockModel as BlockModel
 from .grids.grid import Grid as Grid
 from .hosts.conversion import as_model as as_model
@@ -39,7 +40,6 @@ from .hosts.hook import unregister as unregister
 from .hosts.kriging import as_kriging as as_kriging
 from .hosts.kriging import cross_validate as cross_validate
 from .hosts.kriging import kriging_weights as kriging_weights
-from .io.assays import read_samples as read_samples
 from .io.table import read_table as read_table
 from .io.writing import write_blocks as write_blocks
 from .kriging.local import Kriging as Kriging

@@ -4,7 +4,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import outlier_ext as ox
-from outlier_ext.blocks import loading
 
 DATAMINE = """IJK,XC,YC,ZC,XINC,YINC,ZINC,ZONE,SG,PIT,AU
 0,5,5,2.5,10,10,5,01,2.7,007,-99
@@ -96,25 +95,8 @@ def test_faults_are_named(tmp_path, old, new, message):
         read(tmp_path, DATAMINE.replace(old, new), density="SG")
 
 
-@pytest.mark.parametrize(("separator", "mark"), [(",", "."), (";", ","), ("\t", ".")])
-def test_a_long_file_is_read_as_a_short_one_is(tmp_path, monkeypatch, separator, mark):
-    """Also where a column shows only at its end that it is text, or has fractions."""
-    rows = [f"{10 * i + 5},2.5,10,5,{i % 3},{i},{i},1" for i in range(300)]
-    rows += ["", f"3002.5,2.5,5,5,0,{'007' if mark == '.' else 7},,1.5"]
-    text = "Block model\n" + "\n".join(["XC,YC,XINC,YINC,ZONE,PIT,N,SG", *rows]) + "\n"
-    text = text.replace(",", separator).replace(".", mark)
-    short = read(tmp_path, text)
-    monkeypatch.setattr(loading, "_HEAD_BYTES", 1000)
-    monkeypatch.setattr(loading, "_ROWS_AT_ONCE", 100)
-    sizes, table = [], loading.Table
-    monkeypatch.setattr(loading, "Table", lambda p: sizes.append(p.stat().st_size) or table(p))
-    pd.testing.assert_frame_equal(read(tmp_path, text).table, short.table)
-    assert max(sizes) <= 1000
-
-
-def test_a_damaged_file_gives_a_model_or_an_input_error(tmp_path, monkeypatch, recwarn):
+def test_a_damaged_file_gives_a_model_or_an_input_error(tmp_path, recwarn):
     rng, read_well = np.random.default_rng(0), 0
-    monkeypatch.setattr(loading, "_HEAD_BYTES", 250)
     for rows in rng.integers(1, 4, 120):
         data = bytearray((DATAMINE + DATAMINE.partition("\n")[2] * rows).encode())
         for at in rng.integers(0, len(data), rng.integers(1, 4)):

@@ -1,5 +1,8 @@
 """Block models as tables and as ground.
 
-It reads the user's model, lays a default grid around the samples, gives blocks their domain and
-density, and cuts sections and swaths through them.
+- `reading` offers `read_blocks`. `columns` loads the table and reads its numbers, and `vendors`
+  what Datamine and Leapfrog say of a model.
+- `default_grid` lays a grid around the samples, within the `envelope` of the holes.
+- `assignment` gives blocks their domain and density.
+- `sections` and `swaths` cut through them.
 """

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from outlier_ext.blocks.reading import density_column
+from outlier_ext.blocks.columns import density_column
 from outlier_ext.core import checks
 from outlier_ext.core.errors import InputError, listing
 from outlier_ext.grids.block_model import as_density

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,24 +12,37 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from outlier_ext.blocks.loading import load_frame
-from outlier_ext.core import checks
+from outlier_ext.blocks import vendors
+from outlier_ext.blocks.columns import (
+    constants,
+    density_column,
+    load_frame,
+    number_column,
+    proportion_column,
+)
+from outlier_ext.core import checks, units
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.errors import InputError, listing, warn
-from outlier_ext.core.numbers import missing_codes
+from outlier_ext.core.errors import InputError, collected_notes, listing, numbers, warn
 from outlier_ext.geo.geodata import has_geometry, point_coords
-from outlier_ext.geo.rotation import Angles, as_rotation, to_local, to_world
+from outlier_ext.geo.rotation import Angles, as_rotation, block_axes, to_world
 from outlier_ext.grids.block_model import BlockModel
+from outlier_ext.io import plausibility
+from outlier_ext.io.locations import common_unit
+from outlier_ext.io.table import missing_words
 from outlier_ext.samples import names
 from outlier_ext.samples.dataframes import column_of
 
-# With an axis in place of the @, from the surest to the least sure.
-_CENTROIDS = ("@c", "@?(centroid|centre|center|cent|cen)@?", "@world|world@")
-_SIZES = ("@inc", "d@", "(block)?(size|siz|dim|len|length|inc)@|@(size|siz|dim|len|length)")
+# From the surest to the least sure. # is an axis's letter, and @ any of its words.
+_CENTROIDS = (
+    "#c",
+    "@(centroid|centre|center|cent|cen)|(centroid|centre|center|cent|cen)@",
+    "#world|world#",
+)
+_SIZE = "(size|siz|dim|dimension|len|length|inc)"
+_SIZES = ("#inc", "d#", f"(block|cell)?{_SIZE}@|@(block|cell)?{_SIZE}")
+_LOWER, _UPPER = ("#(lower|min)|(lower|min)#",), ("#(upper|max)|(upper|max)#",)
+_AXIS_WORDS = {"x": "(x|east|easting)", "y": "(y|north|northing)", "z": "(z|rl|elev|elevation)"}
 _DOMAINS = "domain|dom|zone|estdom|estdomain"
-
-# The phases of centroids within a block's length agree to 1 along a lattice, and 0 across it.
-_ON_LATTICE = 0.3
 
 
 def read_blocks(
@@ -41,11 +54,15 @@ def read_blocks(
     origin: ArrayLike | None = None,
     domain: str | None = None,
     density: float | str | None = None,
+    proportion: str | None = None,
     discretization: ArrayLike | None = None,
     crs: Any = None,
     **options: Any,
 ) -> BlockModel:
     """Read a block model that has a row for each block or sub-block.
+
+    Warnings name the lines that were set aside, the blocks that overlap, and any size or density
+    that is far from the others.
 
     Parameters
     ----------
@@ -55,9 +72,10 @@ def read_blocks(
         The centroids' columns. By default those named like XC, centroid_x or X.
     sizes : sequence of str or of float, optional
         The columns of the edge lengths, or the lengths of every block. By default the columns
-        named like XINC, dx, dim_x or xsize.
+        named like XINC, dx, dim_x, size(X) or _EAST, or the size in a Leapfrog header.
     rotation : float or (float, float, float), optional
-        As in `Grid`. A rotated Datamine model's own ANGLE and ROTAXIS columns are the default.
+        As in `Grid`. By default that of Datamine's ANGLE and ROTAXIS columns, or of a Leapfrog
+        header.
     origin : array_like, optional
         For centroids that are measured along the model's own axes: the point that they are
         measured from. Datamine's X0 and XMORIG columns are the default for XC, YC and ZC.
@@ -65,10 +83,12 @@ def read_blocks(
         The column of domain codes. By default one named like DOMAIN or ZONE, if there is one.
     density : float or str, optional
         A number or a column. By default 1.
+    proportion : str, optional
+        The column of the share of each block that counts, from 0 to 1 or in percent.
     discretization, crs : optional
         As in `BlockModel`.
     **options
-        ``decimal``, ``encoding``, ``sheet`` and others, as in `read_table`.
+        ``missing``, ``decimal``, ``encoding``, ``sheet`` and others, as in `read_table`.
 
     Returns
     -------
@@ -82,29 +102,55 @@ def read_blocks(
     BlockModel(2 blocks in 2-D, from 5 x 10 to 10 x 10)
     """
     given = isinstance(source, pd.DataFrame)
-    frame: Any = source if given else load_frame(source, domain, options)
+    frame: Any
+    if isinstance(source, pd.DataFrame):
+        frame, stated = source.copy(), vendors.Stated()
+    else:
+        frame, titles = load_frame(source, domain, options)
+        stated = vendors.stated_in(titles + vendors.header_beside(Path(source)))
     if not len(frame):
         raise InputError("The block model has no rows.")
-    centers, local = _centroids(frame, coords)
+    if missing := missing_words(options.get("missing", ())):
+        frame.attrs["missing"] = sorted(missing)
+    axes = _centroid_columns(frame, coords)
+    centers, unit = _centroids(frame, axes)
     dim = centers.shape[1]
-    angles = as_rotation(_datamine_angles(frame) if rotation is None else rotation, dim)
+    angles = _rotation(frame, rotation, stated, dim)
     if origin is not None:
         centers = to_world(centers, angles) + checks.per_axis(origin, "origin", dim, positive=False)
-    elif local and (start := _constants(frame, ["X0", "Y0", "Z0"][:dim])) is not None:
-        corner = _constants(frame, ["XMORIG", "YMORIG", "ZMORIG"][:dim])
-        centers = to_world(centers - (0 if corner is None else corner), angles) + start
+    elif axes and names.key(axes[0]) == "xc":
+        centers = _from_datamine_origin(frame, centers, angles)
     model = BlockModel(
         centers,
-        _sizes(frame, sizes, dim),
+        _sizes(frame, sizes, axes, unit, stated, dim),
         rotation=angles,
         domains=_domains(frame, domain),
         density=density_column(frame, density) if isinstance(density, str) else density,
+        proportion=None if proportion is None else proportion_column(frame, proportion),
         discretization=discretization,
         crs=crs or (frame.crs if has_geometry(frame) else frame.attrs.get("crs")),
     )
-    model.table = frame.copy() if given else frame.reset_index(drop=True)
-    _check_arrangement(model, frame.index)
+    remarks = plausibility.odd_blocks(model, frame.index)
+    if proportion is None:
+        remarks += plausibility.unused_proportions(frame, model.sizes)
+    for remark in remarks:
+        warn(remark)
+    model.table, model.length_unit = frame if given else _numbered_from_0(frame), unit
     return model
+
+
+def axis_count(path: Path, coords: Sequence[str] | None, options: dict[str, Any]) -> int:
+    """How many coordinates the centroids in a file have."""
+    with collected_notes():
+        return len(_centroid_columns(load_frame(path, None, options)[0], coords))
+
+
+def _numbered_from_0(frame: pd.DataFrame) -> pd.DataFrame:
+    """Where the lines run on without a break, the first is kept, to name them by later."""
+    if frame.index[-1] - frame.index[0] == len(frame) - 1:
+        frame.attrs["first line"] = int(frame.index[0])
+    frame.index = pd.RangeIndex(len(frame))
+    return frame
 
 
 def _axis_columns(frame: pd.DataFrame, patterns: Sequence[str], axes: str) -> list[str]:
@@ -113,8 +159,8 @@ def _axis_columns(frame: pd.DataFrame, patterns: Sequence[str], axes: str) -> li
     for pattern in patterns:
         found = []
         for axis in axes:
-            usual = pattern.replace("@", axis)
-            fits = [n for n, key in keys.items() if re.fullmatch(usual, key) and axis in key]
+            usual = pattern.replace("#", axis).replace("@", _AXIS_WORDS[axis])
+            fits = [name for name, key in keys.items() if re.fullmatch(usual, key)]
             if len(fits) > 1:
                 raise InputError(
                     f"The block model's columns {listing(fits)} could each be for {axis}. Set "
@@ -128,57 +174,139 @@ def _axis_columns(frame: pd.DataFrame, patterns: Sequence[str], axes: str) -> li
     return []
 
 
-def _numbers(frame: pd.DataFrame, name: str, what: str, *, positive: bool = False) -> Floats:
-    column = column_of(frame, name)
-    values = _as_numbers(column)
-    bad = (
-        checks.unusable(values) | missing_codes(values, coordinate=True) | positive & (values <= 0)
-    )
-    _refuse(column, bad, what)
-    return values
+def _centroid_columns(frame: pd.DataFrame, coords: Sequence[str] | None) -> list[str]:
+    """The columns of the centroids. There are none where those are a GeoDataFrame's points."""
+    if coords is not None:
+        axes = [coords] if isinstance(coords, str) else list(coords)
+        if not 1 <= len(axes) == len(set(axes)) <= 3:
+            raise InputError(f"coords must name 1, 2 or 3 different columns; got {coords!r}.")
+        return [str(column_of(frame, name).name) for name in axes]
+    if (axes := _axis_columns(frame, _CENTROIDS, "xyz")) or has_geometry(frame):
+        return axes
+    try:
+        return names.coordinate_columns([str(name) for name in frame.columns], ())
+    except InputError as error:
+        raise InputError(f"The block model's centroids were not found. {error}") from None
 
 
-def _as_numbers(column: pd.Series) -> Floats:
-    plain = column if column.dtype.kind in "iuf" else column.astype(str)
-    return checks.as_floats(pd.to_numeric(plain, errors="coerce"), str(column.name))
+def _unit_of(frame: pd.DataFrame, name: str) -> str | None:
+    stated = frame.attrs.get("units")
+    in_attrs = units.length_unit(str(stated.get(name))) if isinstance(stated, dict) else None
+    return in_attrs or units.length_in_name(name)
 
 
-def _refuse(column: pd.Series, bad: checks.Bools, what: str) -> None:
-    if bad.any():
-        cells = listing((repr(str(cell)) for cell in column[bad].unique()[:4]), 4)
-        problem = f"The block model's {column.name} has {cells}, which is no {what},"
-        checks.refuse_rows(bad, problem, "Correct or remove those blocks.", column.index)
+def _centroids(frame: pd.DataFrame, axes: list[str]) -> tuple[Floats, str | None]:
+    """The centroids in one unit, and that unit if it is stated."""
+    if not axes:
+        return point_coords(frame, "The block model"), None
+    unit, factors, remarks = common_unit(axes, [_unit_of(frame, name) for name in axes], None, None)
+    for remark in remarks:
+        warn(remark)
+    return np.column_stack(
+        [number_column(frame, name, "coordinate") for name in axes]
+    ) * factors, unit
 
 
-def _centroids(frame: pd.DataFrame, coords: Sequence[str] | None) -> tuple[Floats, bool]:
-    """The centroids as they are written, and whether they have Datamine's names."""
-    if coords is None and not (coords := _axis_columns(frame, _CENTROIDS, "xyz")):
-        if has_geometry(frame):
-            return point_coords(frame, "The block model"), False
-        try:
-            coords = names.coordinate_columns([str(name) for name in frame.columns], ())
-        except InputError as error:
-            raise InputError(f"The block model's centroids were not found. {error}") from None
-    axes = [coords] if isinstance(coords, str) else list(coords or ())
-    if not 1 <= len(axes) == len(set(axes)) <= 3:
-        raise InputError(f"coords must name 1, 2 or 3 different columns; got {coords!r}.")
-    centers = np.column_stack([_numbers(frame, name, "coordinate") for name in axes])
-    return centers, names.key(str(axes[0])) == "xc"
+def _from_datamine_origin(frame: pd.DataFrame, centers: Floats, angles: Angles) -> Floats:
+    """A rotated model's XC, YC and ZC are along its own axes, and X0 is where XMORIG lies."""
+    dim = centers.shape[1]
+    if (start := constants(frame, ["X0", "Y0", "Z0"][:dim])) is None:
+        return centers
+    corner = constants(frame, ["XMORIG", "YMORIG", "ZMORIG"][:dim])
+    return to_world(centers - (0 if corner is None else corner), angles) + start
 
 
-def _sizes(frame: pd.DataFrame, sizes: Any, dim: int) -> Any:
-    if sizes is None and len(sizes := _axis_columns(frame, _SIZES, "xyz"[:dim])) < dim:
-        raise InputError(
-            f"The block model has no columns of {dim} sizes, such as XINC or dx. Set sizes to "
-            "their names, or to the size of every block. The columns are: "
-            f"{listing(frame.columns, 100)}."
+def _rotation(frame: pd.DataFrame, given: Any, stated: vendors.Stated, dim: int) -> Angles:
+    """The user's rotation, or else the file's."""
+    if given is None:
+        own = vendors.datamine_rotation(frame) or stated.rotation
+        if own is not None and own is stated.rotation and any(own):
+            warn(f"The header gives the blocks an azimuth, dip and plunge of {_degrees(own)}.")
+        if own is None and stated.unread:
+            warn(
+                f"The header says {listing(map(repr, stated.unread), 4)}, which is not used. If "
+                "the model is rotated, set rotation."
+            )
+        return as_rotation(own, dim)
+    angles, own = as_rotation(given, dim), stated.rotation
+    if own is not None and not np.allclose(block_axes(own, 3), block_axes(angles, 3), atol=1e-3):
+        warn(f"The rotation is {_degrees(angles)} as given, and the header says {_degrees(own)}.")
+    return angles
+
+
+def _degrees(angles: Angles) -> str:
+    return ", ".join(f"{angle:g}" for angle in angles)
+
+
+def _size_columns(frame: pd.DataFrame, size_names: Sequence[str], unit: str | None) -> Floats:
+    columns = []
+    for name in size_names:
+        own = _unit_of(frame, str(column_of(frame, name).name))
+        if (factor := units.length_factor(own, unit)) != 1:
+            warn(f"{name} is converted from {own} to {unit}.")
+        columns.append(factor * number_column(frame, name, "size", positive=True))
+    return np.column_stack(columns)
+
+
+def _own_sizes(
+    frame: pd.DataFrame, axes: list[str], unit: str | None, stated: vendors.Stated, dim: int
+) -> Floats | None:
+    """The sizes that the file gives: in columns, as each block's extents, or in its header."""
+    letters = "xyz"[:dim]
+    micromine = [f"_{name}" for name in axes if f"_{name}" in frame]
+    columns = micromine if len(micromine) == dim else _axis_columns(frame, _SIZES, letters)
+    if len(columns) == dim:
+        return _size_columns(frame, columns, unit)
+    lower, upper = _axis_columns(frame, _LOWER, letters), _axis_columns(frame, _UPPER, letters)
+    if len(lower) == len(upper) == dim:
+        low, high = (
+            np.column_stack([number_column(frame, name, "coordinate") for name in each])
+            for each in (lower, upper)
         )
-    wanted: Any = [sizes] if isinstance(sizes, str) else sizes
-    if np.ndim(wanted) != 1 or not all(isinstance(name, str) for name in wanted):
-        return sizes
-    if len(wanted) != dim:
-        raise InputError(f"sizes must name {dim} columns, one for each coordinate; got {sizes!r}.")
-    return np.column_stack([_numbers(frame, name, "size", positive=True) for name in wanted])
+        if np.ptp(low, axis=0).any():  # Otherwise they are the extents of the whole model.
+            return high - low
+    if stated.size is not None and len(stated.size) >= dim:
+        return checks.per_axis(stated.size[:dim], "The header's block size", dim)
+    return None
+
+
+def _sizes(
+    frame: pd.DataFrame,
+    given: Any,
+    axes: list[str],
+    unit: str | None,
+    stated: vendors.Stated,
+    dim: int,
+) -> Any:
+    """The user's sizes, or else the file's."""
+    wanted: Any = [given] if isinstance(given, str) else given
+    if np.ndim(wanted) == 1 and all(isinstance(name, str) for name in wanted):
+        if len(wanted) != dim:
+            raise InputError(f"sizes must name {dim} columns, one for each axis; got {given!r}.")
+        return _size_columns(frame, wanted, unit)
+    if given is None:
+        if (own := _own_sizes(frame, axes, unit, stated, dim)) is None:
+            raise InputError(
+                f"The block model has no columns of {dim} sizes, such as XINC or dx. Set sizes to "
+                "their names, or to the size of every block. The columns are: "
+                f"{listing(frame.columns, 100)}."
+            )
+        if own.ndim == 1:
+            warn(f"The header gives every block a size of {numbers(own)}.")
+        return own
+    # Sizes may be given just because the file's cannot be used.
+    own = None
+    with suppress(InputError), collected_notes():
+        own = _own_sizes(frame, axes, unit, stated, dim)
+    if own is not None and np.ndim(given) < 2:
+        ours = checks.per_axis(given, "sizes", dim)
+        if not np.allclose(own, ours, rtol=1e-3):
+            volume = np.broadcast_to(own, (len(frame), dim)).prod(axis=1).sum()
+            warn(
+                f"Every block is {numbers(ours)} as given, for a volume of "
+                f"{len(frame) * ours.prod():,.10g}. The file's own sizes give {volume:,.10g}."
+            )
+    return given
 
 
 def _domains(frame: pd.DataFrame, domain: str | None) -> Any:
@@ -190,65 +318,3 @@ def _domains(frame: pd.DataFrame, domain: str | None) -> Any:
     # Through their codes, so that a million blocks share a few strings.
     codes, found = pd.factorize(column_of(frame, usual[0] if domain is None else domain))
     return np.array([*found.tolist(), None], object)[codes]
-
-
-def density_column(frame: pd.DataFrame, name: str) -> Floats:
-    """Each block's density. One that is missing, as it is in air, is counted and taken as 0."""
-    column = column_of(frame, name)
-    values = _as_numbers(column)
-    absent = missing_codes(values, coordinate=False)
-    unread = np.isnan(values)
-    absent[unread] = column[unread].isna() | column[unread].isin(["", "-"])
-    _refuse(column, (~absent & (checks.unusable(values) | (values < 0))) | absent.all(), "density")
-    if absent.any():
-        warn(
-            f"{absent.sum():,} blocks have no {column.name}, and count for no tonnes: "
-            f"{checks.rows_named(column.index[absent])}."
-        )
-    return np.where(absent, 0, values)
-
-
-def _constants(frame: pd.DataFrame, wanted: list[str]) -> Floats | None:
-    """The values of columns that say the same in every row, if the model has them all."""
-    if not set(wanted) <= {str(name).upper() for name in frame.columns}:
-        return None
-    columns = [_numbers(frame, name, "number") for name in wanted]
-    for name, column in zip(wanted, columns, strict=True):
-        _refuse(column_of(frame, name), column != column[0], "repeat of the first row's")
-    return np.array([column[0] for column in columns])
-
-
-def _datamine_angles(frame: pd.DataFrame) -> Angles | None:
-    """Datamine rotates clockwise, up to three times, about axes numbered from 1; 0 is for none."""
-    from scipy.spatial.transform import Rotation
-
-    given = [_constants(frame, [f"ANGLE{step}", f"ROTAXIS{step}"]) for step in (1, 2, 3)]
-    rotation = Rotation.identity()
-    for angle, axis in (pair for pair in given if pair is not None and pair[1]):
-        if axis not in (1, 2, 3):
-            raise InputError(f"The block model has a ROTAXIS of {axis:g}; it must be 0 to 3.")
-        rotation = rotation * Rotation.from_euler("xyz"[int(axis) - 1], -angle, degrees=True)
-    with warnings.catch_warnings(action="ignore"):  # At a dip of 90, any of many answers will do.
-        about_z, dip, plunge = (rotation.as_euler("ZXY", degrees=True).round(10) + 0).tolist()
-    return 0 - about_z, dip, plunge
-
-
-def _check_arrangement(model: BlockModel, lines: pd.Index) -> None:
-    """Point out blocks that are listed twice, and a rotation that is wrong or was not given."""
-    if (repeats := pd.DataFrame(model.centers).duplicated().to_numpy()).any():
-        warn(
-            f"{repeats.sum():,} blocks have the centroid of an earlier one, so their tonnes count "
-            f"twice: {checks.rows_named(lines[repeats])}."
-        )
-    axes_off_lattice = 0
-    for along, size in zip(to_local(model.centers, model.rotation).T, model.sizes.T, strict=True):
-        usual = pd.Series(size).mode()[0]
-        steps = along[size == usual] % usual / usual
-        axes_off_lattice += (
-            len(steps) > 10 and np.abs(np.exp(2j * np.pi * steps).mean()) < _ON_LATTICE
-        )
-    if axes_off_lattice > 1:
-        warn(
-            "The centroids do not lie in rows along the blocks' axes. If the model is rotated, "
-            f"set or correct its rotation; the azimuth is now {model.rotation[0]:g}."
-        )

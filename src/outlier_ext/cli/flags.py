@@ -68,6 +68,11 @@ def as_number(text: str, flag: str) -> float:
         raise InputError(f"{flag} needs a number where it has {text!r}.") from None
 
 
+def line_or_none(word: str) -> int | str:
+    """The word after ``--header``."""
+    return "none" if word.lower() == "none" else int(word)
+
+
 def _limit(word: str) -> tuple[str, float]:
     target, _, number = word.rpartition("=")
     return target, as_number(number, "--detection-limit")
@@ -253,6 +258,14 @@ class ReadingFlags:
     unlocated: Annotated[
         str, Flag(help="what to do with a grade that has no coordinates", choices=("error", "skip"))
     ] = "error"
+    distant: Annotated[
+        str | None,
+        Flag(
+            help="what to do with samples or collars far from all the others (default: name them, "
+            "and refuse sure mistakes)",
+            choices=("skip", "keep"),
+        ),
+    ] = None
     decimal: Annotated[
         str | None, Flag("MARK", '"." or ",", where the file does not show it', choices=(".", ","))
     ] = None
@@ -262,7 +275,14 @@ class ReadingFlags:
     sheet: Annotated[
         str | None, Flag("NAME", "of a workbook with several tables, or a GeoPackage's layer")
     ] = None
-    header: Annotated[int | None, Flag("LINE", "of the column names (default: found)", int)] = None
+    header: Annotated[
+        int | str | None,
+        Flag(
+            "LINE",
+            'of the column names, or "none" to name the columns 1, 2, 3 (default: found)',
+            line_or_none,
+        ),
+    ] = None
     detection_limit: Annotated[
         float | None,
         Flag(
@@ -287,6 +307,10 @@ class DrillholeFlags:
     composite: Annotated[
         float | None, Flag("LENGTH", "work on composites of this length", float)
     ] = None
+    merge_shorter: Annotated[
+        float | None,
+        Flag("LENGTH", "a remainder shorter than this joins the composite before it", float),
+    ] = None
     columns: Annotated[
         Sequence[str],
         Flag(
@@ -299,7 +323,7 @@ class DrillholeFlags:
         str | None,
         Flag(
             help="a downward dip's sign, or zero for angles from the vertical (default: found)",
-            choices=("negative", "positive", "zero"),
+            choices=("negative", "positive", "either", "zero"),
         ),
     ] = None
     faults: Annotated[
@@ -404,6 +428,10 @@ class BlockFlags:
     block_coords: Annotated[
         Sequence[str] | None,
         Flag("COLUMN", "its centroids (default: found by name)", takes=Takes.LIST),
+    ] = None
+    proportion: Annotated[
+        str | None,
+        Flag("COLUMN", "the share of each of its blocks that counts, to 1 or in percent"),
     ] = None
     block_domain: Annotated[
         str | None, Flag("COLUMN", "its domains (default: named as --domain)")

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
-from outlier_ext.cli.flags import Flags
+from outlier_ext.cli.flags import MODELS, Flags
+from outlier_ext.cli.given_blocks import model_dimension
 from outlier_ext.cli.regrouping import (
     describe_merge,
     new_names,
@@ -19,6 +21,7 @@ from outlier_ext.cli.spelling import with_flags
 from outlier_ext.core.errors import InputError
 from outlier_ext.drillholes.database import Database, has_intervals
 from outlier_ext.drillholes.grade_samples import Sampling, Support, support_of
+from outlier_ext.drillholes.surveys import Surveying
 from outlier_ext.drillholes.tables import checked_columns, opened
 from outlier_ext.io.assays import BLANK_DOMAIN, Assays
 from outlier_ext.io.formats import source_files
@@ -82,7 +85,7 @@ def read_inputs(settings: Settings, locate: str, *, need_holes: bool) -> Inputs:
         raise InputError(
             "Composites have their own lengths and weights: drop --length and --weight."
         )
-    database, notes = _database(flags, tables, columns)
+    database, notes = _database(flags, tables, columns, locate != "never")
     codes = _domain_codes(flags, tables["assay"], database)
     merged = new_names(flags.merge, codes)
     if database is not None and database.log is not None:
@@ -91,12 +94,15 @@ def read_inputs(settings: Settings, locate: str, *, need_holes: bool) -> Inputs:
         coords=flags.coords,
         hole=flags.hole,
         unlocated=flags.unlocated,
+        distant=flags.distant,
         crs=flags.crs,
         composite=flags.composite,
+        merge_shorter=flags.merge_shorter,
         unassayed=flags.unassayed,
         by_length=not unweighted,
         locate=locate,
         need_holes=need_holes,
+        keep_z=_is_set_in_3d(settings, tables.get("collar", tables["assay"])),
     )
     supports = []
     for metal in metals:
@@ -141,38 +147,61 @@ def _domain_codes(flags: Flags, assays: Table, database: Database | None) -> set
 
 
 def _database(
-    flags: Flags, tables: dict[str, Table], columns: dict[str, str]
+    flags: Flags, tables: dict[str, Table], columns: dict[str, str], locate: bool
 ) -> tuple[Database | None, list[str]]:
     """The drillholes, if the table has intervals, and how they were read."""
-    strict = len(tables) > 1 or flags.composite is not None
-    if not strict and not has_intervals(tables["assay"], columns):
+    composites = flags.composite is not None
+    asked = composites or len(tables) > 1 or flags.down is not None
+    if not asked and not has_intervals(tables["assay"], columns):
         return None, []
     try:
-        database = Database(
-            tables,
-            columns,
-            flags.faults,
-            strict=strict,
-            domain=flags.domain,
-            down=flags.down,
-            coords=flags.coords,
-            crs=flags.crs,
-        )
+        database = Database(tables, columns, flags.faults, composites=composites, locate=locate)
     except InputError as error:
-        if strict or flags.columns:
+        _require_collars(flags)
+        if asked or flags.columns:
             raise
         return None, [f"From and to are not used. {error}"]
+    database.trace_holes(Surveying(flags.down, flags.coords, flags.crs, flags.distant))
+    if database.survey is None:
+        _require_collars(flags)
+    database.read_log(flags.domain)
     return database, database.summary()
 
 
+def _require_collars(flags: Flags) -> None:
+    for flag, given in (("--survey", flags.survey), ("--down", flags.down)):
+        if given and flags.collar is None:
+            raise InputError(f"{flag} needs --collar.")
+
+
 def _require_company(flags: Flags) -> None:
-    for flag, given, needed in (
-        ("--survey", flags.survey, "collar"),
-        ("--down", flags.down, "collar"),
-        ("--unassayed zero", flags.unassayed == "zero", "composite"),
+    for flag, given, needed, present in (
+        ("--unassayed zero", flags.unassayed == "zero", "--composite", flags.composite),
+        ("--merge-shorter", flags.merge_shorter is not None, "--composite", flags.composite),
+        ("--proportion", flags.proportion is not None, "--block-model", flags.block_model),
     ):
-        if given and getattr(flags, needed) is None:
-            raise InputError(f"{flag} needs --{needed}.")
+        if given and present is None:
+            raise InputError(f"{flag} needs {needed}.")
+
+
+def _is_set_in_3d(settings: Settings, located: Table) -> bool:
+    """Whether the user asks for 3-D, so that samples at one elevation are not taken as 2-D."""
+    if any(_has_three_axes(entry.name, entry.value) for entry in settings.entries):
+        return True
+    flags = settings.of()
+    heights = names.candidates(located.names, "z")
+    if flags.block_model is None or not heights or len(set(located.text(heights[0]))) > 1:
+        return False
+    return model_dimension(flags) == 3
+
+
+def _has_three_axes(name: str, value: Any) -> bool:
+    if name in MODELS:
+        return any(len(structure.ranges) == 3 for structure in value.structures)
+    if name == "structure":
+        return any(len(words) == 5 for words in value)  # A kind, a sill and three ranges
+    by_axis = ("coords", "cell_size", "block_size", "origin", "count", "radius", "block_coords")
+    return name in by_axis and len(value) == 3
 
 
 def _columns(flags: Flags) -> dict[str, str]:

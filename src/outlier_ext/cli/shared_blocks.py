@@ -4,17 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from outlier_ext.blocks.assignment import matched_domains
+from outlier_ext.blocks.columns import density_column
 from outlier_ext.blocks.default_grid import block_domains_of
-from outlier_ext.blocks.reading import density_column, read_blocks
 from outlier_ext.cli.flags import Flags
+from outlier_ext.cli.given_blocks import given_model
 from outlier_ext.cli.inputs import Inputs
 from outlier_ext.cli.options import all_sites, single
 from outlier_ext.cli.regrouping import renamed
@@ -23,7 +22,6 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, listing, warn
 from outlier_ext.drillholes.grade_samples import Support, samples_of
-from outlier_ext.geo.projection import look_like_degrees
 from outlier_ext.grids.block_model import BlockModel
 from outlier_ext.grids.grid import Grid
 from outlier_ext.grids.targets import Blocks, own_domains, own_table
@@ -47,7 +45,7 @@ def block_layout(settings: Settings, inputs: Inputs) -> Layout:
     samples = samples_of(all_sites(inputs.ground), first.samples.crs)
     grid: Blocks | None
     if flags.block_model is not None:
-        grid = _merged(_block_model(flags.block_model, flags, samples, first), inputs.merged)
+        grid = _merged(given_model(settings, first), inputs.merged)
     else:
         grid = _grid(flags, samples)
     layout = BlockOptions(grid, single(flags.block_size) if grid is None else None)
@@ -76,35 +74,6 @@ def _grid(flags: Flags, samples: Samples) -> Grid | None:
         raise InputError("A grid of your own needs all of --origin, --count and --block-size.")
     size, count, rotation = map(single, (flags.block_size, flags.count, flags.rotation))
     return Grid(flags.origin, size, count, rotation=rotation, crs=samples.crs)
-
-
-def _block_model(path: Path, flags: Flags, samples: Samples, support: Support) -> Any:
-    if flags.count is not None:
-        raise InputError("--count is for a grid, and --block-model lists its own blocks.")
-    read = partial(
-        read_blocks,
-        path,
-        coords=flags.block_coords,
-        sizes=single(flags.block_size),
-        rotation=single(flags.rotation),
-        origin=flags.origin,
-        crs=samples.crs,
-        missing=flags.missing,
-        decimal=flags.decimal,
-        encoding=flags.encoding,
-    )
-    try:
-        try:
-            model = read(domain=flags.block_domain or flags.domain)
-        except InputError as error:
-            if flags.block_domain or f"no column {flags.domain!r}" not in str(error):
-                raise
-            model = read()
-    except InputError as error:
-        raise InputError(f"Reading {path.name}: {error}") from None
-    if support.points and support.points.degrees and look_like_degrees(model.centers):
-        raise InputError("The block model is in degrees. Project it, and set crs to its system.")
-    return model
 
 
 def _density(

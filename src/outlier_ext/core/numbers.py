@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,6 +40,7 @@ MISSING_WORDS = frozenset(
 _CODES = (-99, -999, -9999, -99999, -999999, -99.9, -99.99, -999.9, -999.99, -999.25, -9999.99)
 _SGEMS_CODE = -9966699
 _HUGE = 1e20
+_ENOUGH_MARKS = 500
 _UNDETECTED = re.compile(
     r"(<=?|\u2264) ?[a-z. ]{0,20}|n[./]?d\.?|b\.?[dl]\.?[dlq]\.?|lo[dq]|tr\.?|traces?|trazas?"
     r"|(not|non|un)[ -]?detect(ed)?|below (detection( limit)?|lo[dq]|dl)",
@@ -86,11 +88,25 @@ def is_numberless(cell: Any) -> bool:
     return is_blank(cell) or cell == UNSAVED or is_undetected(cell)
 
 
-def decimal_marks(cells: NDArray[Any]) -> list[str]:
-    """The mark of each cell, among a spread of them, that can be read with only one."""
-    spread = cells[:: len(cells) // 2_000 + 1]
-    options = (readings(cell) for cell in spread)
-    return [next(iter(found)) for found in options if len(found) == 1]
+def decimal_marks(cells: NDArray[Any]) -> Counter[str]:
+    """How many cells can be read with only a decimal point, and how many with only a comma.
+
+    A single such cell decides, wherever it is. The count ends once there are plenty.
+    """
+    codes, distinct = pd.factorize(cells)
+    marks: Counter[str] = Counter()
+    deciding = 0
+    for cell, count in zip(distinct, np.bincount(codes).tolist(), strict=True):
+        if (
+            isinstance(cell, str)
+            and ("." in cell or "," in cell)
+            and len(found := readings(cell)) == 1
+        ):
+            marks[next(iter(found))] += count
+            deciding += 1
+        if deciding == _ENOUGH_MARKS:
+            break
+    return marks
 
 
 @dataclass(frozen=True)

@@ -48,8 +48,11 @@ _SPELLINGS = {
 _LENGTHS = {
     "m": ("m", "metre", "metres", "meter", "meters"),
     "km": ("km", "kilometre", "kilometres", "kilometer", "kilometers"),
-    "ft": ("ft", "foot", "feet", "us survey foot"),
+    "cm": ("cm", "centimetre", "centimetres", "centimeter", "centimeters"),
+    "mm": ("mm", "millimetre", "millimetres", "millimeter", "millimeters"),
+    "ft": ("ft", "foot", "feet", "us survey foot", "ftus", "usft"),
 }
+_METRES = {"m": 1.0, "km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
 
 # The metals that are sold by the ounce, as they are named in a column.
 _PRECIOUS = re.compile(
@@ -73,9 +76,25 @@ def grade_unit(text: str) -> str | None:
 
 
 def length_unit(text: str) -> str | None:
-    """The usual spelling of a length's unit: m, km or ft; None if it is none of them."""
+    """The usual spelling of a length's unit, such as ft for "Feet"; None if it is none we know."""
     word = text.strip(" ()[].").lower()
     return next((unit for unit, spellings in _LENGTHS.items() if word in spellings), None)
+
+
+def length_in_name(column: str) -> str | None:
+    """The unit in the name of a length's column, as in From_ft, "RL (masl)", DepthFt or mFrom."""
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column).lower())
+    for word in words if len(words) > 1 else ():
+        if unit := length_unit(re.sub(r"(am?sl|bg[ls]|ahd)$", "", word)):
+            return unit
+    if re.fullmatch("m(from|to|rl)", column.lower()):
+        return "m"
+    return "ft" if re.search("(from|to|depth|elev)(ft|feet)$", column.lower()) else None
+
+
+def length_factor(unit: str | None, wanted: str | None) -> float:
+    """What converts lengths from one unit to another. It is 1 unless both are known."""
+    return 1.0 if unit is None or wanted is None else _METRES[unit] / _METRES[wanted]
 
 
 def unit_in_name(column: str) -> str | None:

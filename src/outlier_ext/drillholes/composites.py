@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from outlier_ext.core import checks, limits
-from outlier_ext.core.checks import Floats
+from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.drillholes.intervals import in_order, lengths, middles, owners_and_ranks
+from outlier_ext.drillholes.tables import SAME_DEPTH
 
 # A share of a composite's length below which a piece is only the rounding of a depth.
 _ROUNDING = 1e-9
@@ -23,26 +24,37 @@ class Composites:
     `table` has ``hole``, ``from``, ``to``, ``domain``, the assayed ``length`` and the ``depth`` of
     its centre. `grades` and `assayed` (a length) have a column for each grade. `pieces` has each
     piece's ``composite``, its ``part`` (the interval), that one's ``row``, and its ``length``.
+    `merged` counts the short composites that joined another.
     """
 
     table: pd.DataFrame
     grades: Floats
     assayed: Floats
     pieces: pd.DataFrame
+    merged: int
 
 
 def composited(
-    intervals: pd.DataFrame, values: Floats, length: float, log: pd.DataFrame | None = None
+    intervals: pd.DataFrame,
+    values: Floats,
+    length: float,
+    merge_shorter: float | None,
+    log: pd.DataFrame | None = None,
 ) -> Composites:
     """Composite from the first interval of each run of a domain, and keep the remainders.
 
     `values` has a column for each grade, with NaN for no assay, and is indexed by the intervals'
-    rows. A unit of the `log` ends a run even if no interval lies in it.
+    rows. A unit of the `log` ends a run even if no interval lies in it. A composite that is
+    shorter than `merge_shorter` joins the one before it.
     """
     length = checks.number(length, "The composite's length", 0, strict=True)
     parts = _with_runs(intervals, log)
     parts = parts[~np.isnan(values[parts["row"]]).all(axis=1)].reset_index(drop=True)
     pieces = _pieces(parts, length)
+    unmerged = pieces["composite"].nunique()
+    if merge_shorter is not None:
+        shortest = checks.number(merge_shorter, "merge_shorter", 0, length)
+        pieces["composite"] = _merged(pieces, shortest - _ROUNDING * length)
     owner, size = pieces["composite"].to_numpy(), lengths(pieces)
     grades = values[pieces["row"]]
     assayed: Any = np.column_stack(
@@ -59,9 +71,24 @@ def composited(
     table["length"] = np.bincount(owner, size)
     table["depth"] = np.bincount(owner, size * middles(pieces)) / table["length"]
     table = table.rename(columns={"top": "from"}).reset_index(drop=True)
-    return Composites(
-        table, means, assayed, pieces[["composite", "part", "row"]].assign(length=size)
+    pieces = pieces[["composite", "part", "row"]].assign(length=size)
+    return Composites(table, means, assayed, pieces, unmerged - len(table))
+
+
+def _merged(pieces: pd.DataFrame, shortest: float) -> Ints:
+    """Each piece's composite, once the short ones have joined the one that they follow.
+
+    None joins across a change of domain or an unassayed gap.
+    """
+    whole = (
+        pieces.assign(length=lengths(pieces))
+        .groupby("composite")
+        .agg(run=("run", "first"), top=("top", "min"), base=("base", "max"), size=("length", "sum"))
     )
+    before = whole.shift()
+    follows = (whole["run"] == before["run"]) & (whole["top"] < before["base"] + SAME_DEPTH)
+    joins = follows & (whole["size"] < shortest)
+    return ((~joins).cumsum() - 1).to_numpy()[pieces["composite"]]
 
 
 def _with_runs(intervals: pd.DataFrame, log: pd.DataFrame | None) -> pd.DataFrame:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,9 +14,8 @@ import pandas as pd
 from outlier_ext.core.checks import Bools
 from outlier_ext.core.errors import InputError, listing
 from outlier_ext.drillholes import intervals as spans
-from outlier_ext.drillholes.paths import along
-from outlier_ext.drillholes.surveys import Survey, surveyed
-from outlier_ext.drillholes.tables import Faults, HoleTable, unknown_holes
+from outlier_ext.drillholes.surveys import Survey, Surveying, own_collars, surveyed
+from outlier_ext.drillholes.tables import Faults, HoleTable, share_depth_unit, unknown_holes
 from outlier_ext.io.assays import Assays
 from outlier_ext.io.table import Table
 from outlier_ext.samples import names
@@ -25,7 +24,9 @@ from outlier_ext.samples import names
 class Database:
     """What all the grades share: the intervals, the holes' paths and the geological log.
 
-    Unless `strict`, the depths serve only as weights, and a fault is pointed out and kept.
+    With no collars, no log and no `composites`, the depths serve only as weights. The database is
+    then not `strict`: a fault is pointed out and kept. If the samples are to be located, the assay
+    table may be its own table of collars.
     """
 
     def __init__(
@@ -34,29 +35,44 @@ class Database:
         columns: Mapping[str, str],
         faults: str,
         *,
-        strict: bool,
-        domain: str | None,
-        down: str | None,
-        coords: Sequence[str] | None,
-        crs: Any,
+        composites: bool,
+        locate: bool,
     ) -> None:
         self.tables = {kind: HoleTable(kind, table, columns) for kind, table in tables.items()}
-        self.strict = strict
+        self.strict, self.locate = composites or len(tables) > 1, locate
         self.assays, self.faults = self.tables["assay"], Faults(faults)
+        self.notes = share_depth_unit(self.tables.values())
         self.intervals = spans.intervals_of(self.assays)
         # With no hole names, equal rows may be of different holes.
         self.repeats = self.assays.repeats() & ("hole" in self.assays.chosen)
+        self.collars = self.tables.get("collar")
         self.survey: Survey | None = None
         self.log: pd.DataFrame | None = None
-        self.notes: list[str] = []
         if len(tables) > 1:
             self.assays.require("hole")
-        if "collar" in tables:
-            collars, surveys = self.tables["collar"], self.tables.get("survey")
-            self.survey = surveyed(
-                self.assays.holes, collars, surveys, self.faults, down=down, coords=coords, crs=crs
+
+    def trace_holes(self, how: Surveying) -> None:
+        """Work out the holes' paths, if there are collars."""
+        surveys = self.tables.get("survey")
+        if self.collars is None and (self.locate or surveys):
+            self.collars = own_collars(self.assays, self.intervals, how.coords)
+        if self.collars is None:
+            return
+        self.strict = True
+        self.survey = surveyed(self.assays, self.intervals, self.collars, surveys, self.faults, how)
+        if self.collars.table is self.assays.table:
+            chosen = self.collars.chosen
+            angles = [chosen[role] for role in ("azimuth", "dip") if role in chosen]
+            self.survey.cautions.insert(
+                0,
+                f"{listing(chosen[axis] for axis in 'xyz')} stay the same down each hole, so they "
+                "are taken as its collar, and the samples are desurveyed"
+                + (f" with {' and '.join(angles)}." if angles else "."),
             )
-        if "geology" in tables:
+
+    def read_log(self, domain: str | None) -> None:
+        """Take the domains from the geology table, if there is one."""
+        if "geology" in self.tables:
             self.log = self._logged(self.tables["geology"], domain)
 
     def _logged(self, table: HoleTable, domain: str | None) -> pd.DataFrame:
@@ -64,6 +80,7 @@ class Database:
         self.notes += unknown_holes(table, np.concatenate(list(known)), self.faults)
         log = spans.intervals_of(table)
         rest = [name for name in table.table.names if name not in table.chosen.values()]
+        rest = [name for name in rest if not re.fullmatch(r"column \d+", name)] or rest
         if domain is None and len(rest) != 1:
             raise InputError(f"Set domain to a column of the geology table: {listing(rest, 30)}.")
         try:
@@ -88,8 +105,11 @@ class Database:
     def summary(self) -> list[str]:
         """How the other tables were read."""
         others = [table.summary() for table in self.tables.values() if table is not self.assays]
-        located = [] if self.survey is None else self.survey.notes + self.survey.cautions
-        return others + located + self.notes
+        return others + ([] if self.survey is None else self.survey.notes) + self.cautions()
+
+    def cautions(self) -> list[str]:
+        """What was converted or assumed, and what may be wrong."""
+        return ([] if self.survey is None else self.survey.cautions) + self.notes
 
     def checked(self, assays: Assays, unlocated: str) -> Checked:
         """Find the faults that touch one grade, and leave those rows out of it."""
@@ -97,9 +117,11 @@ class Database:
         assays.chosen |= table.chosen
         assays.leave_out(self.repeats, "used once, as they repeat an earlier row")
         usable = ~self.repeats & ~spans.malformed(table, self.intervals, assays.kept, faults)
-        if self.survey is not None:
+        if self.survey is not None and self.collars is not None:
+            distant = pd.Series(table.holes).isin(self.survey.distant).to_numpy()
+            assays.leave_out(distant, "in holes far from all the others")
             asked = usable & assays.kept & (unlocated != "skip")
-            lost = without_collar(table, self.tables["collar"], self.survey, asked, faults)
+            lost = without_collar(table, self.collars, self.survey, asked, faults)
             assays.leave_out(lost & ~asked & usable, "with no collar")
             usable &= ~lost
         if "hole" in table.chosen:
@@ -116,12 +138,6 @@ class Database:
             )
         return Checked(usable, faults.reasons["assay"])
 
-    def midpoints(self, usable: Bools) -> Any:
-        """The position of every sound row."""
-        assert self.survey is not None
-        depths = np.where(usable, spans.middles(self.intervals), np.nan)
-        return along(self.survey.paths, self.assays.holes, depths)[0]
-
 
 @dataclass(frozen=True, eq=False)
 class Checked:
@@ -134,7 +150,7 @@ class Checked:
 def without_collar(
     assays: HoleTable, collars: HoleTable, survey: Survey, used: Bools, faults: Faults
 ) -> Bools:
-    """The rows whose hole has no path. Those among the `used` are faults."""
+    """The rows whose hole has no path. The `used` ones are faults, unless it was left out."""
 
     def bare(name: str) -> str:
         return re.sub(r"[\W_]|(?<!\d)0+", "", name).casefold()
@@ -143,7 +159,8 @@ def without_collar(
     spare = {bare(hole): hole for hole in set(collars.holes) - set(assays.holes)}
     near = [spare[bare(hole)] for hole in pd.unique(assays.holes[lost]) if bare(hole) in spare]
     hint = f" (the collars have {listing(near, 3)})" if near else ""
-    faults.add(assays, lost & used, f"no collar{hint}")
+    distant = pd.Series(assays.holes).isin(survey.distant).to_numpy()
+    faults.add(assays, lost & used & ~distant, f"no collar{hint}")
     return lost
 
 

@@ -16,8 +16,9 @@ from outlier_ext.drillholes import intervals as spans
 from outlier_ext.drillholes.composites import composited
 from outlier_ext.drillholes.database import Checked, Database
 from outlier_ext.drillholes.paths import Paths, along, sampled_paths
+from outlier_ext.io import plausibility
 from outlier_ext.io.assays import BLANK_DOMAIN, Assays
-from outlier_ext.io.locations import Points
+from outlier_ext.io.locations import Points, without_constant_z
 from outlier_ext.samples import names
 from outlier_ext.samples.samples import Samples
 
@@ -27,17 +28,21 @@ class Sampling:
     """How to make samples of the rows, mostly as the command's flags of the same names say.
 
     `locate` is "always", "if possible" or "never". `plane` is a projection already chosen.
+    `keep_z` is for samples at one elevation that are to be 3-D all the same.
     """
 
-    coords: Sequence[str] | None
-    hole: str | None
-    unlocated: str
-    crs: Any
-    composite: float | None
-    unassayed: str
-    by_length: bool
-    locate: str
-    need_holes: bool
+    coords: Sequence[str] | None = None
+    hole: str | None = None
+    unlocated: str = "error"
+    distant: str | None = None
+    crs: Any = None
+    composite: float | None = None
+    merge_shorter: float | None = None
+    unassayed: str = "skip"
+    by_length: bool = False
+    locate: str = "always"
+    need_holes: bool = True
+    keep_z: bool = False
     plane: Any = None
 
 
@@ -49,6 +54,7 @@ class Support:
     ``to``, ``x``, ``y``, ``z``, ``length``, ``weight`` and ``domain``. `derived` has what was
     worked out for each row of the input. With composites, `pieces` has each piece's ``composite``,
     ``part``, ``row``, ``length`` and ``value``. `unlocated` says why there are no coordinates.
+    `depth_unit` is that of from, to and the lengths, if the file states it.
     """
 
     assays: Assays
@@ -56,12 +62,23 @@ class Support:
     derived: pd.DataFrame
     points: Points | None
     unlocated: str = ""
+    depth_unit: str | None = None
     pieces: pd.DataFrame | None = None
 
     @property
     def name(self) -> str:
         """The grade's column."""
         return self.assays.chosen["value"]
+
+    @property
+    def grade_unit(self) -> str | None:
+        """The grade's unit, if the file states it."""
+        return self.assays.unit
+
+    @property
+    def length_unit(self) -> str | None:
+        """The coordinates' unit, if the file or its coordinate system states it."""
+        return None if self.points is None else self.points.unit
 
     def column(self, name: str) -> Any:
         """A column of `table` as an array, or None."""
@@ -72,7 +89,9 @@ class Support:
         """The located samples."""
         if self.points is None:
             raise InputError(self.unlocated)
-        return samples_of(self.table, self.points.crs)
+        samples = samples_of(self.table, self.points.crs)
+        samples.grade_unit, samples.length_unit = self.grade_unit, self.length_unit
+        return samples
 
     def parts(self, weights: Floats) -> pd.DataFrame:
         """The assays within each domain, which share their composites' weights by length.
@@ -119,7 +138,8 @@ def support_of(assays: Assays, database: Database | None, how: Sampling) -> Supp
     if database is not None:
         checked = database.checked(assays, how.unlocated)
         if database.log is not None:
-            parts = spans.split_by(database.intervals[checked.usable], database.log)
+            usable = database.intervals[checked.usable]
+            parts = spans.split_by(usable, database.log, np.zeros(len(usable), bool))
             sizes, count = spans.lengths(parts), len(derived)
             assays.set_domains(spans.largest_domains(parts["row"], parts["domain"], sizes, count))
             if joined := parts.attrs.get("joined"):
@@ -129,38 +149,50 @@ def support_of(assays: Assays, database: Database | None, how: Sampling) -> Supp
                 )
     points, why = _located(assays, database, checked, how)
     holes = _holes(assays, points, how)
-    if points is not None and (points.degrees is not None or not assays.axes):
-        derived[list("xyz"[: points.coords.shape[1]])] = points.coords
+    if points is not None:
+        points = without_constant_z(points, drop=not how.keep_z)
+        assays.remarks += points.remarks + _piled_up(assays, database, points, holes)
+        if points.derived:
+            derived[list("xyz"[: points.coords.shape[1]])] = points.coords
+    depth_unit = None if database is None else database.assays.depth_unit
+    rows = Support(assays, derived[:0], derived, points, why, depth_unit)
     if database is not None and checked is not None:
         derived["length"] = np.where(checked.usable, spans.lengths(database.intervals), np.nan)
         if (checked.faults != "").any():
             derived["fault"] = checked.faults
         if how.composite is not None:
-            return _composites(
-                Support(assays, derived[:0], derived, points, why), database, checked, how
-            )
+            return _composites(rows, database, checked, how)
     lengths = assays.lengths
     if lengths is None and how.by_length and assays.weights is None:
         lengths = _own_lengths(assays, database, holes is not None)
     columns = {"value": assays.values, "hole": holes, "length": lengths}
     columns |= {"weight": assays.weights, "domain": assays.domains}
+    if database is not None:
+        columns |= {"from": database.intervals["top"].to_numpy()}
+        columns |= {"to": database.intervals["base"].to_numpy()}
     if points is not None:
         columns |= dict(zip("xyz", points.coords.T, strict=False))
     known = {name: column for name, column in columns.items() if column is not None}
-    return Support(
-        assays, pd.DataFrame(known, assays.table.lines)[assays.kept], derived, points, why
-    )
+    return replace(rows, table=pd.DataFrame(known, assays.table.lines)[assays.kept])
+
+
+def _piled_up(assays: Assays, database: Database | None, points: Points, holes: Any) -> list[str]:
+    if holes is None or points.coords.shape[1] < 3:
+        return []
+    depths = None if database is None else spans.middles(database.intervals)[assays.kept]
+    return plausibility.piled_up(holes[assays.kept], points.coords[assays.kept], depths)
 
 
 def _located(
     assays: Assays, database: Database | None, checked: Checked | None, how: Sampling
 ) -> tuple[Points | None, str]:
     if database is not None and database.survey is not None and checked is not None:
-        return replace(database.survey.collars, coords=database.midpoints(checked.usable)), ""
+        midpoints = database.survey.midpoints(database.intervals, checked.usable)[0]
+        return replace(database.survey.collars, coords=midpoints, derived=True), ""
     if how.locate == "never":
         return None, ""
     try:
-        return assays.points(how.coords, how.unlocated, how.crs, how.plane), ""
+        return assays.points(how.coords, how.unlocated, how.distant, how.crs, how.plane), ""
     except InputError as error:
         if how.locate != "always" and how.crs is None:
             return None, str(error)
@@ -207,8 +239,9 @@ def _composites(rows: Support, database: Database, checked: Checked, how: Sampli
     usable = checked.usable & (assays.kept | np.isnan(assays.values))
     parts, values = spans.sampled(intervals, usable, assays.values[:, None], how.unassayed)
     if database.log is not None:
-        parts = spans.split_by(parts, database.log)
-    result = composited(parts, values, how.composite or 0, database.log)
+        zeros = ~np.r_[assays.kept, False][parts["row"]] & (how.unassayed == "zero")
+        parts = spans.split_by(parts, database.log, zeros)
+    result = composited(parts, values, how.composite or 0, how.merge_shorter, database.log)
     table = result.table[["hole", "from", "to"]]
     if rows.points is not None:
         coords, middles = rows.points.coords, spans.middles(intervals)
@@ -218,22 +251,34 @@ def _composites(rows: Support, database: Database, checked: Checked, how: Sampli
             else sampled_paths(database.assays.holes, middles, coords, None)
         )
         holes, depths = table["hole"].to_numpy(object), result.table["depth"].to_numpy()
-        centres = along(paths, holes, depths, coords.shape[1])[0]
+        dim = coords.shape[1]
+        centres = along(paths, holes, depths, 3 if database.survey else dim)[0][:, :dim]
         if np.isnan(centres).any():
             raise InputError("A hole has no located assay, so cannot count as zero. Give collar.")
         table = table.assign(**dict(zip("xyz", centres.T, strict=False)))
     table = table.assign(length=result.table["length"], value=result.grades[:, 0])
     if assays.domains is not None:
         table["domain"] = result.table["domain"].replace("", BLANK_DOMAIN)
-    short = np.sum(table["length"] < (how.composite or 0) / 2)
-    zeros = " Unassayed length counts as zero." if how.unassayed == "zero" else ""
-    assays.remarks.append(
-        f"Made {len(table):,} composites of {how.composite:g}, weighted by their assayed length; "
-        f"{short:,} have less than half of it.{zeros}"
-    )
+    assays.remarks.append(_describe_composites(table, result.merged, how))
     pieces = result.pieces.assign(value=values[result.pieces["row"], 0])
     return replace(
         rows,
         table=table.set_axis(pd.RangeIndex(1, len(table) + 1, name="composite")),
         pieces=pieces,
     )
+
+
+def _describe_composites(table: pd.DataFrame, merged: int, how: Sampling) -> str:
+    short = np.sum(table["length"] < (how.composite or 0) / 2)
+    words = (
+        f"Made {len(table):,} composites of {how.composite:g}, weighted by their assayed length; "
+        f"{short:,} have less than half of it."
+    )
+    if how.merge_shorter is not None:
+        words += f" {merged:,} shorter than {how.merge_shorter:g} joined the one before."
+    if how.unassayed == "zero":
+        words += " Unassayed length counts as zero."
+        if "domain" in table and (unlogged := table["domain"] == BLANK_DOMAIN).any():
+            length = table.loc[unlogged, "length"].sum()
+            words += f" A length of {length:,.6g} has no domain, and is put in {BLANK_DOMAIN}."
+    return words

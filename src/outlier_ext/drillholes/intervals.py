@@ -16,16 +16,14 @@ from numpy.typing import NDArray
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.drillholes.paths import rows_by_hole
-from outlier_ext.drillholes.tables import Faults, HoleTable
+from outlier_ext.drillholes.tables import SAME_DEPTH, Faults, HoleTable
 
-# Depths that are closer than this are one depth, stored in single precision or rounded twice.
-_SAME_DEPTH = 1e-3
 OVERLAP = "an interval that overlaps another"
 
 
 def intervals_of(table: HoleTable) -> pd.DataFrame:
     """Every row of a table, sound or not."""
-    top, base = table.numbers("from"), table.numbers("to")
+    top, base = table.depths("from"), table.depths("to")
     columns = {"row": np.arange(len(top)), "hole": table.holes, "top": top, "base": base}
     return pd.DataFrame(columns | {"domain": ""})
 
@@ -52,13 +50,13 @@ def overlapping(intervals: pd.DataFrame, used: Bools, last: Bools | None = None)
     bad, late = np.zeros(len(top), bool), np.zeros(len(top), bool) if last is None else last
     for _, rows in rows_by_hole(intervals["hole"].to_numpy(object), used):
         rows = rows[np.argsort(top[rows], kind="stable")]
-        if not np.any(top[rows[1:]] < base[rows[:-1]] - _SAME_DEPTH):
+        if not np.any(top[rows[1:]] < base[rows[:-1]] - SAME_DEPTH):
             continue
         tops: list[float] = []
         bases: list[float] = []
         for row in rows[np.lexsort((rows, (base - top)[rows].round(6), late[rows]))]:
-            place = bisect_left(tops, base[row] - _SAME_DEPTH)
-            bad[row] = place > 0 and bases[place - 1] > top[row] + _SAME_DEPTH
+            place = bisect_left(tops, base[row] - SAME_DEPTH)
+            bad[row] = place > 0 and bases[place - 1] > top[row] + SAME_DEPTH
             if not bad[row]:
                 tops.insert(place, top[row])
                 bases.insert(place, base[row])
@@ -71,12 +69,22 @@ def in_order(intervals: pd.DataFrame) -> pd.DataFrame:
     return intervals.iloc[order].reset_index(drop=True)
 
 
-def with_gaps(intervals: pd.DataFrame) -> pd.DataFrame:
-    """Add the stretches between intervals, as row -1 and in the domain of the interval above."""
-    ordered = in_order(intervals)
-    below = ordered.groupby("hole", sort=False)["top"].shift(-1)
-    gaps = ordered.assign(row=-1, top=ordered["base"], base=below)
-    return in_order(pd.concat([ordered, gaps[gaps["base"] > gaps["top"] + _SAME_DEPTH]]))
+def with_gaps(intervals: pd.DataFrame, skipped: pd.DataFrame) -> pd.DataFrame:
+    """Add the stretches between intervals, as row -1 and with no domain.
+
+    A `skipped` interval was assayed, so it is no gap. If its depths make no sense, it may have
+    been anywhere in a gap that they touch.
+    """
+    sound = (skipped["base"] > skipped["top"]) & (skipped["top"] >= 0)
+    taken = in_order(pd.concat([intervals, skipped[sound]]) if sound.any() else intervals)
+    by_hole = taken.groupby("hole", sort=False)
+    gaps = taken.assign(row=-1, top=by_hole["base"].cummax(), base=by_hole["top"].shift(-1))
+    gaps = gaps[gaps["base"] > gaps["top"] + SAME_DEPTH].assign(domain="")
+    for hole, top, base in skipped.loc[~sound, ["hole", "top", "base"]].itertuples(index=False):
+        above = gaps["base"] < np.fmin(top, base) - SAME_DEPTH
+        below = gaps["top"] > np.fmax(top, base) + SAME_DEPTH
+        gaps = gaps[(gaps["hole"] != hole) | above | below]
+    return in_order(pd.concat([intervals, gaps]) if len(gaps) else intervals)
 
 
 def owners_and_ranks(counts: Ints) -> tuple[Ints, Ints]:
@@ -85,11 +93,12 @@ def owners_and_ranks(counts: Ints) -> tuple[Ints, Ints]:
     return owners, np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
 
 
-def split_by(intervals: pd.DataFrame, log: pd.DataFrame) -> pd.DataFrame:
+def split_by(intervals: pd.DataFrame, log: pd.DataFrame, zeros: Bools) -> pd.DataFrame:
     """Cut intervals at the contacts of a geological log, and give each part its domain.
 
     What is not logged of a partly logged interval, such as lost core, joins its largest domain.
-    The result's ``attrs["joined"]`` is that length.
+    The result's ``attrs["joined"]`` is that length. Unassayed intervals that count as `zeros` join
+    nothing, or they would dilute a domain that they may not be in.
     """
     holes = pd.Index(pd.unique(pd.concat([intervals["hole"], log["hole"]])))
 
@@ -102,10 +111,10 @@ def split_by(intervals: pd.DataFrame, log: pd.DataFrame) -> pd.DataFrame:
     log = log.iloc[np.argsort(keys(log, log["top"]))]
     tops, bases = keys(log, log["top"]), keys(log, log["base"])
     cuts = np.unique(np.r_[tops, bases])
-    cuts = cuts[np.r_[True, np.abs(np.diff(cuts)) > _SAME_DEPTH]]
-    first = np.searchsorted(cuts, keys(intervals, intervals["top"] + _SAME_DEPTH), "right")
+    cuts = cuts[np.r_[True, np.abs(np.diff(cuts)) > SAME_DEPTH]]
+    first = np.searchsorted(cuts, keys(intervals, intervals["top"] + SAME_DEPTH), "right")
     inner = np.maximum(
-        np.searchsorted(cuts, keys(intervals, intervals["base"] - _SAME_DEPTH)) - first, 0
+        np.searchsorted(cuts, keys(intervals, intervals["base"] - SAME_DEPTH)) - first, 0
     )
     owners, rank = owners_and_ranks(inner + 1)
     parts, depths = intervals.iloc[owners].reset_index(drop=True), np.r_[cuts.imag, np.nan]
@@ -116,6 +125,7 @@ def split_by(intervals: pd.DataFrame, log: pd.DataFrame) -> pd.DataFrame:
     logged = (tops[unit] <= middle) & (middle < bases[unit])
     domains = np.where(logged, log["domain"].to_numpy(object)[unit], "")
     largest = largest_domains(owners, domains, lengths(parts), len(intervals))
+    largest[zeros] = ""
     joined = float(lengths(parts) @ ((domains == "") & (largest[owners] != "")))
     parts["domain"] = domains = np.where(domains == "", largest[owners], domains)
     starts = np.flatnonzero((rank == 0) | (domains != np.roll(domains, 1)))
@@ -152,7 +162,8 @@ def sampled(
     intervals: pd.DataFrame, usable: Bools, values: Floats, unassayed: str
 ) -> tuple[pd.DataFrame, Floats]:
     """The intervals to composite and their rows' values, of which the last is that of a gap."""
+    skipped = intervals[~usable & ~np.isnan(values).all(axis=1)]
     values = np.vstack([values, np.full(values.shape[1], np.nan)])
     if checks.one_of(unassayed, "unassayed", ("skip", "zero")) == "skip":
         return intervals[usable], values
-    return with_gaps(intervals[usable]), np.nan_to_num(values)
+    return with_gaps(intervals[usable], skipped), np.nan_to_num(values)

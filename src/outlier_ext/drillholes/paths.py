@@ -41,11 +41,15 @@ def _arc(start: Floats, end: Floats, span: Floats, distance: Floats) -> tuple[Fl
 
 @dataclass(frozen=True, eq=False)
 class SurveyedPath:
-    """Minimum curvature between stations, and straight above the first and below the last."""
+    """Minimum curvature between stations, and straight above the first and below the last.
+
+    `scale` is a unit of depth in the coordinates' unit.
+    """
 
     collar: Floats
     depths: Floats
     headings: Floats
+    scale: float
 
     def at(self, depths: Floats) -> tuple[Floats, Floats]:
         """The positions and directions at some depths."""
@@ -54,10 +58,10 @@ class SurveyedPath:
             stations, headings = np.r_[0, stations], np.vstack([headings[0], headings])
         ends, spans = np.vstack([headings[1:], headings[-1]]), np.r_[np.diff(stations), np.inf]
         legs = _arc(headings[:-1], ends[:-1], spans[:-1], spans[:-1])[0]
-        nodes = self.collar + np.vstack([np.zeros(3), np.cumsum(legs, axis=0)])
+        nodes = self.collar + np.vstack([np.zeros(3), np.cumsum(legs, axis=0)]) * self.scale
         leg = np.maximum(np.searchsorted(stations, depths, "right") - 1, 0)
         offsets, facing = _arc(headings[leg], ends[leg], spans[leg], depths - stations[leg])
-        return nodes[leg] + offsets, facing
+        return nodes[leg] + offsets * self.scale, facing
 
 
 @dataclass(frozen=True, eq=False)

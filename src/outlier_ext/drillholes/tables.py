@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from outlier_ext.core import checks
+from outlier_ext.core import checks, units
 from outlier_ext.core.checks import Bools, Floats
 from outlier_ext.core.errors import InputError, listing
+from outlier_ext.io import plausibility
 from outlier_ext.io.locations import hole_name
 from outlier_ext.io.table import Table
 from outlier_ext.samples import names
@@ -23,7 +24,11 @@ _ROLES = {
     "survey": ("hole", "depth", "azimuth", "dip"),
     "geology": ("hole", "from", "to"),
 }
+_DEPTHS = {"assay": ("from", "to"), "geology": ("from", "to"), "survey": ("depth",), "collar": ()}
 _PLACES = ("sheet", "header")
+
+# Depths that are closer than this are one depth, stored in single precision or rounded twice.
+SAME_DEPTH = 1e-3
 
 # The titles that each table's sheet has in a workbook that holds them all.
 TITLES = {
@@ -40,6 +45,7 @@ def checked_columns(columns: Mapping[str, str] | None) -> dict[str, str]:
         raise InputError(f"columns must be a dict such as {{'dip': 'INC'}}; got {columns!r}.")
     roles = dict.fromkeys(role for each in _ROLES.values() for role in each)
     known = {f"{kind}.{role}" for kind, each in _ROLES.items() for role in (*each, *_PLACES)}
+    known |= {f"blocks.{place}" for place in _PLACES}
     if unknown := set(columns or ()) - known - set(roles):
         raise InputError(
             f"columns has {listing(map(repr, unknown))}. The roles are {', '.join(roles)}, each "
@@ -48,12 +54,19 @@ def checked_columns(columns: Mapping[str, str] | None) -> dict[str, str]:
     return dict(columns or {})
 
 
+def place_in_file(kind: str, columns: Mapping[str, str]) -> dict[str, Any]:
+    """The sheet and the header's line that `columns` gives one table, as options of `Table`."""
+    options: dict[str, Any] = {}
+    for place in _PLACES:
+        if (given := columns.get(f"{kind}.{place}")) is not None:
+            options[place] = int(given) if place == "header" and str(given).isdecimal() else given
+    return options
+
+
 def opened(kind: str, source: Any, columns: Mapping[str, str], options: Mapping[str, Any]) -> Table:
     """One of the tables. `options` are those of `Table`, whose sheet and header are the assays'."""
     own = {key: value for key, value in options.items() if kind == "assay" or key not in _PLACES}
-    for place in _PLACES:
-        if (given := columns.get(f"{kind}.{place}")) is not None:
-            own[place] = int(given) if place == "header" and str(given).isdecimal() else given
+    own |= place_in_file(kind, columns)
     try:
         return Table(source, title=TITLES[kind], **own)
     except InputError as error:
@@ -71,6 +84,7 @@ class HoleTable:
     def __init__(self, kind: str, table: Table, columns: Mapping[str, str]) -> None:
         self.kind, self.table, self.columns = kind, table, columns
         self.chosen: dict[str, str] = {}
+        self.depth_unit: str | None = None
         name = self.find("hole")
         self.holes = table.labels(name) if name else np.full(len(table.lines), "", object)
 
@@ -116,6 +130,12 @@ class HoleTable:
         """A role's numbers, with NaN for anything else."""
         return self.table.measured(self.require(role), coordinate=role in "xyz")
 
+    def depths(self, role: str) -> Floats:
+        """A role's depths, in `depth_unit`. One that rounding took above the collar is 0."""
+        factor = units.length_factor(self.table.length_unit(self.require(role)), self.depth_unit)
+        depths = self.numbers(role) * factor
+        return np.where((depths < 0) & (depths > -SAME_DEPTH), 0, depths)
+
     def repeats(self, *columns: Any) -> Bools:
         """The rows that repeat an earlier one of their hole, in these columns or else in all."""
         cells = columns or self.table.sheet.columns.values()
@@ -125,6 +145,30 @@ class HoleTable:
         """What was read, in a line."""
         chosen = "; ".join(f"{role} {name}" for role, name in self.chosen.items())
         return f"{self.table.description()} Columns of the {self.kind} table: {chosen}."
+
+
+def share_depth_unit(tables: Iterable[HoleTable]) -> list[str]:
+    """Give the tables the first unit that any depth states, and say what that converts.
+
+    The assays come first, so that from, to and the lengths stay as they were logged.
+    """
+    tables = list(tables)
+    stated = [
+        (table.require(role), table.table.length_unit(table.require(role)))
+        for table in tables
+        for role in _DEPTHS[table.kind]
+    ]
+    unit = next((unit for _, unit in stated if unit is not None), None)
+    remarks = []
+    for table in tables:
+        table.depth_unit = unit
+        remarks += plausibility.length_unit_columns(table.table)
+    for name, own in dict.fromkeys(stated):
+        if own is not None and own != unit:
+            remarks.append(f"{name} is converted from {own} to {unit}.")
+        elif own is None and unit not in (None, "m"):
+            remarks.append(f"{name} states no unit, and is taken to be in {unit}, as other depths.")
+    return remarks
 
 
 @dataclass
@@ -170,7 +214,7 @@ def by_hole(source: HoleTable, rows: Bools, problem: str) -> str:
     for hole, line in zip(source.holes[rows], source.table.lines[rows], strict=True):
         lines.setdefault(hole, []).append(line)
     places = [
-        f"{f'hole {hole} ' if hole else ''}({source.table.unit} {listing(each, 4)})"
+        f"{f'hole {hole} ' if hole else ''}({source.table.row_word} {listing(each, 4)})"
         for hole, each in lines.items()
     ]
     noun = "row" if rows.sum() == 1 else "rows"

@@ -38,6 +38,8 @@ class BlockModel:
         Each block's domain, for `study`.
     density : float or array_like of shape (m,), optional
         By default 1.
+    proportion : array_like of shape (m,), optional
+        The share of each block that counts in its tonnes, from 0 to 1. By default all of it.
     discretization : array_like of int, optional
         As in `Grid`, for blocks of every size.
     table : pandas.DataFrame, optional
@@ -60,6 +62,7 @@ class BlockModel:
         rotation: ArrayLike | None = None,
         domains: ArrayLike | None = None,
         density: ArrayLike | None = None,
+        proportion: ArrayLike | None = None,
         discretization: ArrayLike | None = None,
         table: pd.DataFrame | None = None,
         crs: Any = None,
@@ -70,6 +73,8 @@ class BlockModel:
         self.rotation = as_rotation(rotation, dim)
         self.domains = None if domains is None else checks.as_labels(domains, "domains", count)
         self.density = as_density(density, count)
+        self.proportion = _as_proportion(proportion, count)
+        self.length_unit: str | None = None
         self.discretization = as_discretization(discretization, dim)
         if table is not None and not (isinstance(table, pd.DataFrame) and len(table) == count):
             raise InputError(f"table must be a DataFrame with a row for each of {count:,} blocks.")
@@ -103,7 +108,20 @@ def bare_blocks(model: BlockModel, rows: Any) -> BlockModel:
     part = copy.copy(model)
     part.centers, part.sizes = model.centers[rows], model.sizes[rows]
     part.density, part.domains, part.table = density_of_rows(model.density, rows), None, None
+    part.proportion = model.proportion[rows] if np.ndim(model.proportion) else model.proportion
     return part
+
+
+def _as_proportion(proportion: ArrayLike | None, count: int) -> Any:
+    if proportion is None:
+        return 1.0
+    shares = checks.as_column(proportion, "proportion", count)
+    checks.refuse_rows(
+        ~((shares >= 0) & (shares <= 1)),
+        "The proportion is missing, or not from 0 to 1,",
+        "Give every block one.",
+    )
+    return shares
 
 
 def _as_sizes(sizes: ArrayLike, count: int, dim: int) -> Floats:

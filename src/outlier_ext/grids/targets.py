@@ -188,7 +188,8 @@ def tonnes_of(targets: Targets) -> Floats:
     """What each target counts for in a mean or a total: volume x density, or 1 for a point."""
     if not isinstance(targets, Blocks):
         return np.ones(len(targets))
-    return sizes_of(targets).prod(axis=1) * targets.density
+    proportion = targets.proportion if isinstance(targets, BlockModel) else 1
+    return sizes_of(targets).prod(axis=1) * targets.density * proportion
 
 
 def point_count(targets: Targets) -> int:

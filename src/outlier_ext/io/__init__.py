@@ -1,10 +1,10 @@
 """Files in and out.
 
 - `table` reads any format as a `Table` of cells, and offers `read_table`. Beneath it, `formats`
-  tells the format; `text`, `gslib`, `workbook`, `layers` and `typed_tables` read one each; and
-  `table_rows` finds the table among titles and totals.
-- `assays` makes one grade's samples of a table, and offers `read_samples`. `locations` finds their
-  coordinates, and `remarks` what the other columns suggest is wrong.
+  tells the format; `text`, `gslib`, `workbook`, `layers` and `typed_tables` read one each into a
+  `sheet`; and `header` and `table_rows` find the table among titles, units and totals.
+- `assays` takes one grade from a table, and `locations` its coordinates, in one zone and one unit.
+- `plausibility` holds samples, holes and blocks against plain sense, for every reader.
 - `writing` writes tables and block models, with `vtk` and `raster`. `staging` puts files in place,
   all of them or none.
 """

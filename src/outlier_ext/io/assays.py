@@ -1,23 +1,22 @@
-"""Samples from a file, with an account of what was read."""
+"""One grade of a table, with an account of what was read."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from outlier_ext.core import checks, numbers
+from outlier_ext.core import checks, numbers, units
 from outlier_ext.core.checks import Floats
-from outlier_ext.core.errors import InputError, listing, warn
-from outlier_ext.io import remarks
-from outlier_ext.io.locations import Points, coordinate_names, hole_name, on_a_plane
+from outlier_ext.core.errors import InputError, listing
+from outlier_ext.io import locations, plausibility
+from outlier_ext.io.locations import Points
 from outlier_ext.io.table import Table, checked_limit
 from outlier_ext.samples import names
-from outlier_ext.samples.samples import Samples
 
 NEGATIVES = ("limits", "missing", "zero", "keep")
 BLANK_DOMAIN = "(blank)"
@@ -40,18 +39,18 @@ class Assays:
         merged: Mapping[str, str] | None = None,
     ) -> None:
         self.table, self.changes, self.remarks = table, list[str](), list[str]()
-        self.limit = checked_limit(detection_limit) or table.limit
         asked = {"value": value, "weight": weight, "domain": domain, "length": length}
         self.chosen = {
             role: names.named(table.names, name) for role, name in asked.items() if name is not None
         }
+        self.limit = checked_limit(detection_limit) or table.limit_of(self.chosen["value"])
         self.values = self._grades(negatives, checks.one_of(text, "text", ("error", "missing")))
         self.kept = ~np.isnan(self.values)
         if not self.kept.any():
             raise InputError(
                 f"{self.chosen['value']} has no value in any of {len(self.kept):,} rows."
             )
-        self.remarks += remarks.mixed_units(table, self.chosen["value"], self.kept)
+        self.unit = self._unit()
         self.weights, self.lengths = self._amounts("weight"), self._amounts("length")
         self.domains: NDArray[Any] | None = None
         self.axes: list[str] = []
@@ -60,6 +59,14 @@ class Assays:
             self.set_domains(
                 codes.map(lambda code: (merged or {}).get(code, code)).to_numpy(object)
             )
+
+    def _unit(self) -> str | None:
+        """The grade's unit, from its name, a row of units or a column of them."""
+        name = self.chosen["value"]
+        columns = plausibility.unit_columns(self.table, name, self.kept)
+        self.remarks += plausibility.mixed_units(self.table, name, columns)
+        by_row = {units.grade_unit(word) for words in columns.values() for word in words}
+        return self.table.grade_unit(name) or (by_row.pop() if len(by_row) == 1 else None)
 
     def set_domains(self, codes: NDArray[Any]) -> None:
         """Give every row its domain. An empty code is a domain of its own."""
@@ -137,19 +144,31 @@ class Assays:
         return amounts
 
     def points(
-        self, coords: Sequence[str] | None, unlocated: str, crs: Any, plane: Any = None
+        self,
+        coords: Sequence[str] | None,
+        unlocated: str,
+        distant: str | None,
+        crs: Any,
+        plane: Any = None,
     ) -> Points:
         """Every row's location. Those that are kept have one."""
         table = self.table
-        axes = coordinate_names(table, coords, set(self.chosen.values()))
+        axes = locations.coordinate_names(table, coords, set(self.chosen.values()))
+        axes, remarks = locations.in_one_zone(table, axes, guessed=coords is None)
         skip = checks.one_of(unlocated, "unlocated", ("error", "skip")) == "skip"
         points = np.column_stack([table.measured(axis, coordinate=True) for axis in axes])
+        if coords is None and len(axes) == 3 and np.isnan(points[:, 2]).all():
+            remarks.append(f"{axes[2]} has no numbers, so the samples are taken as 2-D.")
+            axes, points = axes[:2], points[:, :2]
         for axis, column in zip(axes, points.T, strict=True):
-            advice = 'Correct it, or set unlocated to "skip" to leave such rows out.'
-            table.refuse(
-                axis, np.isnan(column) & self.kept & (not skip), "which is no coordinate", advice
-            )
+            if not skip:
+                advice = 'Correct it, or set unlocated to "skip" to leave such rows out.'
+                table.refuse(axis, np.isnan(column) & self.kept, "which is no coordinate", advice)
         self.leave_out(np.isnan(points).any(axis=1), "with no location")
+        in_degrees = locations.are_degrees(table, axes, points[self.kept], crs)
+        self._resolve_distant(
+            plausibility.distant(points, self.kept, degrees=in_degrees), distant, skip
+        )
         self.chosen["coordinates"], self.axes = ", ".join(axes), axes
         guessed_flat = coords is None and len(axes) < 3
         repeats = pd.DataFrame(points[self.kept]).duplicated().sum() if guessed_flat else 0
@@ -157,15 +176,23 @@ class Assays:
             self.changes.append(
                 f"{repeats:,} repeat another's place, so a coordinate may be missing (set coords)"
             )
-        found = on_a_plane(table, axes, points, self.kept, crs, plane)
-        self.remarks += found.remarks
-        return found
+        found = locations.on_a_plane(table, axes, points, self.kept, crs, plane)
+        return replace(found, remarks=remarks + found.remarks)
+
+    def _resolve_distant(
+        self, found: plausibility.Distant, distant: str | None, skip: bool
+    ) -> None:
+        hole = self.chosen.get("hole") or next(iter(names.candidates(self.table.names, "hole")), "")
+        holes = self.table.text(hole) if hole and found.rows.any() else None
+        dropped, remarks = found.resolve(self.table, holes, "samples", distant, skip)
+        self.remarks += remarks
+        self.leave_out(dropped, "far from all the others")
 
     def check_dimension(self, holes: NDArray[Any] | None, guessed: bool) -> None:
         """Point out a third coordinate, or hole names, that may have been missed."""
         if len(self.axes) == 2 and guessed:
             taken = {*self.chosen.values(), *self.axes}
-            self.remarks += remarks.possible_elevations(
+            self.remarks += plausibility.possible_elevations(
                 self.table, taken, self.kept, self.of_kept(holes)
             )
         if len(self.axes) == 3 and holes is None:
@@ -181,13 +208,13 @@ class Assays:
     def holes(self, hole: str | None) -> NDArray[Any] | None:
         """Every row's hole, if the table names them."""
         table = self.table
-        name = hole_name(table, hole, {*self.chosen.values(), *self.axes})
+        name = locations.hole_name(table, hole, {*self.chosen.values(), *self.axes})
         if name is None:
             return None
         self.chosen["hole"], holes = name, table.labels(name)
         if (blank := (holes == "") & self.kept).any():
             self.changes.append(f"{blank.sum():,} with no hole name, each taken as its own hole")
-            holes[blank] = [f"({table.unit} {line})" for line in table.lines[blank]]
+            holes[blank] = [f"({table.row_word} {line})" for line in table.lines[blank]]
         return holes
 
     def summary(self) -> list[str]:
@@ -202,65 +229,3 @@ class Assays:
             f"{'; '.join(self.changes) or 'none missing or below detection'}.{signed}",
             *self.remarks,
         ]
-
-
-def read_samples(
-    path: str | Path,
-    value: str,
-    coords: Sequence[str] | None = None,
-    hole: str | None = None,
-    weight: str | None = None,
-    *,
-    domain: str | None = None,
-    negatives: str | None = None,
-    text: str = "error",
-    unlocated: str = "error",
-    crs: Any = None,
-    **options: Any,
-) -> Samples:
-    """Read one grade, with its coordinates, from any file that `read_table` reads.
-
-    Only the columns that are used are checked. One warning counts what was left out or changed.
-
-    Parameters
-    ----------
-    path : str or pathlib.Path
-    value : str
-        The grade's column. Case does not matter, nor does a description after the name.
-    coords : sequence of str, optional
-        By default a layer's points, or the columns named like X, Y and Z; East, North and RL; or
-        longitude and latitude.
-    hole : str, optional
-        By default the column named like BHID, HoleID or DHID, if there is one.
-    weight, domain : str, optional
-        Columns of declustering weights and of domain codes.
-    negatives : {"limits", "missing", "zero", "keep"}, optional
-        What negative grades are. Needed where there are a few, as if detection limits.
-    text : {"error", "missing"}
-        What to do with other text in the grade, such as ``1.5*``.
-    unlocated : {"error", "skip"}
-        What to do with a grade that has no coordinates.
-    crs : str, int or pyproj.CRS, optional
-        What the coordinates are in, where the file does not say. Degrees are projected to metres.
-    **options
-        ``below``, ``above``, ``missing``, ``decimal``, ``encoding``, ``sheet``, ``header`` and
-        ``detection_limit``, as in `read_table`.
-
-    Returns
-    -------
-    Samples
-        Labelled by their rows in `read_table`'s table.
-    """
-    assays = Assays(
-        Table(path, **options), value, weight=weight, domain=domain, negatives=negatives, text=text
-    )
-    points = assays.points(coords, unlocated, crs)
-    holes = assays.holes(hole)
-    assays.check_dimension(holes, coords is None)
-    rows = np.flatnonzero(assays.kept)
-    weights, holes, domains = map(assays.of_kept, (assays.weights, holes, assays.domains))
-    values = pd.Series(assays.values[rows], rows)
-    samples = Samples(points.coords[rows], values, weights, holes, domains=domains, crs=points.crs)
-    if assays.changes or assays.remarks or assays.table.sheet.notes:
-        warn(" ".join(assays.summary()))
-    return samples

@@ -14,14 +14,28 @@ from outlier_ext.core import limits
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.extras import library
 from outlier_ext.io import layers
-from outlier_ext.io.table_rows import Sheet, require_width
+from outlier_ext.io.header import Header
+from outlier_ext.io.sheet import Sheet, require_width
 from outlier_ext.io.text import read_text
 from outlier_ext.io.typed_tables import frame_sheet
 from outlier_ext.io.workbook import read_workbook
 
-# A byte of a text file takes about this many as Python strings.
-_EXPANSION = 20
+# Reading a byte of a text file takes about this many.
+_EXPANSION = 6
 _TOO_LARGE = "Split the file, or load it with pandas and build ox.Samples."
+
+# Formats that we do not read, by the suffix of a file that is not text.
+_NATIVE = {
+    ".omf": "an Open Mining Format (OMF) project",
+    ".dm": "a Datamine table",
+    ".dmx": "a Datamine table",
+    ".bmf": "a Vulcan block model",
+    ".isis": "a Vulcan database",
+    ".mdl": "a Surpac block model",
+    ".geoh5": "a geoh5 workspace",
+    ".mdb": "an Access database",
+    ".accdb": "an Access database",
+}
 
 
 def file_bytes(path: str | Path) -> bytes:
@@ -47,7 +61,7 @@ def source_files(path: Path) -> list[Path]:
 
 
 def read_sheet(
-    path: Path, encoding: str | None, sheet: str | None, header: int | None, title: str | None
+    path: Path, encoding: str | None, sheet: str | None, header: Header, title: str | None
 ) -> tuple[Sheet, str]:
     """The table in a file of any supported format, and the SHA-256 of what was read.
 
@@ -55,6 +69,8 @@ def read_sheet(
     """
     data = file_bytes(path)
     checksum = hashlib.sha256(data)
+    if (native := _native_format(path, data)) is not None:
+        raise InputError(f"The file is {native}, which is not read. Export its table as CSV.")
     if data.startswith(b"PK\x03\x04"):
         found = _archive(data, encoding, sheet, header, title)
     elif data.startswith(layers.GEOPACKAGE_MARK):
@@ -80,6 +96,18 @@ def read_sheet(
     return found, checksum.hexdigest()
 
 
+def _native_format(path: Path, data: bytes) -> str | None:
+    """OMF 1 names itself after four bytes. OMF 2 is a zip archive, whose contents come last."""
+    if data[4:9] == b"OMF-v":
+        return _NATIVE[".omf"]
+    is_archive = data.startswith(b"PK\x03\x04")
+    if is_archive and (b"Open Mining Format" in data[-100:] or b"project.json" in data[-(2**16) :]):
+        return _NATIVE[".omf"]
+    # Text in UTF-16 has zero bytes too, but never four together.
+    is_binary = is_archive or b"\0\0\0\0" in data[:4096]
+    return _NATIVE.get(path.suffix.lower()) if is_binary else None
+
+
 @contextmanager
 def _as_input_error(problem: str) -> Iterator[None]:
     """A damaged file can fail in any of many libraries' ways."""
@@ -93,15 +121,15 @@ def _as_input_error(problem: str) -> Iterator[None]:
 
 
 def _archive(
-    data: bytes, encoding: str | None, sheet: str | None, header: int | None, title: str | None
+    data: bytes, encoding: str | None, sheet: str | None, header: Header, title: str | None
 ) -> Sheet:
     if b".shp" not in data and b".SHP" not in data:
         library("openpyxl", "Reading a workbook")
     with _as_input_error("The file is a zip archive, but no readable xlsx workbook or shapefile"):
+        size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
         # Its XML takes about four times the room that the same table does as text.
-        _require_size(
-            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) // 4
-        )
+        _require_size(size // 4)
+        limits.require_memory(_EXPANSION * size, "Reading the archive", _TOO_LARGE)
         if parts := layers.zipped_shapefile(data):
             return layers.read_shapefile(parts, encoding)
         return read_workbook(data, sheet, header, title)

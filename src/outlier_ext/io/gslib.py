@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.numbers import is_numberless, readings
+from outlier_ext.io.sheet import SPACES, Row, RowStore, Sheet
 from outlier_ext.io.spreadsheet_text import unguarded
-from outlier_ext.io.table_rows import SPACES, Row, Sheet, sheet_of
 
 # A comma that cannot be a decimal mark: beside a space, or in a word with a point or another comma.
 _SEPARATING = re.compile(r",(\s|$|[^\s,.]*[,.])|(^|\s|\.\d*),")
@@ -30,13 +31,23 @@ def read_gslib(text: str, encoding: str) -> Sheet | None:
     body = [(n, line) for n, line in enumerate(lines[2 + width :], 3 + width) if line.strip()]
     if not body or (width == 1 and re.match(r"\W*\d", names[0])):
         return None
-    rows = [(number, line.split()) for number, line in body]
-    if any(len(cells) != width or cells[0].endswith(",") for _, cells in rows):
+    rows: Iterable[Row] = (Row(number, line.split(), width) for number, line in body)
+    if not all(_is_plain_row(line, width) for _, line in body):
         rows = _records(body, width)
+    store = RowStore(all_text=True)
+    for row in rows:
+        store.add(row)
     notes = []
-    if len(rows) < len(body):
+    if len(store) < len(body):
         notes.append(f"each row runs over several lines, {len(body):,} in all")
-    return sheet_of(names, rows, f"GSLIB, {encoding}", notes)
+    sheet = store.as_sheet(names, f"GSLIB, {encoding}", notes)
+    sheet.titles = lines[:1]
+    return sheet
+
+
+def _is_plain_row(line: str, width: int) -> bool:
+    cells = line.split()
+    return len(cells) == width and not cells[0].endswith(",")
 
 
 def _records(body: list[tuple[int, str]], width: int) -> list[Row]:
@@ -47,14 +58,14 @@ def _records(body: list[tuple[int, str]], width: int) -> list[Row]:
     rows: list[Row] = []
     shapes: list[list[int]] = []
     for number, line in body:
-        if not rows or len(rows[-1][1]) >= width:
-            rows.append((number, []))
+        if not rows or len(rows[-1].cells) >= width:
+            rows.append(Row(number, [], width))
             shapes.append([])
         cells = _values(line, commas, width)
-        rows[-1][1].extend(cells)
+        rows[-1].cells.extend(cells)
         shapes[-1].append(len(cells))
     wrapped = 2 * sum(len(shape) > 1 for shape in shapes) >= len(shapes)
-    for (number, cells), shape in zip(rows, shapes, strict=True):
+    for (number, cells, _), shape in zip(rows, shapes, strict=True):
         # Among whole rows, two short lines are two damaged rows and not one that is wrapped.
         if len(cells) != width or (len(shape) > 1 and not wrapped):
             raise InputError(

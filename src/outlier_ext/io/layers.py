@@ -13,7 +13,7 @@ from typing import Any
 from outlier_ext.core.errors import InputError, listing
 from outlier_ext.core.extras import library
 from outlier_ext.geo.projection import DEGREES, as_crs
-from outlier_ext.io.table_rows import Sheet
+from outlier_ext.io.sheet import Sheet
 from outlier_ext.io.typed_tables import frame_sheet
 
 SHAPEFILE_MARK = b"\x00\x00\x27\x0a"

@@ -14,10 +14,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from outlier_ext.core import checks, numbers
+from outlier_ext.core import checks, numbers, units
 from outlier_ext.core.checks import Bools, Floats
 from outlier_ext.core.errors import InputError, listing, warn
 from outlier_ext.io.formats import read_sheet
+from outlier_ext.io.header import NO_HEADER, Header
 from outlier_ext.io.typed_tables import frame_sheet
 from outlier_ext.samples import names
 
@@ -40,7 +41,7 @@ class Table:
         decimal: str | None = None,
         encoding: str | None = None,
         sheet: str | None = None,
-        header: int | None = None,
+        header: Header = None,
         detection_limit: float | None = None,
         title: str | None = None,
     ) -> None:
@@ -50,17 +51,17 @@ class Table:
             checks.number(above, "above", 1),
         )
         self.decimal = decimal if decimal is None else checks.one_of(decimal, "decimal", (".", ","))
-        words = [missing] if np.isscalar(missing) else missing
-        self.missing = frozenset(str(word).lower() for word in words)
+        self.missing = missing_words(missing)
         self.frame = source if isinstance(source, pd.DataFrame) else None
         if isinstance(source, pd.DataFrame):
             self.path, self.checksum = Path("the DataFrame"), ""
-            self.sheet, self.unit = frame_sheet(source, "in memory"), "row"
+            self.sheet, self.row_word = frame_sheet(source, "in memory"), "row"
             self.lines = source.index.to_flat_index().rename(None)
         elif isinstance(source, str | os.PathLike):
-            line = header if header is None else checks.whole(header, "header")
-            self.path, self.unit = Path(source), "line"
-            self.sheet, self.checksum = read_sheet(self.path, encoding, sheet, line, title)
+            if header not in (None, NO_HEADER):
+                header = checks.whole(header, f'header, unless it is "{NO_HEADER}",')
+            self.path, self.row_word = Path(source), "line"
+            self.sheet, self.checksum = read_sheet(self.path, encoding, sheet, header, title)
             self.lines = pd.Index(self.sheet.lines, name="line")
         else:
             raise InputError(f"A table is a path or a DataFrame; got {type(source).__name__}.")
@@ -70,10 +71,9 @@ class Table:
 
     def _marks_of(self, name: str) -> Counter[str]:
         if name not in self._marks:
-            cells = self.sheet.columns[name]
-            self._marks[name] = Counter(
-                () if names.is_label(name) else numbers.decimal_marks(cells)
-            )
+            has_none = names.is_label(name) or name in self.sheet.typed
+            marks = Counter[str]() if has_none else numbers.decimal_marks(self.sheet.columns[name])
+            self._marks[name] = marks
         return self._marks[name]
 
     @cached_property
@@ -88,13 +88,40 @@ class Table:
             self._parsed[name] = numbers.parse(self.sheet.columns[name], mark, self.missing)
         return self._parsed[name]
 
+    def release(self, name: str) -> None:
+        """Free the memory of a parsed column that will not be asked for again."""
+        self._parsed.pop(name, None)
+
+    def grade_unit(self, name: str) -> str | None:
+        """The unit that a row of units gives a grade, or else its name."""
+        return units.grade_unit(self.sheet.units.get(name, "")) or units.unit_in_name(name)
+
+    def length_unit(self, name: str) -> str | None:
+        """The unit that a row of units gives a length, or else its name."""
+        return units.length_unit(self.sheet.units.get(name, "")) or units.length_in_name(name)
+
+    def stated_units(self) -> dict[str, str]:
+        """The unit of each column that has one."""
+        found = {name: self.grade_unit(name) or self.length_unit(name) for name in self.names}
+        return {name: unit for name, unit in found.items() if unit is not None}
+
+    def limit_of(self, name: str) -> float | None:
+        """The detection limit that was given, or else the one in the file's row of limits."""
+        if self.limit is not None or name not in self.sheet.limits:
+            return self.limit
+        cell = np.array([self.sheet.limits[name]], object)
+        marks = numbers.decimal_marks(cell) or self._all_marks
+        mark = self.decimal or (next(iter(marks)) if len(marks) == 1 else None)
+        limit = float(numbers.parse(cell, mark, frozenset()).values[0])
+        return limit if limit > 0 else None
+
     def description(self) -> str:
         """The file's form, and what was set aside."""
         return f"Read {self.path.name}: {'; '.join([self.sheet.form, *self.sheet.notes])}."
 
     def where(self, rows: Any) -> str:
         """Some rows in words, from a mask or their positions."""
-        return f"{self.unit} {listing(self.lines[rows])}"
+        return f"{self.row_word} {listing(self.lines[rows])}"
 
     def is_numeric(self, name: str) -> bool:
         """Whether a column holds quantities, going by its name and most of its cells."""
@@ -104,7 +131,7 @@ class Table:
         if names.is_label(name) or 2 * tally[numbers.TEXT] > sure:
             return False
         if not sure and tally[numbers.UNDETECTED]:  # It may be a column of codes, all "ND".
-            return self.limit is not None
+            return self.limit_of(name) is not None
         return not any(
             isinstance(cell, str) and _PADDED.fullmatch(cell) for cell in pd.unique(cells)
         )
@@ -131,7 +158,7 @@ class Table:
         self, name: str, *, coordinate: bool = False, limit: float | None = None
     ) -> tuple[Floats, Counter[str]]:
         """A column's numbers, with NaN for what is missing or unreadable, and the counts."""
-        parsed, limit = self.parsed(name), limit or self.limit
+        parsed, limit = self.parsed(name), limit or self.limit_of(name)
         values, kinds = parsed.values.copy(), parsed.kinds.copy()
         kinds[numbers.missing_codes(values, coordinate=coordinate)] = numbers.MISSING
         if limit is not None and not coordinate:
@@ -181,6 +208,11 @@ class Table:
         return pd.DataFrame(columns, dtype=object)
 
 
+def missing_words(missing: Any) -> frozenset[str]:
+    """The user's own words and numbers for no value, as the cell parser takes them."""
+    return frozenset(str(word).lower() for word in ([missing] if np.isscalar(missing) else missing))
+
+
 def checked_limit(limit: float | None) -> float | None:
     """A detection limit, if one is given."""
     return None if limit is None else checks.number(limit, "detection_limit", 0, strict=True)
@@ -196,7 +228,7 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
-    header: int | None = None,
+    header: int | str | None = None,
     detection_limit: float | None = None,
 ) -> pd.DataFrame:
     """Read CSV, TSV, spaced text, GSLIB, xlsx, Parquet or a layer of points, and clean its numbers.
@@ -220,16 +252,19 @@ def read_table(
         Needed only for a code page other than Windows-1252.
     sheet : str, optional
         Needed only for a workbook with several tables, or a GeoPackage with several layers.
-    header : int, optional
-        The line of the column names, counted from 1. Needed only where it is not found.
+    header : int or "none", optional
+        The line of the column names, counted from 1. Needed only where it is not found. With
+        "none" the columns are named by their places: ``column 1`` and so on.
     detection_limit : float, optional
-        The limit that words such as ``ND`` and ``<LOD`` are below.
+        The limit that words such as ``ND`` and ``<LOD`` are below. By default the one in a row of
+        limits under the names, if there is one.
 
     Returns
     -------
     pandas.DataFrame
         ``attrs["counts"]`` has each numeric column's ``missing``, ``below``, ``above`` and ``text``
-        cells, and ``attrs["notes"]`` the lines that were set aside.
+        cells, ``attrs["notes"]`` the lines that were set aside, and ``attrs["units"]`` the units
+        that the names or a row of units give.
     """
     table = Table(
         path,
@@ -277,5 +312,5 @@ def cleaned(table: Table, kept: Collection[str]) -> pd.DataFrame:
             )
         warn(message)
     frame = pd.DataFrame(columns)
-    frame.attrs.update(counts=counts, notes=table.sheet.notes)
+    frame.attrs.update(counts=counts, notes=table.sheet.notes, units=table.stated_units())
     return frame

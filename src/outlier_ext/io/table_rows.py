@@ -1,31 +1,35 @@
-"""Finding the table among a file's rows: past titles and units, and short of totals."""
+"""Sorting a file's rows into the table, and the titles, units and totals around it.
+
+The rows pass through once, so these rules are the same for a file of any size.
+"""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from itertools import chain, dropwhile, islice
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from outlier_ext.core import limits
-from outlier_ext.core.checks import Ints
+from outlier_ext.core import numbers
 from outlier_ext.core.errors import InputError, listing
-from outlier_ext.core.numbers import is_numberless, readings
-from outlier_ext.samples.names import is_coordinate, is_label
-
-Row = tuple[int, list[Any]]  # a line's number and its cells, without trailing empty ones
-
-SPACES = " \t\u00a0\u200b\ufeff\u3000"
-MOST_COLUMNS = 16_384  # As in a spreadsheet.
-_LOOKED_AT = 200
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|%|pct|percent|pp[mbt]|g/?t|gpt|opt|[cmk]?m|ft|feet|met(re|er)s?|deg(rees)?|\u00b0"
-    r"|units?|[a-z\u00b5]{1,3}/[a-z]{1,3}[23\u00b2\u00b3]?|wt ?%|text|-",
-    re.IGNORECASE,
+from outlier_ext.io.header import (
+    LOOKED_AT,
+    NO_HEADER,
+    Header,
+    filled,
+    find_header,
+    is_comment,
+    is_limits_row,
+    is_never_data,
+    is_number,
+    is_units_row,
+    label_of,
 )
+from outlier_ext.io.sheet import Row, RowStore, Sheet, distinct_names, require_width
+
 _SUBTOTAL = re.compile(r"^(?P<sub>sub[ -]?)?totals?\b|\btotals?[ :.]*$", re.IGNORECASE)
 _STATISTIC = re.compile(
     r"(grand[ -]?)?totals?|sum(me|a|me totale)?|somme( totale)?|gesamt|median|count"
@@ -34,241 +38,218 @@ _STATISTIC = re.compile(
     re.IGNORECASE,
 )
 
-
-@dataclass
-class Sheet:
-    """A table's cells as the file has them: text, or numbers where the format holds numbers."""
-
-    columns: dict[str, NDArray[Any]]
-    lines: Ints
-    form: str
-    notes: list[str] = field(default_factory=list)
-    axes: list[str] = field(default_factory=list)  # The columns made from a layer's points.
-    crs: Any = None
+# Some laboratories put the units and limits above the names, within so many rows of them.
+_DESCRIBED_ABOVE = 5
 
 
-def require_width(width: int) -> None:
-    """Refuse more columns than any table of samples has."""
-    advice = "Samples go in rows: transpose the table, or keep only the columns that you need."
-    limits.require_count(width, MOST_COLUMNS, "columns", advice)
+def lay_out(
+    rows: Iterable[Row], form: str, header: Header, *, all_text: bool, ragged: bool = True
+) -> Sheet:
+    """The table in a file's non-empty rows. Whatever else is there is set aside with a note.
 
-
-def _numeric(cell: Any) -> bool:
-    return bool(readings(cell))
-
-
-def _filled(cells: list[Any]) -> list[Any]:
-    return [cell for cell in cells if cell != ""]
-
-
-def _label(cells: list[Any]) -> Any:
-    return next(cell for cell in cells if cell != "")
-
-
-def _units(cells: list[Any]) -> bool:
-    filled = _filled(cells)
-    return 2 * sum(bool(_UNIT.fullmatch(str(cell))) for cell in filled) >= len(filled)
-
-
-def _header_score(cells: list[Any], width: int) -> tuple[bool, int, bool]:
-    """How much a row above data of this width is like their header, and not like a title."""
-    words = {str(cell) for cell in _filled(cells) if not str(cell)[0].isdigit()}
-    familiar = sum(is_coordinate(word) or is_label(word) for word in words)
-    return familiar > 1, min(len(words), width), len(cells) == width
-
-
-def find_header(rows: list[Row], line: int | None = None) -> tuple[int, int] | None:
-    """Positions of the header and of the first data row, or None if there is no header.
-
-    Given the header's `line`, the rows must start there.
+    In a `ragged` table a short row ends in empty cells. In a table of spaces it lacks any of them.
     """
-    head = [cells for _, cells in rows[:_LOOKED_AT]]
-    body = head[len(head) // 2 :]
-    numeric = [
-        column
-        for column in range(max(map(len, body), default=0))
-        if (
-            cells := [
-                row[column] for row in body if column < len(row) and not is_numberless(row[column])
-            ]
-        )
-        and 2 * sum(map(_numeric, cells)) >= len(cells)
+    titles, names, descriptions, rest = _split_at_header(iter(rows), header)
+    body = _Body(names, descriptions, all_text, ragged)
+    for row in rest:
+        body.take(row)
+    footer = body.finish()
+    if not len(body.store):
+        raise InputError(f"The file has a header on line {names.line}, and no data below it.")
+    body.require_even_rows()
+
+    labels = [str(label_of(row.cells)).rstrip(": ") for row in descriptions]
+    described = "units or second header"
+    if any(is_never_data(row.cells) or is_limits_row(row.cells) for row in descriptions):
+        described = listing(labels)
+    skipped = [
+        ("title", [row.line for row in titles]),
+        (described, [row.line for row in descriptions]),
+        ("totals or footer", footer),
+        ("repeated header, total or comment", sorted(body.interruptions)),
+        ("nothing under any name", body.margins),
     ]
+    notes = [f"skipped line {listing(lines)} ({kind})" for kind, lines in skipped if lines]
+    if body.overhanging:
+        notes.append(
+            f"line {listing(body.overhanging)} has cells past the last name (check that none has "
+            "slipped)"
+        )
+    if body.other_units:
+        notes.append(f"line {listing(body.other_units)} gives other units, which are not converted")
 
-    def under_numbers(cells: list[Any]) -> list[Any]:
-        return [cells[c] for c in numeric if c < len(cells) and not is_numberless(cells[c])]
+    sheet = body.store.as_sheet(names.cells, form, notes)
+    sheet.titles = [" ".join(map(str, filled(row.cells))) for row in titles]
+    columns = distinct_names(names.cells)
+    for row in [*titles[-_DESCRIBED_ABOVE:], *descriptions]:
+        cells = {name: cell for name, cell in zip(columns, row.cells, strict=False) if cell != ""}
+        if is_units_row(row.cells):
+            sheet.units |= {name: str(cell) for name, cell in cells.items()}
+        elif is_limits_row(row.cells):
+            sheet.limits |= cells
+    return sheet
 
-    def is_data(cells: list[Any]) -> bool:
-        return 2 * sum(map(_numeric, under_numbers(cells))) > len(numeric) if numeric else False
 
-    def name_count(position: int) -> int:
-        return sum(not _numeric(cell) for cell in _filled(head[position]))
-
-    # A title such as "Year, 2024" can pass for data, but the widest row of names comes after it.
-    widest = max(map(name_count, range(len(head))), default=0)
-    names = next((i for i in range(len(head)) if name_count(i) == widest), 0)
-    names = 0 if not head or is_data(head[names]) or sum(map(is_data, head[:names])) > 3 else names
-    first = next((i for i in range(names, len(head)) if is_data(head[i])), len(head))
-    candidates = [i for i in range(first) if not (i and _units(head[i]))]
+def _split_at_header(
+    rows: Iterator[Row], header: Header
+) -> tuple[list[Row], Row, list[Row], Iterator[Row]]:
+    """The titles, the names, the rows that describe the columns, and all that follow."""
+    head = list(islice(rows, LOOKED_AT))
+    if not head and not isinstance(header, int):
+        raise InputError("The file has no rows. It needs a row of column names, then the data.")
+    if header == NO_HEADER:
+        width = Counter(row.width for row in head if not is_comment(row.cells)).most_common(1)
+        names = Row(0, [""] * (width[0][0] if width else 1), 0)
+        body = list(dropwhile(lambda row: _is_title(row, len(names.cells)), head))
+        return head[: len(head) - len(body)], names, [], chain(body, rows)
+    line, above = (header if isinstance(header, int) else None), []
+    while line is not None and head and head[0].line < line:
+        above.append(head.pop(0))
+        head += islice(rows, 1)
+    if (found := find_header(head, line)) is not None:
+        names_at, data_at = found
+        titles, descriptions = above + head[:names_at], head[names_at + 1 : data_at]
+        return titles, head[names_at], descriptions, chain(head[data_at:], rows)
     if line is not None:
-        candidates = [0] if rows and rows[0][0] == line else []
-    if not candidates:
-        return None
-    width = max(map(len, body))
-    header = max(candidates, key=lambda i: _header_score(head[i], width))
-    if len(head[header]) == 1:  # In a single column, a title is as wide as the header.
-        header = next(
-            (
-                i
-                for i in candidates[::-1]
-                if not re.search(r"^\W*\d", str(head[i][0])) and not is_numberless(head[i][0])
-            ),
-            header,
-        )
-    start = header + 1
-    while start < first and start <= header + 3:
-        cells, words = head[start], under_numbers(head[start])
-        wordy = bool(words) and not any(re.match(r"\W*\d", str(word)) for word in words)
-        alone = len(words) == len(_filled(cells)) and len(head[header]) > 1
-        everywhere = len(words) == len(numeric) > 1
-        dashes = "".join(map(str, cells))
-        ruler = set(dashes) <= set("-=_") and ("---" in dashes or len(cells) > 1)
-        if not (ruler or (wordy and (_units(words) or alone or everywhere))):
-            break
-        start += 1
-    return header, start
+        raise InputError(f"header is line {line}, which is empty or past the end of the file.")
+    raise InputError(
+        "The file has no header row: its first line is numbers. Add a row of names, or set header "
+        f'to "{NO_HEADER}" and name the columns by their places, as 1, 2 and 3.'
+    )
 
 
-def lay_out(rows: list[Row], form: str, line: int | None, *, ragged: bool = True) -> Sheet:
-    """The table in a file's non-empty rows. Whatever else is there is set aside with a note."""
-    above = sum(number < line for number, _ in rows) if line else 0
-    found = find_header(rows[above:], line)
-    if found is None:
-        if line is not None:
-            raise InputError(f"header is line {line}, which is empty or past the end of the file.")
-        problem = "has no rows" if not rows else "has no header row: its first line is numbers"
-        raise InputError(f"The file {problem}. It needs a row of column names, then the data.")
-    header, start = found[0] + above, found[1] + above
-    names, body = rows[header][1], rows[start:]
-    skipped = {"title": rows[:header], "units or second header": rows[header + 1 : start]}
-    labels = Counter(_label(cells) for _, cells in body)
-    inner: list[Row] = []
-    kept: list[Row] = []
-    for row in body:
-        (inner if _is_interruption(row[1], names, labels) else kept).append(row)
-    footer = _pop_footer(kept, len(names))
-    skipped |= {"totals or footer": footer, "repeated header, total or comment": inner}
-    notes = [
-        f"skipped line {listing(line for line, _ in part)} ({kind})"
-        for kind, part in skipped.items()
-        if part
-    ]
-    if not kept:
-        raise InputError(f"The file has a header on line {rows[header][0]}, and no data below it.")
-    _check_widths(kept, len(names), ragged)
-    return sheet_of(names, kept, form, notes)
+def _is_title(row: Row, width: int) -> bool:
+    """Above a table with no names, a comment or a lone cell of text."""
+    lone_text = len(row.cells) == 1 < width and not is_number(row.cells[0])
+    return lone_text or is_comment(row.cells)
 
 
-def _is_interruption(cells: list[Any], names: list[Any], labels: Counter[Any]) -> bool:
-    label = _label(cells)
-    if not isinstance(label, str):
-        return False
-    if label.startswith("#"):
-        return label.startswith("# ") and len(cells) < len(names)
-    if "total" in label.lower() and (found := _SUBTOTAL.search(label)):
-        # A hole or a method may have such a name, but then many full rows have it.
-        return bool(found["sub"]) or labels[label] == 1 or 2 * len(_filled(cells)) <= len(names)
-    return cells == names
+class _Body:
+    """The rows under the header. The lists are of lines, and `store` has the data."""
+
+    def __init__(self, names: Row, descriptions: list[Row], all_text: bool, ragged: bool) -> None:
+        self.names, self.width, self.ragged = names, len(names.cells), ragged
+        self.repeated = [names.cells, *(row.cells for row in descriptions)]
+        self.store = RowStore(all_text=all_text)
+        self.interruptions: list[int] = []
+        self.margins: list[int] = []
+        self.overhanging: list[int] = []
+        self.other_units: list[int] = []
+        self._uneven: dict[int, int] = {}
+        self._perhaps_totals: list[Row] = []
+
+    def take(self, row: Row) -> None:
+        """Keep one row, or set it aside."""
+        cells = row.cells
+        label = label_of(cells)
+        if not isinstance(label, str):
+            self._keep(row)
+        elif cells in self.repeated or self._is_comment(row):
+            self.interruptions.append(row.line)
+        elif label[0].isalpha() and is_never_data(cells):
+            self.interruptions.append(row.line)
+            if is_units_row(cells):
+                self.other_units.append(row.line)
+        elif "total" in label.lower() and (found := _SUBTOTAL.search(label)):
+            if found["sub"] or 2 * len(filled(cells)) <= self.width:
+                self.interruptions.append(row.line)
+            else:
+                self._perhaps_totals.append(row)
+        else:
+            self._keep(row)
+
+    def _is_comment(self, row: Row) -> bool:
+        # In a table of spaces, each word of a comment is a cell.
+        return (len(row.cells) < self.width or not self.ragged) and is_comment(row.cells)
+
+    def _keep(self, row: Row) -> None:
+        count = len(row.cells)
+        if count > self.width:
+            require_width(count)
+            if not filled(row.cells[: self.width]):
+                self.margins.append(row.line)
+                return
+            if row.width == self.names.width:  # The header has those cells too, and they are empty.
+                self.overhanging.append(row.line)
+            else:
+                self._uneven[row.line] = count
+        elif count < self.width and not self.ragged:
+            self._uneven[row.line] = count
+        self.store.add(row)
+
+    def finish(self) -> list[int]:
+        """Decide what only the whole table can show, and return the lines of its footer."""
+        footer = [row.line for row in _pop_footer(self.store, self.width)]
+        for line in footer:
+            self._uneven.pop(line, None)
+        # A hole or a method may have "total" in its name, but then several rows have it.
+        labels = Counter(label_of(row.cells) for row in self._perhaps_totals)
+        for row in self._perhaps_totals:
+            if labels[label_of(row.cells)] > 1:
+                self._keep(row)
+            else:
+                self.interruptions.append(row.line)
+        return footer
+
+    def require_even_rows(self) -> None:
+        """Refuse rows whose cells cannot be matched to the names."""
+        if lines := sorted(self._uneven):
+            raise InputError(
+                f"Line {listing(lines)}: {self._uneven[lines[0]]} cells under a header of "
+                f"{self.width}, so the columns cannot be told apart. Name every column, quote text "
+                "that holds the separator, and write NA for a blank in a table of spaces. If the "
+                "names are on another line, set header."
+            )
 
 
-def _pop_footer(body: list[Row], width: int) -> list[Row]:
+def _pop_footer(store: RowStore, width: int) -> list[Row]:
     """Take the statistics and remarks off the end of the rows."""
     footer: list[Row] = []
     unsure: list[Row] = []
-    while body:
-        cells = body[-1][1]
-        if _is_footer(body, width):
-            footer, unsure = [body.pop(), *unsure, *footer], []
-        elif width > 1 and len(cells) == 1 and not _numeric(cells[0]):
+    while store.recent:
+        cells = store.recent[-1].cells
+        if _ends_in_footer(store, width):
+            footer, unsure = [store.recent.pop(), *unsure, *footer], []
+        elif width > 1 and len(cells) == 1 and not is_number(cells[0]):
             # A lone word is a remark if a total is above it, and otherwise a sample with no value.
-            unsure.insert(0, body.pop())
+            unsure.insert(0, store.recent.pop())
         else:
             break
-    body += unsure
+    store.recent += unsure
     return footer
 
 
-def _is_footer(body: list[Row], width: int) -> bool:
-    cells = body[-1][1]
-    label = _label(cells)
-    if isinstance(label, str) and not _numeric(label):
+def _ends_in_footer(store: RowStore, width: int) -> bool:
+    cells = store.recent[-1].cells
+    above: list[Any] = store.recent[-2].cells if len(store.recent) > 1 else []
+    label = label_of(cells)
+    if isinstance(label, str) and not is_number(label):
         if _STATISTIC.fullmatch(label.rstrip(" :.")):
             # A hole may have such a name, but then the row above has it too.
-            return len(body) < 2 or label not in body[-2][1]
+            return label not in above
         if len(cells) == 1:
             return width > 1 and bool(re.search(r"[:#]|\w+ \w+ \w", label))
-    sparse = len(body) > 3 and len(_filled(cells)) < len(_filled(body[-2][1]))
-    return (sparse or (len(body) > 10 and " " in str(label))) and _is_column_sums(body)
+    sparse = len(store) > 3 and len(filled(cells)) < len(filled(above))
+    return (sparse or (len(store) > 10 and " " in str(label))) and _ends_in_sums(store)
 
 
-def _is_column_sums(body: list[Row]) -> bool:
+def _ends_in_sums(store: RowStore) -> bool:
     """Whether the last row has numbers, each of which is the rounded sum of its column."""
-    totals = {column: readings(cell) for column, cell in enumerate(body[-1][1]) if _numeric(cell)}
-    for column, options in totals.items():
-        agree = False
-        for mark, total in options.items():
-            above = (
-                readings(cells[column]).get(mark, "0")
-                for _, cells in body[:-1]
-                if column < len(cells)
-            )
-            numbers = [float(text) for text in above if text[0] not in "<>"]
-            if total[0] not in "<>" and np.count_nonzero(numbers) > 1:
-                rounding = 0.5 * 10.0 ** -len(total.partition(".")[2].rstrip("0"))
-                slack = min(rounding, 0.01 * abs(sum(numbers)))
-                agree |= bool(np.isclose(sum(numbers), float(total), rtol=1e-6, atol=slack))
-        if not agree:
-            return False
-    return bool(totals)
-
-
-def _check_widths(rows: list[Row], width: int, ragged: bool) -> None:
-    wrong = [
-        line for line, cells in rows if len(cells) > width or (len(cells) < width and not ragged)
-    ]
-    if wrong:
-        count = next(len(cells) for line, cells in rows if line == wrong[0])
-        raise InputError(
-            f"Line {listing(wrong)}: {count} cells under a header of {width}, so the columns "
-            "cannot be told apart. Name every column, quote text that holds the separator, and "
-            "write NA for a blank in a table of spaces. If the names are on another line, set "
-            "header."
-        )
-
-
-def sheet_of(names: list[Any], rows: list[Row], form: str, notes: list[str]) -> Sheet:
-    """Turn rows no longer than the header into columns."""
-    require_width(len(names))
-    limits.require_memory(
-        16 * len(rows) * len(names), f"A table of {len(names):,} columns", "Keep fewer."
+    totals = {place: cell for place, cell in enumerate(store.recent[-1].cells) if is_number(cell)}
+    return bool(totals) and all(
+        _is_sum(total, store.column(place)[:-1]) for place, total in totals.items()
     )
-    cells = np.empty((len(rows), len(names)), object)
-    cells[:] = [row + [""] * (len(names) - len(row)) for _, row in rows]
-    columns = dict(zip(distinct_names(names), cells.T, strict=True))
-    for name, given in zip(list(columns), names, strict=True):
-        if given == "" and not any(cell != "" for cell in columns[name]):
-            del columns[name]
-    return Sheet(columns, np.array([line for line, _ in rows]), form, notes)
 
 
-def distinct_names(names: list[Any]) -> list[str]:
-    """Name the unnamed columns, and number the repeats."""
-    distinct: dict[str, None] = {}
-    repeats: Counter[str] = Counter()
-    for position, given in enumerate(names, 1):
-        name = base = " ".join(str(given).split()) or f"column {position}"
-        while name in distinct:
-            repeats[base] += 1
-            name = f"{base} ({repeats[base] + 1})"
-        distinct[name] = None
-    return list(distinct)
+def _is_sum(total: Any, cells: Any) -> bool:
+    for mark, text in numbers.readings(total).items():
+        parsed = numbers.parse(cells, mark, frozenset())
+        values = parsed.values[parsed.kinds == numbers.NUMBER]
+        if text[0] in "<>" or np.count_nonzero(values) < 2:
+            continue
+        with np.errstate(over="ignore", invalid="ignore"):
+            found = values.sum()
+        rounding = 0.5 * 10.0 ** -len(text.partition(".")[2].rstrip("0"))
+        if np.isclose(found, float(text), rtol=1e-6, atol=min(rounding, 0.01 * abs(found))):
+            return True
+    return False

@@ -13,16 +13,10 @@ from itertools import islice
 from outlier_ext.core.errors import InputError, listing
 from outlier_ext.core.numbers import readings
 from outlier_ext.io.gslib import read_gslib
+from outlier_ext.io.header import LOOKED_AT, NO_HEADER, Header, find_header
+from outlier_ext.io.sheet import MOST_COLUMNS, SPACES, Row, Sheet, require_width
 from outlier_ext.io.spreadsheet_text import unguarded
-from outlier_ext.io.table_rows import (
-    MOST_COLUMNS,
-    SPACES,
-    Row,
-    Sheet,
-    find_header,
-    lay_out,
-    require_width,
-)
+from outlier_ext.io.table_rows import lay_out
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -33,7 +27,14 @@ _MARKS = (
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 
-def read_text(data: bytes, encoding: str | None, header: int | None) -> Sheet:
+# A quoted cell of more lines than this has lost its closing quote.
+_LONGEST_CELL = 20
+
+# The separator is chosen from so many lines, which leaves room for empty ones.
+_HEAD_LINES = 2_000
+
+
+def read_text(data: bytes, encoding: str | None, header: Header) -> Sheet:
     """The table in a delimited or GSLIB file."""
     text, encoding = decoded(data, encoding)
     text = text.rstrip("\x1a\x00").replace("\r\n", "\n").replace("\r", "\n")
@@ -44,39 +45,25 @@ def read_text(data: bytes, encoding: str | None, header: int | None) -> Sheet:
         )
     if header is None and (sheet := read_gslib(text, encoding)) is not None:
         return sheet
-    titles = 0
-    if header is not None:  # Whatever is above it must not sway the choice of a separator.
+    above: list[str] = []
+    if isinstance(header, int):  # Whatever is above it must not sway the choice of a separator.
         *above, text = text.split("\n", min(header - 1, len(text)))
-        titles, text = len(above), "\n" * len(above) + text
-    separator = _separator(text[titles:], header and 1)
-    form = f"{encoding} text, " + (
-        f"separated by {_SEPARATORS[separator]}" if separator else "one column"
+    separator = _separator(text, header)
+    layout = f"separated by {_SEPARATORS[separator]}" if separator else "one column"
+    long_quotes: list[int] = []
+    rows = _rows(text, separator, len(above) + 1, long_quotes)
+    sheet = lay_out(
+        rows, f"{encoding} text, {layout}", header, all_text=True, ragged=separator != " "
     )
-    rows = []
-    for row in _rows(text, separator):
-        require_width(len(row[1]))
-        rows.append(row)
-    sheet = lay_out(rows, form, header, ragged=separator != " ")
-    if titles:
+    if above:
+        sheet.titles = above
         sheet.notes.insert(0, f"skipped what is above line {header}")
-    if separator and '"' in text and (lines := _quotes_over_rows(rows, separator)):
+    if long_quotes:
         sheet.notes.append(
-            f"a quote on line {listing(lines)} takes in what look like more rows (if they are, "
-            "remove it)"
+            f"a quote on line {listing(long_quotes)} takes in what look like more rows (if they "
+            "are, remove it)"
         )
     return sheet
-
-
-def _quotes_over_rows(rows: list[Row], separator: str) -> list[int]:
-    """The lines on which a quoted cell opens whose later lines hold numbers, as rows do."""
-    return [
-        line
-        for line, cells in rows
-        for cell in cells
-        if "\n" in cell
-        and separator in (rest := cell.partition("\n")[2])
-        and any(map(readings, rest.replace("\n", separator).split(separator)))
-    ]
 
 
 def decoded(data: bytes, encoding: str | None) -> tuple[str, str]:
@@ -100,59 +87,76 @@ def decoded(data: bytes, encoding: str | None) -> tuple[str, str]:
         return data.decode("latin-1"), "Latin-1 (if names look wrong, set encoding)"
 
 
-def _rows(text: str, separator: str) -> Iterator[Row]:
-    """The rows that are not empty. No separator means one column."""
-    lines = (
-        line.replace("\t", " ").strip(" ") if separator == " " else line
-        for line in io.StringIO(text)
-    )
+def _lines(text: str) -> Iterator[str]:
+    """The lines with their ends, without a second copy of a long text."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + 2**20) + 1 or len(text)
+        yield from io.StringIO(text[start:end])
+        start = end
+
+
+def _rows(text: str, separator: str, first_line: int, long_quotes: list[int]) -> Iterator[Row]:
+    """The rows that are not empty. No separator means one column.
+
+    `long_quotes` gains the lines on which a quote takes in what look like more rows.
+    """
+    lines = _lines(text)
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=separator or "\x1f", skipinitialspace=True)
-    line = 1
+    has_guards, line = "'" in text, first_line
     try:
-        for row in reader:
-            cells = [unguarded(cell.strip(SPACES)) for cell in row]
+        for written in reader:
+            cells = [cell.strip(SPACES) for cell in written]
+            if has_guards:
+                cells = [unguarded(cell) for cell in cells]
             while cells and not cells[-1]:
                 cells.pop()
-            if reader.line_num > line + 20 or (
-                reader.line_num > line and row[-1].endswith("\n") and text.count('"') % 2
-            ):
-                raise csv.Error
+            last_line = first_line + reader.line_num - 1
+            if last_line > line:
+                open_at_end = written[-1].endswith("\n") and text.count('"') % 2 == 1
+                if last_line > line + _LONGEST_CELL or open_at_end:
+                    raise csv.Error
+                if separator and any(_holds_rows(cell, separator) for cell in cells):
+                    long_quotes.append(line)
             if cells:
-                yield line, cells
-            line = reader.line_num + 1
+                yield Row(line, cells, len(written))
+            line = last_line + 1
     except csv.Error:
         raise InputError(
             f"A quote that opens on line {line} is not closed. Close or remove it."
         ) from None
 
 
-def _separator(text: str, header: int | None) -> str:
+def _holds_rows(cell: str, separator: str) -> bool:
+    """Whether a quoted cell's later lines have separators and numbers, as rows do."""
+    rest = cell.partition("\n")[2]
+    return separator in rest and any(map(readings, rest.replace("\n", separator).split(separator)))
+
+
+def _separator(text: str, header: Header) -> str:
     """The separator under which the header is as wide as most rows."""
     if hint := re.match(r'"?sep=([\t;|, ])"?\n', text):
         return hint[1]
-    head, trouble = "\n".join(text.split("\n", 2_000)[:2_000]), None
+    head, trouble = "".join(islice(_lines(text), _HEAD_LINES)), None
     fits: dict[str, float] = {}
     for separator in _SEPARATORS:
         if separator != " " and _rectangular(head, separator):
             return separator
     for separator in _SEPARATORS:
         try:
-            rows = list(islice(_rows(head, separator), 200))
+            rows = list(islice(_rows(head, separator, 1, []), LOOKED_AT))
         except InputError as error:
             trouble = error
             continue
-        if separator != " ":
-            require_width(max((len(cells) for _, cells in rows), default=0))
-        elif any(len(cells) > MOST_COLUMNS for _, cells in rows):
+        widest = max((len(row.cells) for row in rows), default=0)
+        if separator == " " and widest > MOST_COLUMNS:
             return next(iter(fits), separator)
-        if (found := find_header(rows, header)) and (width := len(rows[found[0]][1])) > 1:
-            widths = Counter(len(cells) for _, cells in rows[found[1] :])
-            if (
-                separator != " "
-                and not any(size > 1 for size in widths)
-                and head.count(separator) < len(rows)
-            ):
-                continue
+        require_width(widest)
+        width, widths = _widths(rows, header)
+        only_in_header = max(widths, default=0) < 2 and head.count(separator) < len(rows)
+        if width > 1 and (separator == " " or not only_in_header):
             fits[separator] = widths[width] / max(widths.total(), 1)
     good = [separator for separator, share in fits.items() if share > 0.5]
     others = [separator for separator in fits if separator != " "]
@@ -163,10 +167,21 @@ def _separator(text: str, header: int | None) -> str:
     return (good or others or [" " if _mostly_spaced(head) else ""])[0]
 
 
+def _widths(rows: list[Row], header: Header) -> tuple[int, Counter[int]]:
+    """The number of cells in the header, and how many rows under it have each number."""
+    if header == NO_HEADER and rows:
+        widths = Counter(row.width for row in rows)
+        return widths.most_common(1)[0][0], widths
+    found = find_header(rows, None if header is None else 1)
+    if found is None:
+        return 0, Counter()
+    return len(rows[found[0]].cells), Counter(len(row.cells) for row in rows[found[1] :])
+
+
 def _rectangular(head: str, separator: str) -> bool:
     """Whether every row, from the first, splits into the same number of cells, and several."""
     try:
-        rows = islice(csv.reader(io.StringIO(head), delimiter=separator), 200)
+        rows = islice(csv.reader(io.StringIO(head), delimiter=separator), LOOKED_AT)
         widths = {len(row) for row in rows if row}
     except csv.Error:
         return False

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from outlier_ext.core.errors import InputError
 from outlier_ext.geo.geodata import point_coords
-from outlier_ext.io.table_rows import SPACES, Sheet, distinct_names, require_width
+from outlier_ext.io.sheet import SPACES, Columns, Sheet, distinct_names, require_width
 
 
 def as_cell(value: Any) -> Any:
@@ -26,6 +28,7 @@ def as_cell(value: Any) -> Any:
 def frame_sheet(frame: pd.DataFrame, form: str) -> Sheet:
     """A frame's cells, with its named index. A GeoDataFrame's points become columns too."""
     require_width(frame.shape[1])
+    units = frame.attrs.get("units")
     points, crs = None, None
     if len(frame) and getattr(frame, "active_geometry_name", None) in frame:
         numbered = frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="line"))
@@ -43,10 +46,26 @@ def frame_sheet(frame: pd.DataFrame, form: str) -> Sheet:
         frame = pd.concat([frame, pd.DataFrame(points, frame.index, axes)], axis=1)
     if frame.empty:
         raise InputError(f"The table ({form}) has no data.")
-    columns = {}
-    for name, (_, column) in zip(distinct_names(list(frame)), frame.items(), strict=True):
-        if column.dtype == np.float32:  # Through its shortest decimal, so that 0.1 stays 0.1.
-            column = pd.Series(column.to_numpy().astype(str).astype(float))
-        columns[name] = np.array([as_cell(value) for value in column.tolist()], object)
-    axes = list(columns)[len(columns) - len(axes) :]
-    return Sheet(columns, np.arange(1, len(frame) + 1), form, axes=axes, crs=crs)
+    names = distinct_names(list(frame))
+    columns = dict(zip(names, (column for _, column in frame.items()), strict=True))
+    return Sheet(
+        Columns({name: partial(_cells, column) for name, column in columns.items()}),
+        np.arange(1, len(frame) + 1),
+        form,
+        units={name: str(unit) for name, unit in units.items()} if isinstance(units, dict) else {},
+        typed={name: column for name, column in columns.items() if column.dtype.kind in "iuf"},
+        axes=names[len(names) - len(axes) :],
+        crs=crs,
+    )
+
+
+def as_written(column: pd.Series) -> pd.Series:
+    """Single precision goes through its shortest decimal, so that 0.1 stays 0.1."""
+    if column.dtype != np.float32:
+        return column
+    distinct, codes = np.unique(column.to_numpy(), return_inverse=True)
+    return pd.Series(distinct.astype(str).astype(float)[codes], column.index)
+
+
+def _cells(column: pd.Series) -> NDArray[Any]:
+    return np.array([as_cell(value) for value in as_written(column).tolist()], object)

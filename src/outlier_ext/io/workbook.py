@@ -10,13 +10,15 @@ from xml.etree import ElementTree
 
 from outlier_ext.core.errors import InputError, listing
 from outlier_ext.core.numbers import UNSAVED, readings
-from outlier_ext.io.table_rows import Row, Sheet, lay_out, require_width
+from outlier_ext.io.header import Header
+from outlier_ext.io.sheet import Row, Sheet, require_width
+from outlier_ext.io.table_rows import lay_out
 from outlier_ext.io.typed_tables import as_cell
 
 _MOST_LINES = 2**20  # As in a spreadsheet.
 
 
-def read_workbook(data: bytes, wanted: str | None, header: int | None, usual: str | None) -> Sheet:
+def read_workbook(data: bytes, wanted: str | None, header: Header, usual: str | None) -> Sheet:
     """The sheet asked for, or the one table, or the one whose title fits the pattern `usual`."""
     from openpyxl.reader.excel import ExcelReader
 
@@ -27,11 +29,13 @@ def read_workbook(data: bytes, wanted: str | None, header: int | None, usual: st
         raise InputError(f"The workbook has no sheet {wanted!r}; it has {listing(pages, 30)}.")
     wanted = _default_sheet(pages, usual) if wanted is None else wanted
     parts = {sheet.name: relation.target for sheet, relation in reader.parser.find_sheets()}
-    rows = dict(_rows(pages[wanted], _MOST_LINES))
+    rows = _cells_by_line(pages[wanted], _MOST_LINES)
     stale = b'fullCalcOnLoad="1"' in reader.archive.read(reader.parser.workbook_part_name)
     merged, unsaved = _merges_and_formulas(reader.archive.read(parts[wanted]), stale)
     notes = [*_mark_formulas(rows, unsaved), *_fill_down(rows, merged)]
-    sheet = lay_out(sorted(rows.items()), f"xlsx, sheet {wanted!r}", header)
+    width = max(map(len, rows.values()), default=0)
+    in_order = (Row(line, rows[line], width) for line in sorted(rows))
+    sheet = lay_out(in_order, f"xlsx, sheet {wanted!r}", header, all_text=False)
     sheet.notes += notes
     return sheet
 
@@ -40,7 +44,7 @@ def _default_sheet(pages: dict[str, Any], usual: str | None) -> str:
     tables = [
         title
         for title, page in pages.items()
-        if sum(any(map(readings, cells)) for _, cells in _rows(page, 200)) > 1
+        if sum(any(map(readings, cells)) for cells in _cells_by_line(page, 200).values()) > 1
     ]
     visible = [title for title, page in pages.items() if page.sheet_state == "visible"]
     titled = [title for title in visible if usual and re.search(usual, title, re.IGNORECASE)]
@@ -52,9 +56,9 @@ def _default_sheet(pages: dict[str, Any], usual: str | None) -> str:
     return next(iter(tables or titled or visible or pages))
 
 
-def _rows(page: Any, most: int) -> list[Row]:
+def _cells_by_line(page: Any, most: int) -> dict[int, list[Any]]:
     page.reset_dimensions()
-    rows: list[Row] = []
+    rows = {}
     for line, values in enumerate(page.iter_rows(values_only=True), 1):
         if line > _MOST_LINES:
             raise InputError(f"The sheet {page.title!r} has more lines than a spreadsheet can.")
@@ -63,7 +67,7 @@ def _rows(page: Any, most: int) -> list[Row]:
         while cells and cells[-1] == "":
             cells.pop()
         if cells:
-            rows.append((line, cells))
+            rows[line] = cells
         if len(rows) == most:
             break
     return rows

@@ -7,25 +7,42 @@ import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 
 from outlier_ext.core.errors import InputError, listing
+from outlier_ext.core.units import length_in_name
 
 
 def _either(words: str) -> str:
     return f"({'|'.join(words.split())})"
 
 
-def _axis(letter: str, compass: str, others: str) -> tuple[str, ...]:
-    tag = _either("collar utm mga local grid coordenada coordonnee coord coo mid boca")
-    return (
-        f"{letter}(mid|location|loc|coord|coordinate|utm)?|(mid|coord|utm){letter}|{_either(compass)}",
-        f"{tag}?{_either(f'{letter} {compass} {others}')}{tag}?",
+# What stands beside an axis in its name: a grid or a datum with its numbers, or whose place it is.
+_TAG = (
+    _either(
+        "collar utm mga local grid coordenadas? coordonnee coord coo mid boca gda agd amg nad wgs "
+        "sirgas psad sad etrs itrf bng osgb nztm sweref lambert gk ahd epsg zone z(?=[0-9]) mine "
+        "nat orig best final actual surveyed survey dgps gps point site"
     )
+    + r"(\d+[ns]?)?"
+)
+
+
+def _axis(letter: str, compass: str, others: str, initial: str = "") -> tuple[str, ...]:
+    tag = _either("collar utm mga local grid coordenada coordonnee coord coo mid boca")
+    word = _either(f"{letter} {compass} {others}")
+    patterns = [
+        f"{letter}(mid|location|loc|coord|coordinate|utm)?|(mid|coord|utm){letter}|{_either(compass)}",
+        f"{tag}?{word}{tag}?",
+        f"({_TAG}){{0,4}}{word}{word}?({_TAG}){{0,4}}",  # MGA94_51_Easting, ESTE_X
+    ]
+    if initial:
+        patterns.append(f"({_TAG}){{1,4}}{initial}|{initial}({_TAG}){{1,4}}")  # GDA_E, E_UTM
+    return tuple(patterns)
 
 
 # For each role, patterns from the surest to the least sure. The first that any column fits
 # decides, so that `Z` is not in doubt beside a `Cota`.
 _USUAL = {
-    "x": _axis("x", "east easting eastings utme", "este leste est"),
-    "y": _axis("y", "north northing northings utmn", "norte nord"),
+    "x": _axis("x", "east easting eastings utme", "este leste est rechtswert", "e"),
+    "y": _axis("y", "north northing northings utmn", "norte nord hochwert", "n"),
     "z": _axis("z", "rl mrl zrl elev elevation", "cota cote elevacion elevacao"),
     "altitude": (_either("alt altitude altitud altura height"),),
     "longitude": ("(decimal|gps)?(lon|long|lng|longitude)(dd|deg|wgs84|nad83|nad27)?", "longitud"),
@@ -68,7 +85,11 @@ _LABELS = re.compile(
 _COORDINATES = re.compile(
     "|".join(part for role in ("x", "y", "z", "longitude", "latitude") for part in _USUAL[role])
 )
-_UNITS = re.compile(r"[(\[].*|\sin\s.*|[_\s](m|ft)\s*$", re.IGNORECASE)
+_UNITS = re.compile(
+    r"[(\[](?![xyz][)\]]).*|\sin\s.*|[_\s]([ckm]?m|masl|ft|feet|met(re|er)s)\s*$"
+    r"|(?-i:(?<=[a-z])(M|Ft|Feet))$",
+    re.IGNORECASE,
+)
 
 
 def key(name: str) -> str:
@@ -92,8 +113,17 @@ def candidates(columns: Iterable[str], role: str, taken: Collection[str] = ()) -
     keys = {name: key(name) for name in columns if name not in taken}
     for pattern in _USUAL[role]:
         if found := [name for name, plain in keys.items() if re.fullmatch(pattern, plain)]:
-            return found
+            return _without_other_forms(found)
     return []
+
+
+def _without_other_forms(found: list[str]) -> list[str]:
+    """Beside EAST, Micromine's _EAST is a size. Beside From_m, From_ft is the same again."""
+    found = [name for name in found if not (name.startswith("_") and name[1:] in found)]
+    stated = [length_in_name(name) for name in found]
+    if len({key(name) for name in found}) == 1 and None not in stated and stated.count("m") == 1:
+        return [found[stated.index("m")]]
+    return found
 
 
 def look_alikes(codes: Iterable[str]) -> list[list[str]]:
@@ -106,12 +136,20 @@ def look_alikes(codes: Iterable[str]) -> list[list[str]]:
 
 
 def named(columns: Collection[str], wanted: str) -> str:
-    """The column with this name; failing that in any case; failing that as its first word."""
+    """The column with this name; failing that in any case; failing that as its first word.
+
+    A column with no name is named by its place, such as "3".
+    """
     if not isinstance(wanted, str):
         raise InputError(f"A column is chosen by its name; got {wanted!r}.")
     name = " ".join(wanted.split())
     word = re.escape(name)
-    for pattern, flags in ((rf"{word}( \(\d+\))?", 0), (word, re.I), (rf"{word}[\s(\[,].*", re.I)):
+    for pattern, flags in (
+        (rf"{word}( \(\d+\))?", 0),
+        (word, re.IGNORECASE),
+        (rf"{word}[\s(\[,].*", re.IGNORECASE),
+        (f"column {word}", 0),
+    ):
         found = [column for column in columns if re.fullmatch(pattern, column, flags)]
         if len(found) == 1:
             return found[0]
@@ -143,6 +181,8 @@ def coordinate_columns(columns: Collection[str], taken: Collection[str]) -> list
         found["x"], found["y"] = degrees
     if len(found["x"]) == 1 and sorted(found["y"]) == ["Y", "y"] and found["x"][0] == "x":
         found["y"] = ["y"]  # Beside x and y, Y is yttrium.
+    if found["x"] and all(key(name) != "x" for name in found["x"]):  # So it is beside a northing.
+        found["y"] = candidates([name for name in free if key(name) != "y"], "y") or found["y"]
     if found["y"] and not found["z"] and candidates(free, "hole"):
         # In a survey of soils, the altitude describes a site and is no third axis.
         found["z"] = candidates(free, "altitude")

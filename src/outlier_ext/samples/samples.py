@@ -52,6 +52,8 @@ class Samples:
         Whether weights were given.
     crs : pyproj.CRS or None
         The system that `coords` are in, after any projection.
+    grade_unit, length_unit : str or None
+        Those that the file states, for samples from `read_samples`.
 
     Examples
     --------
@@ -61,6 +63,8 @@ class Samples:
     """
 
     crs: Any = None
+    grade_unit: str | None = None
+    length_unit: str | None = None
 
     def __init__(
         self,

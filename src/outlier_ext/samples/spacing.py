@@ -14,6 +14,39 @@ _WALKS = 1_500
 # On a square grid, the upper quartile of the ridges is about this share of the spacing.
 _RIDGE_OVER_SPACING = 0.58
 
+# Sites are remote beyond an empty gap, at this many times the radius that holds over half of all
+# the sites, and at least this many.
+_GAP, _FEWEST_NEAR = 10, 4
+
+# Sites at more places than this are a sparse survey round a dense one, unless the gap is this
+# wide and they are under this share.
+_FEW_PLACES, _WIDE_GAP, _FEW_SITES = 4, 100, 0.2
+
+
+def remoteness(sites: Floats, reach: float = 0) -> Floats:
+    """For sites far from all the others, their distance over the others' radius. The rest have 0.
+
+    The radius is taken to be at least `reach`.
+    """
+    distances = np.linalg.norm(sites - np.median(sites, axis=0), axis=1)
+    ordered, near = np.sort(distances), max(len(sites) // 2 + 1, _FEWEST_NEAR)
+    radii = np.maximum(ordered[near - 1 : -1], reach)
+    for step in np.flatnonzero((ordered[near:] > _GAP * radii) & (radii > 0)):
+        radius = radii[step]
+        far = distances > _GAP * radius
+        wide_gap = ordered[near + step] > _WIDE_GAP * radius
+        if (wide_gap and far.mean() < _FEW_SITES) or _in_few_places(sites[far], _GAP * radius / 2):
+            return np.where(far, distances / radius, 0)
+    return np.zeros(len(sites))
+
+
+def _in_few_places(sites: Floats, width: float) -> bool:
+    for _ in range(_FEW_PLACES):
+        sites = sites[np.linalg.norm(sites - sites[0], axis=1) > width]
+        if not len(sites):
+            return True
+    return False
+
 
 def spacing_of(samples: Samples) -> float:
     """The samples' `coarse_spacing`, found once."""
@@ -28,7 +61,7 @@ def coarse_spacing(coords: Floats) -> float:
 
     From a sample, walk toward another one. The distance to the nearest sample rises to a ridge in
     the middle of the first gap. Unlike the distance to a nearest neighbour, this sees the gap
-    between holes and not the step along one.
+    between holes and not the step along one. Sites far from all the others have no say.
     """
     return _spacing(Sites(coords).coords)
 
@@ -38,6 +71,7 @@ def _spacing(sites: Floats) -> float:
 
     if len(sites) < 2:
         return 1.0
+    sites = sites[remoteness(sites) == 0]
     extent = float(np.linalg.norm(np.ptp(sites, axis=0)))
     sites = (sites - sites.min(axis=0)) / extent
     rng = checks.generator(0)

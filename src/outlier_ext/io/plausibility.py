@@ -1,0 +1,449 @@
+"""Holding what was read against plain sense.
+
+Every reader, in Python and in both commands, asks here before it returns. A check names what it
+finds by hole or line, and corrects nothing.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from outlier_ext.core import checks, units
+from outlier_ext.core.checks import Bools, Floats, Ints
+from outlier_ext.core.errors import InputError, listing
+from outlier_ext.geo.rotation import to_local
+from outlier_ext.grids.block_model import BlockModel
+from outlier_ext.io.table import Table
+from outlier_ext.samples import names
+from outlier_ext.samples.spacing import remoteness
+
+_METRES_PER_DEGREE = 111_000
+
+# A place that is this many times as far out as all the others is a slip of the keyboard (90 km from
+# a deposit of 600 m), unless over this share of the places are there.
+_MISTAKEN, _MOST_MISTAKES = 300, 0.25
+
+# Rocks run from about 1.3 to 5 t/m3, so all are within this factor of any median. No rock has 25.
+_DENSITY_FACTOR, _DENSEST = 4, 25
+
+# Blocks that are this many times as long as all the others, and under this share, are no parents.
+_SIZE_FACTOR, _RARE = 4, 0.01
+
+# Blocks may seem to overlap by these shares of the smaller edge and of the model's longest, where
+# centroids and sizes were rounded.
+_ROUNDED_EDGE, _ROUNDED_PLACE = 0.05, 0.002
+_NEIGHBOURS, _BLOCKS_AT_ONCE = 3, 100_000
+
+# The phases of centroids within a block's length agree to 1 along a lattice, and 0 across it.
+_ON_LATTICE = 0.3
+
+_UNIT_COLUMN = re.compile(r"(.*?)(?:unidade?s?|unites?|units?|uom|einheit)(.*)")
+_SAME_UNITS = {
+    "g/t": "ppm",
+    "mg/kg": "ppm",
+    "\u00b5g/g": "ppm",
+    "mg/t": "ppb",
+    "\u00b5g/kg": "ppb",
+    "ng/g": "ppb",
+    "oz/ton": "oz/t",
+}
+_VERTICAL = re.compile(
+    r"z(m|c|pos|val|value)|.*(level|bench|depth|elev|height|altit|nivel|niveau|prof).*|alt"
+)
+_ZONE_COLUMN = re.compile(
+    r"(utm|mga|amg|gda|wgs|nad|gk|map|grid)\w*(zone|zona|fuse?au|fuso|huso)|(zone|zona|fuseau)utm"
+    r"|(fuso|huso)(utm)?|epsg(code)?|srid|crs|(nat|orig)?gridid"
+)
+_PROPORTION_COLUMN = re.compile(
+    r"(block|ore|min|vol|volume|fill|domain|zone|rock|topo|solid|wf)?"
+    r"(proportion|prop|fraction|frac|percent|percentage|pct|perc|partial)"
+    r"(block|ore|vol|volume|fill|filled|inside)?|fillvol"
+)
+
+
+def places(table: Table, rows: Bools, holes: NDArray[Any] | None) -> str:
+    """Some rows in words, with their holes if they have any."""
+    if holes is None:
+        return table.where(rows)
+    return f"hole {listing(pd.unique(holes[rows]), 10)} ({table.where(rows)})"
+
+
+@dataclass(frozen=True, eq=False)
+class Distant:
+    """The rows that lie far from all the others, those that are surely mistakes, and a clue."""
+
+    rows: Bools
+    mistaken: Bools
+    clue: str
+
+    def resolve(
+        self, table: Table, holes: NDArray[Any] | None, what: str, choice: str | None, skip: bool
+    ) -> tuple[Bools, list[str]]:
+        """The rows to leave out, and what to say. The user's `choice` is "skip", "keep" or None.
+
+        With no choice, sure mistakes are refused, or left out if all bad rows are to be: `skip`.
+        """
+        if choice is None:
+            dropped = self.mistaken
+        else:
+            dropped = self.rows & (checks.one_of(choice, "distant", ("skip", "keep")) == "skip")
+
+        def finding(rows: Bools) -> str:
+            where = places(table, rows, holes)
+            return f"Some {what} lie far from all the others: {where}.{self.clue}"
+
+        if dropped.any() and choice is None and not skip:
+            raise InputError(
+                f"{finding(dropped)} Correct them, or set distant to "
+                '"skip" to leave them out, or to "keep" if they are right.'
+            )
+        remarks = [f"{finding(dropped)} They are left out."] if dropped.any() else []
+        if (kept := self.rows & ~dropped).any():
+            remarks.append(
+                f"{finding(kept)} They are kept, and have no say in the size of cells or blocks. "
+                'To leave them out, set distant to "skip".'
+            )
+        return dropped, remarks
+
+
+def distant(coords: Floats, used: Bools, *, degrees: bool, reach: float = 0) -> Distant:
+    """The `used` rows that lie far from all the others.
+
+    `reach` is the length of the holes, for collars: a fan from one place is no cluster.
+    """
+    points = coords[used]
+    if degrees:
+        points, reach = points[:, :2].copy(), reach / _METRES_PER_DEGREE
+        middle = np.quantile(points[:, 0], 0.5, method="lower")
+        points[:, 0] = (points[:, 0] - middle + 180) % 360  # The date line parts nothing.
+    sites, site_of = np.unique(points, axis=0, return_inverse=True)
+    by_site = remoteness(sites, reach)
+    remote = np.zeros(len(coords))
+    remote[used] = by_site[site_of.ravel()]
+    far = remote > 0
+    mistaken = (remote > _MISTAKEN) & (np.mean(by_site > 0) <= _MOST_MISTAKES)
+    if not far.any() or coords.shape[1] < 2:
+        return Distant(far, mistaken, "")
+    plan, others = coords[:, :2], coords[used & ~far, :2]
+    margin = np.ptp(others, axis=0).max() + reach
+    low, high = others.min(axis=0) - margin, others.max(axis=0) + margin
+
+    def among_others(points: Floats) -> Bools:
+        return ((low <= points) & (points <= high)).all(axis=1)
+
+    swapped = far & among_others(plan[:, ::-1]) & ~among_others(plan)
+    zero = far & ((plan == 0) & ((low > 0) | (high < 0))).any(axis=1)
+    clue = ""
+    if swapped.any():
+        clue = " Their x and y look swapped."
+    elif zero.any():
+        clue = " A coordinate of 0 may stand for a blank."
+    return Distant(far, mistaken | swapped | zero, clue)
+
+
+def zero_elevations(table: Table, z: Floats, used: Bools, holes: NDArray[Any]) -> list[str]:
+    """Collars at a height of exactly 0, far below ground that is high and not steep."""
+    zero, others = used & (z == 0), z[used & (z != 0)]
+    if not 0 < zero.sum() < len(others) or others.min() < max(100, 2 * np.ptp(others)):
+        return []
+    return [
+        f"The collar's elevation is 0 for {places(table, zero, holes)}, and over "
+        f"{others.min():,.0f} for all the others. It may stand for a blank."
+    ]
+
+
+def holes_at_one_point(holes: NDArray[Any], coords: Floats, depths: Floats | None) -> pd.Series:
+    """For each hole with several samples, whether all that have coordinates have the same."""
+    rows = pd.DataFrame(coords).assign(depth=np.arange(len(holes)) if depths is None else depths)
+    counts = rows.groupby(holes, sort=False).nunique()
+    several = counts[counts.pop("depth") > 1]
+    return (several == 1).all(axis=1)
+
+
+def piled_up(holes: NDArray[Any], coords: Floats, depths: Floats | None) -> list[str]:
+    """Holes whose samples all lie at one point, as they do with the collar's coordinates."""
+    piled = holes_at_one_point(holes, coords, depths)
+    if depths is None:  # With no depths to tell, a few may be a sample and its repeat.
+        piled &= piled.mean() > 0.5
+    if not piled.any():
+        return []
+    return [
+        f"All the samples lie at one point in {piled.sum():,} of {len(piled):,} holes: "
+        f"{listing(piled.index[piled], 10)}. If that is the collar, give a table of collars, and "
+        "from and to."
+    ]
+
+
+def rising_holes(holes: Sequence[str], ends: Floats, collars: Floats) -> list[str]:
+    """Holes that go up, given the elevations of their `ends` and of all the collars."""
+    if not holes:
+        return []
+    in_the_air = [hole for hole, end in zip(holes, ends, strict=True) if end > collars.max()]
+    if len(in_the_air) == len(holes):
+        found = f"goes up, and ends above every collar: {listing(holes, 10)}."
+    else:
+        found = f"goes up: {listing(holes, 10)}."
+        if in_the_air:
+            found += f" Of these, {listing(in_the_air, 10)} would end above every collar."
+    subject = "1 hole" if len(holes) == 1 else f"Each of {len(holes):,} holes"
+    return [f"{subject} {found} If all were drilled downward, set down to either."]
+
+
+def several_zones(table: Table, axes: Sequence[str], degrees: Sequence[str]) -> str | None:
+    """Why the eastings seem to be from several zones of a projection, if they do."""
+    east = table.values(axes[0], coordinate=True)[0]
+    located = ~np.isnan(east)
+    if not located.any():
+        return None
+    for name in table.names:
+        titled = _ZONE_COLUMN.fullmatch(names.key(name))
+        if not titled and names.key(name) not in ("zone", "zona"):
+            continue
+        cells = pd.Series(table.text(name)[located])
+        # A band's letter, as in 17T, is of no account, and nor is the datum in MGA94_51.
+        zones = cells.str.extract(r"(\d+)\D*$")[0].astype(float)
+        if zones.nunique() > 1 and (titled or _wraps_round(east[located], zones)):
+            return f"{name} has several zones ({listing(cells[zones.notna()].unique(), 4)})"
+    if degrees and _meridians_differ(east, *(table.values(n, coordinate=True)[0] for n in degrees)):
+        return f"{axes[0]} is from several UTM zones, to judge by {degrees[0]}"
+    return None
+
+
+def _wraps_round(east: Floats, zones: pd.Series) -> bool:
+    """Whether each zone lies east of its meridian and the next one west, unlike domain codes."""
+    medians = pd.Series(east).groupby(zones).median()
+    neighbours = medians.index.max() <= 60 and (np.diff(medians.index) == 1).all()
+    in_utm = medians.between(160_000, 840_000).all()
+    return bool(neighbours and in_utm and medians.iloc[0] - medians.iloc[-1] > 200_000)
+
+
+def _meridians_differ(east: Floats, longitude: Floats, latitude: Floats) -> bool:
+    """Whether the eastings are measured from several of UTM's meridians, which are 6 apart."""
+    offset = (east - 500_000) / (_METRES_PER_DEGREE * np.cos(np.radians(latitude)))
+    zones = (longitude - offset + 3) / 6
+    zones = zones[~np.isnan(zones)]
+    fitting = np.abs(zones - zones.round()) < 0.02
+    return len(np.unique(zones[fitting].round())) > 1 and bool(fitting.mean() > 0.9)
+
+
+def unit_columns(table: Table, value: str, kept: Bools) -> dict[str, list[str]]:
+    """The columns that give the grade's unit row by row, and the words in each."""
+    others = {names.key(name) for name in table.names} - {names.key(value), ""}
+    found = {}
+    for name in table.names:
+        titled = _UNIT_COLUMN.fullmatch(names.key(name))
+        if titled and {titled[1], titled[2]} & others:  # The units of another column
+            continue
+        if not titled and not units.grade_unit(str(table.sheet.columns[name][kept][0])):
+            continue
+        words = [word for word in pd.unique(table.text(name)[kept]) if word]
+        # A geological unit has the same title, and codes of which one may be PC or GT.
+        known = [word for word in words if units.grade_unit(word)]
+        if known and (2 * len(known) > len(words) or (titled and len(words) < 3)):
+            found[name] = words
+    return found
+
+
+def mixed_units(table: Table, value: str, columns: dict[str, list[str]]) -> list[str]:
+    """A grade that has more than one unit: in its `unit_columns`, or in its name and beneath."""
+
+    def differ(words: list[Any]) -> bool:
+        spellings = [units.grade_unit(word) or word for word in words if word]
+        return len({_SAME_UNITS.get(unit, unit) for unit in spellings}) > 1
+
+    remarks = [
+        f"The column {name} has several units ({listing(words)}), and {value} is taken as it "
+        "stands. If they are its units, convert it to one."
+        for name, words in columns.items()
+        if differ(words)
+    ]
+    if differ([table.grade_unit(value), units.unit_in_name(value)]):
+        remarks.append(f"{value} is in {table.grade_unit(value)}, by the row of units under it.")
+    return remarks
+
+
+def length_unit_columns(table: Table) -> list[str]:
+    """Columns that give the unit of depths row by row, where some are not in metres."""
+    remarks = []
+    for name in table.names:
+        if _UNIT_COLUMN.fullmatch(names.key(name)):
+            found = {units.length_unit(word) for word in set(table.text(name)) if word}
+            if None not in found and found - {"m"}:
+                remarks.append(
+                    f"The column {name} has {listing(sorted(map(str, found)))}, and is not used. "
+                    "Put one unit in the names of the depths, as in From_ft."
+                )
+    return remarks
+
+
+def possible_elevations(
+    table: Table, taken: Collection[str], kept: Bools, holes: NDArray[Any] | None
+) -> list[str]:
+    """Numeric columns that are named like a height, or that move one way down every hole."""
+    along_holes = holes is not None and 2 * len(pd.unique(holes)) < len(holes)
+    found = []
+    for name in table.names:
+        titled = bool(_VERTICAL.fullmatch(names.key(name)))
+        if name in taken or not (titled or along_holes) or not table.is_numeric(name):
+            continue
+        column = pd.Series(table.parsed(name).values[kept])
+        steps = column.groupby(holes).diff().dropna() if along_holes else column[:0]
+        steady = len(steps) > 3 and max(np.mean(steps > 0), np.mean(steps < 0)) > 0.95
+        counter = (column.diff().dropna() == 1).mean() > 0.9
+        if (titled and column.nunique() > 1) or (steady and not counter):
+            found.append(name)
+    if not found:
+        return []
+    return [
+        f"The samples are taken as 2-D. If {' or '.join(found[:4])} is their elevation, set coords."
+    ]
+
+
+def odd_densities(name: str, density: Floats, lines: pd.Index) -> list[str]:
+    """Densities far from the others, or all in another unit. 0 is for air."""
+    rock = density > 0
+    if not rock.any():
+        return []
+    median, remarks = float(np.median(density[rock])), []
+    odd = rock & ((density > _DENSITY_FACTOR * median) | (density < median / _DENSITY_FACTOR))
+    if odd.any():
+        values = listing((f"{value:g}" for value in pd.unique(density[odd])), 4)
+        remarks.append(
+            f"{name} is {values} in {checks.rows_named(lines[odd])}, far from its median of "
+            f"{median:g}, and is used as it stands. If that means no value, set missing to it."
+        )
+    if median > _DENSEST:
+        remarks.append(
+            f"{name} has a median of {median:g}. If that is in kg/m3, the tonnes are kilograms."
+        )
+    return remarks
+
+
+def unused_proportions(frame: pd.DataFrame, sizes: Floats) -> list[str]:
+    """Columns which suggest that only a part of each block counts."""
+    remarks = []
+    for name, column in frame.items():
+        key = names.key(str(name).replace("%", "pct"))
+        if not (_PROPORTION_COLUMN.fullmatch(key) or key in ("volume", "vol")):
+            continue
+        values = checks.as_floats(pd.to_numeric(column, errors="coerce"), str(name))
+        known = values[values >= 0]
+        if key in ("volume", "vol"):
+            boxes = sizes.prod(axis=1)[values >= 0].sum()
+            if sizes.shape[1] == 3 and abs(known.sum() - boxes) > 0.01 * boxes:
+                remarks.append(
+                    f"The column {name} sums to {known.sum():,.0f}, and the blocks' sizes to "
+                    f"{boxes:,.0f}, which is used. For partial blocks, set proportion to a column "
+                    "of their shares."
+                )
+        elif len(known) and known.max() <= 100 and not np.isin(known, (1, 100)).all():
+            remarks.append(
+                f"The column {name} is not used, so every block counts whole. If it is the share "
+                "of each block that counts, set proportion to it."
+            )
+    return remarks
+
+
+def odd_blocks(model: BlockModel, lines: pd.Index) -> list[str]:
+    """Blocks that overlap, are far larger than the others or far from them, or are askew."""
+    remarks = []
+    local = to_local(model.centers, model.rotation)
+    if _off_lattice(local, model.sizes):  # Then neighbours would seem to overlap, too.
+        remarks.append(
+            "The centroids do not lie in rows along the blocks' axes. If the model is rotated, "
+            f"set rotation; the azimuth is now {model.rotation[0]:g}."
+        )
+        pairs = np.zeros((0, 2), np.int64)
+    else:
+        pairs = _overlapping_pairs(local, model.sizes)
+    remarks += _overlaps(model, pairs, lines)
+    if (large := _oversized(model.sizes)).any():
+        remarks.append(
+            f"A block is over {_SIZE_FACTOR} times as long as all the others in "
+            f"{checks.rows_named(lines[large])}. Check its size."
+        )
+    reach = float(np.linalg.norm(np.median(model.sizes, axis=0)))
+    if (far := remoteness(model.centers, reach) > 0).any():
+        remarks.append(
+            f"Blocks lie far from all the others in {checks.rows_named(lines[far])}. Check their "
+            "coordinates."
+        )
+    return remarks
+
+
+def _off_lattice(local: Floats, sizes: Floats) -> bool:
+    axes_off = 0
+    for along, size in zip(local.T, sizes.T, strict=True):
+        usual = pd.Series(size).mode()[0]
+        steps = along[size == usual] % usual / usual
+        if len(steps) > 10 and np.abs(np.exp(2j * np.pi * steps).mean()) < _ON_LATTICE:
+            axes_off += 1
+    return axes_off > 1
+
+
+def _oversized(sizes: Floats) -> Bools:
+    large = np.zeros(len(sizes), bool)
+    rare = max(1, int(_RARE * len(sizes)))
+    if len(sizes) > 10:
+        for edges in sizes.T:
+            large |= edges > _SIZE_FACTOR * np.partition(edges, -rare - 1)[-rare - 1]
+    return large
+
+
+def _overlapping_pairs(local: Floats, sizes: Floats) -> Ints:
+    """Blocks that overlap one of their nearest few, shape (k, 2).
+
+    Measured in parents' edges, and along the axis on which it is farthest, a centroid inside a
+    parent is nearer to it than any outside. So no parent with sub-blocks in it is missed.
+    """
+    from scipy.spatial import KDTree
+
+    longest = np.quantile(sizes, 1 - _RARE, axis=0, method="higher")
+    scaled = (local - local.min(axis=0)) / longest
+    tree = KDTree(scaled, balanced_tree=False)
+    pairs = []
+    for start in range(0, len(local), _BLOCKS_AT_ONCE):
+        rows = np.arange(start, min(start + _BLOCKS_AT_ONCE, len(local)))
+        count = min(_NEIGHBOURS, len(local))
+        others = tree.query(scaled[rows], count, p=np.inf)[1].reshape(-1)
+        rows = np.repeat(rows, count)
+        shared = (sizes[rows] + sizes[others]) / 2 - np.abs(local[rows] - local[others])
+        smaller = np.minimum(sizes[rows], sizes[others])
+        rounding = np.minimum(_ROUNDED_EDGE * smaller + _ROUNDED_PLACE * longest, smaller / 2)
+        overlap = (shared > rounding).all(axis=1) & (rows != others)
+        pairs.append(np.column_stack([rows[overlap], others[overlap]]))
+    return np.concatenate(pairs)
+
+
+def _overlaps(model: BlockModel, pairs: Ints, lines: pd.Index) -> list[str]:
+    remarks = []
+    boxes = pd.DataFrame(np.hstack([model.centers, model.sizes]))
+    repeats = boxes.duplicated().to_numpy()
+    if repeats.any() and np.ndim(model.proportion):
+        # A partial model lists a block once for each domain that has a share of it.
+        shares = pd.Series(model.proportion).groupby([boxes[each] for each in boxes])
+        repeats = repeats & (shares.transform("sum").to_numpy() > 1.01)
+    if repeats.any():
+        remarks.append(
+            f"{repeats.sum():,} blocks have the centroid of an earlier one, so their tonnes count "
+            f"twice: {checks.rows_named(lines[repeats])}."
+        )
+    first, second = pairs.T
+    pairs = pairs[(boxes.to_numpy()[first] != boxes.to_numpy()[second]).any(axis=1)]
+    if len(pairs):
+        volumes = model.sizes.prod(axis=1)[pairs]
+        larger = np.unique(np.where(volumes[:, 0] >= volumes[:, 1], pairs[:, 0], pairs[:, 1]))
+        remarks.append(
+            f"{len(larger):,} blocks overlap others, so that ground counts twice: "
+            f"{checks.rows_named(lines[larger])}. One pair is "
+            f"{checks.rows_named(lines[np.sort(pairs[0])])}. Check the sizes, and remove parents "
+            "that are listed beside their sub-blocks."
+        )
+    return remarks
