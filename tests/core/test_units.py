@@ -5,6 +5,7 @@ import pytest
 from outlier_ext.core.units import Units, unit_in_name
 from outlier_ext.core.vocabulary import DEPOSIT, SURVEY, vocabulary_for
 
+MILLIONS = "\N{MULTIPLICATION SIGN}10⁶"
 NAMES = {
     "AU_gpt": "g/t",
     "Au (g/t)": "g/t",
@@ -36,7 +37,7 @@ def test_a_column_s_name_gives_its_unit_or_none(name, unit):
         ("Cu_pct", "%", 368e6, 3680, "kt"),
         ("Mo", "ppm", 2e9, 2000, "t"),
         ("Magnetite", "%", 100, 1, "t"),
-        ("Au", None, 309e6, 309, "millions"),
+        ("Au", None, 309e6, 309, MILLIONS),
         ("U", "cps", 50, 50, ""),
     ],
 )
@@ -49,7 +50,7 @@ def test_metal_is_in_ounces_or_tonnes_only_where_the_unit_says_so(
 
 def test_an_area_is_in_square_kilometres_only_from_metres():
     assert Units(length="m").extent(1.26e11, 2).label("Area") == "Area (km²)"
-    assert Units().extent(1.26e11, 2).label("Area") == "Area (millions)"
+    assert Units().extent(1.26e11, 2).label("Area") == f"Area ({MILLIONS})"
 
 
 def test_a_survey_s_words_leave_the_user_s_names_and_the_flags():

@@ -17,7 +17,6 @@ from support import (
 )
 
 import outlier_ext as ox
-from outlier_ext.validation.ladder import tied_caps
 
 pytestmark = pytest.mark.filterwarnings("ignore::outlier_ext.DataWarning")
 
@@ -135,8 +134,3 @@ def test_a_section_goes_through_the_middle_unless_told_and_never_misses_in_silen
     assert_array_equal(ox.section(grid, np.arange(12)), [[4, 5], [6, 7]])
     with pytest.raises(ox.InputError, match="z runs from 300 to 330"):
         ox.section(grid, np.arange(12), at=0)
-
-
-def test_tied_caps_are_those_near_the_least_error():
-    errors = {"deviance": [1.2, 1.009, 1.0, 1.005, 1.02], "rmse": 1.0}
-    assert tied_caps(pd.DataFrame({"cap": [1, 2, 3, 4, 5]} | errors)) == (2, 4)

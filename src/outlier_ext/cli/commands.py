@@ -14,17 +14,19 @@ from outlier_ext.cli.chosen_errors import errors_of
 from outlier_ext.cli.compiling import helped
 from outlier_ext.cli.inputs import Inputs, read_inputs
 from outlier_ext.cli.options import cell_sizes, domain_options
-from outlier_ext.cli.printing import heading, print_study, say
+from outlier_ext.cli.printing import print_by_support, print_rules, print_study, print_written, say
 from outlier_ext.cli.settings import Settings
 from outlier_ext.cli.unused import warn_of_unused
 from outlier_ext.cli.workers import cluster, job_count, starting
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Bools, Floats, Ints
+from outlier_ext.core.units import Units, unit_in_name
+from outlier_ext.core.vocabulary import Vocabulary, vocabulary_for
 from outlier_ext.declustering.cells import weighted
 from outlier_ext.detection.topcut import caps_by_support, caps_table, topcut_table
 from outlier_ext.drillholes.grade_samples import Support
-from outlier_ext.report.files import BY_SUPPORT, Findings, Output
-from outlier_ext.report.text_tables import as_text
+from outlier_ext.report.files import Findings, Output
+from outlier_ext.report.subject import Subject, subject_of_table
 from outlier_ext.runtime.compiler import notice
 from outlier_ext.runtime.parallel import thread_count
 from outlier_ext.runtime.progress import step
@@ -57,33 +59,55 @@ def topcut(settings: Settings, words: list[str]) -> None:
     if output:
         composites = ["composites.csv"] if flags.composite else []
         output.reserve(["report.html", "samples.csv", "topcuts.csv", *composites], ["report.html"])
+    vocabulary = _vocabulary(settings, inputs)
     with step("Declustering and capping"):
         capped = [_capped(settings, inputs, support, decluster) for support in inputs.supports]
     if output:
-        facts = [_provenance(inputs, inputs.summary(each), words) for each in inputs.supports]
+        summaries = [
+            _reworded(inputs.summary(each), inputs, vocabulary) for each in inputs.supports
+        ]
+        facts = [_provenance(inputs, summary, words) for summary in summaries]
         output.write([replace(each[0], facts=own) for each, own in zip(capped, facts, strict=True)])
-    say("\n".join(inputs.summary(*inputs.supports)))
-    for found, tables in capped:
-        _print_metal(inputs, found)
-        say("\n".join(tables))
-        _print_by_support(found)
+    _print_input(inputs, vocabulary, [])
+    for found, weights in capped:
+        assert found.topcuts is not None
+        print_rules(found.samples, found.topcuts, weights, found.subject)
+        print_by_support(found.by_support, found.subject)
     if output:
-        say(f"\nWrote {', '.join(map(str, output.paths))}")
+        print_written(output.folder, output.paths)
 
 
-def _print_metal(inputs: Inputs, found: Findings) -> None:
-    if len(inputs.supports) > 1:
-        say(f"\n{found.support.name}\n{'=' * len(found.support.name)}")
+def _print_input(inputs: Inputs, vocabulary: Vocabulary, notes: Sequence[str]) -> None:
+    say("\n".join(_reworded([*inputs.summary(*inputs.supports), *notes], inputs, vocabulary)))
+
+
+def _reworded(lines: Sequence[str], inputs: Inputs, vocabulary: Vocabulary) -> list[str]:
+    return [vocabulary.reworded(line, inputs.tables["assay"].names) for line in lines]
+
+
+def _vocabulary(settings: Settings, inputs: Inputs) -> Vocabulary:
+    """The words that were asked for, or else those that the samples suggest."""
+    support = inputs.supports[0]
+    dim = None if support.points is None else support.points.coords.shape[1]
+    return vocabulary_for(None, dim=dim, drilled="hole" in support.table)
+
+
+def _subject(
+    inputs: Inputs, support: Support, samples: pd.DataFrame, vocabulary: Vocabulary
+) -> Subject:
+    units = Units(support.name, unit_in_name(support.name))
+    weights = samples["weight"].to_numpy()
+    return subject_of_table(support, weights, units, vocabulary, len(inputs.supports) > 1)
 
 
 def _capped(
     settings: Settings, inputs: Inputs, support: Support, decluster: bool
-) -> tuple[Findings, list[str]]:
-    """One metal's caps, and each domain's table as text."""
+) -> tuple[Findings, dict[Any, str]]:
+    """One metal's caps, and in words how each domain was weighted."""
     flags, values, domains = settings.of(), support.column("value"), support.column("domain")
     cells = cell_sizes(settings, inputs.supports, support) if decluster and support.points else None
     lengths = support.column("length")
-    parts, rules, texts = [], [], []
+    parts, rules, weighting = [], [], {}
     for name, rows in domain_rows(domains, len(values)).items():
         if cells is None:
             weights, how = _plain_weights(support, rows, decluster)
@@ -97,8 +121,7 @@ def _capped(
         if cap is not None:
             given = caps_table(grades, {"as given": (checks.number(cap, "cap"), "")})
             table = pd.concat([table, given], ignore_index=True)
-        texts.append(f"\n{heading(name, domains, grades)}\nWeights: {how.rstrip('.')}.")
-        texts.append(as_text(table.drop(columns=["domain", "samples"])))
+        weighting[name] = how
         rules.append(table.assign(domain=name))
         columns = {"domain": name, "value": grades.values, "weight": grades.weights * len(rows)}
         columns |= {"cap": np.nan if cap is None else cap}
@@ -107,7 +130,8 @@ def _capped(
         )
     samples = pd.concat(parts).sort_index()
     by_support = _by_support(support, samples, {"period": flags.period, "seed": flags.seed})
-    return Findings(support, samples, by_support, pd.concat(rules)), texts
+    subject = _subject(inputs, support, samples, _vocabulary(settings, inputs))
+    return Findings(support, subject, samples, by_support, pd.concat(rules)), weighting
 
 
 def _plain_weights(support: Support, rows: Ints, decluster: bool) -> tuple[Floats, str]:
@@ -138,11 +162,6 @@ def _by_support(support: Support, samples: pd.DataFrame, rules: dict[str, Any] |
     return pd.concat(tables, names=["domain"]).reset_index(level=0).reset_index(drop=True)
 
 
-def _print_by_support(found: Findings) -> None:
-    if found.by_support is not None:
-        say(f"\n{BY_SUPPORT}\n{as_text(found.by_support)}")
-
-
 def study(settings: Settings, words: list[str]) -> None:
     """Run the whole job for each metal, print its tables and write its files."""
     notice.always, flags = True, settings.of()
@@ -159,7 +178,7 @@ def study(settings: Settings, words: list[str]) -> None:
     output.reserve_study(supports[0], layout.options.grid, flags.formats, settings.path)
     n_jobs = job_count(flags, supports, layout.options.grid)
     with cluster(flags.scheduler), helped(n_jobs is None and thread_count() > 1):
-        say("\n".join([*inputs.summary(*supports), *layout.notes]))
+        _print_input(inputs, _vocabulary(settings, inputs), layout.notes)
         with step("Study"):
             with starting(n_jobs):
                 from outlier_ext.cli.record import settings_text
@@ -170,12 +189,10 @@ def study(settings: Settings, words: list[str]) -> None:
             _warn_of_unused(settings, studied)
             findings = [_findings(inputs, layout, words, *own) for own in studied]
             results = {support.name: result for support, result in studied}
-            output.write(findings, settings_text(settings, results, output.folder), n_jobs)
-    for found, result in zip(findings, results.values(), strict=True):
-        _print_metal(inputs, found)
-        print_study(result)
-        _print_by_support(found)
-    say(f"\nWrote {', '.join(map(str, output.paths))}")
+            pages = output.write(findings, settings_text(settings, results, output.folder), n_jobs)
+    for page in pages:
+        print_study(page, verbose=flags.verbose)
+    print_written(output.folder, output.paths)
 
 
 def _plan(
@@ -203,9 +220,11 @@ def _findings(
     inputs: Inputs, layout: Layout, words: list[str], support: Support, result: StudyResult
 ) -> Findings:
     samples = result.sample_table().reset_index(drop=True)
-    facts = _provenance(inputs, [*inputs.summary(support), *layout.notes], words)
+    summary = _reworded([*inputs.summary(support), *layout.notes], inputs, result.vocabulary)
+    facts = _provenance(inputs, summary, words)
     by_support = _by_support(support, samples, None)
-    return Findings(support, samples, by_support, result=result, facts=facts)
+    subject = _subject(inputs, support, samples, result.vocabulary)
+    return Findings(support, subject, samples, by_support, result=result, facts=facts)
 
 
 def _provenance(inputs: Inputs, summary: Sequence[str], words: list[str]) -> dict[str, str]:

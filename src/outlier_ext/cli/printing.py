@@ -3,56 +3,109 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from outlier_ext.report.text_tables import as_text, change
-from outlier_ext.samples.distribution import Distribution
-from outlier_ext.samples.samples import Samples
+import pandas as pd
+
+from outlier_ext.core.vocabulary import counted
+from outlier_ext.report.subject import Subject
+from outlier_ext.report.text_tables import Table, as_text, table_of
 
 if TYPE_CHECKING:
-    from outlier_ext.study.result import StudyResult
+    from outlier_ext.report.study_page import StudyPage
+
+_WIDTH = 120
+_BY_SUPPORT = "Caps before and after compositing"
 
 
 def say(text: str, indent: str = "") -> None:
     """Print text, wrapped if it has an indent."""
     # A name from the file must not reach the terminal as an escape sequence.
-    printable = "".join(char if char.isprintable() or char == "\n" else "?" for char in text)
-    print(
-        textwrap.fill(printable, 100, initial_indent=indent, subsequent_indent=" " * len(indent))
-        if indent
-        else printable
-    )
+    text = "".join(char if char.isprintable() or char == "\n" else "?" for char in text)
+    if indent:
+        hanging = " " * len(indent)
+        text = textwrap.fill(
+            text, _WIDTH, initial_indent=indent, subsequent_indent=hanging, break_on_hyphens=False
+        )
+    print(text)
 
 
-def heading(name: Any, domains: Any, grades: Distribution | Samples) -> str:
-    """A domain's name, size and highest grade."""
-    title = "All" if domains is None else f"Domain {name}:"
-    count = "1 sample" if len(grades) == 1 else f"{len(grades):,} samples"
-    return f"{title} {count}, highest {grades.values.max():,.6g}"
+def print_rules(
+    samples: pd.DataFrame, rules: pd.DataFrame, weights: dict[Any, str], subject: Subject
+) -> None:
+    """Each domain's caps by the usual rules. `weights` says in words how each was weighted."""
+    if subject.one_of_several:
+        say(f"\n{subject.name}\n{'=' * len(subject.name)}")
+    for name, values in samples.groupby("domain")["value"]:
+        say(f"\n{_heading(name, len(values), values.max(), subject)}")
+        say(subject.say(f"Weights: {weights[name].rstrip('.')}."))
+        own = rules[rules["domain"] == name].drop(columns=["domain", "samples"])
+        say(as_text(table_of(own, subject)))
 
 
-def print_study(result: StudyResult) -> None:
-    """Each domain's settings, table and recommendation, and then the top-cuts."""
-    for setting in ("Grid", "Block size", "Density"):
-        if setting in result.settings:
-            say(f"{setting}: {result.settings[setting]}.")
-    for name, found in result.domains.items():
-        say(f"\n{heading(name, result.samples.domains, found.samples)}, {len(found.grid):,} blocks")
+def print_by_support(by_support: pd.DataFrame | None, subject: Subject) -> None:
+    """The caps on the assays and on their composites, if there are composites."""
+    if by_support is not None:
+        _print_table(_BY_SUPPORT, table_of(by_support, subject))
+
+
+def print_study(page: StudyPage, *, verbose: bool) -> None:
+    """What leads the page: a row for each domain, and the warnings. `verbose` adds the rest."""
+    first = page.first
+    if verbose:
+        _print_details(page)
+    say(f"\n{page.subject.name}: {first.studied}. {first.unknown_units}".rstrip())
+    say(as_text(first.overview))
+    _print_table("Over each threshold", first.thresholds)
+    if first.sites is not None:
+        shown, count = len(first.sites.table.rows), first.sites.count
+        some = f": the highest {shown} of {count:,}" if count > shown else ""
+        _print_table(f"Sites in doubt{some}", first.sites.table)
+    if first.alerts:
+        say("\nWarnings")
+    for alert in first.alerts:
+        say(str(alert), "- ")
+
+
+def print_written(folder: Path, paths: Sequence[Path]) -> None:
+    """Where the page is, and the other files by name."""
+    others = dict.fromkeys(path.name for path in paths if path.name != "report.html")
+    say(f"\nWrote {folder / 'report.html'}, with {', '.join(others)}.")
+
+
+def _print_details(page: StudyPage) -> None:
+    subject, result = page.subject, page.result
+    for setting, choice in result.settings.items():
+        say(subject.say(f"{setting}: {choice}."))
+    for (name, found), part in zip(result.domains.items(), page.parts, strict=True):
+        heading = _heading(name, len(found.samples), found.samples.values.max(), subject)
+        say(f"\n{heading}, {counted(len(found.grid), 'block')}")
         for setting, choice in found.settings.items():
-            say(f"{setting}: {choice}.", "  ")
-        if found.table is not None and found.recommendation and found.estimate:
-            advice = found.recommendation
-            say(f"\n{textwrap.indent(as_text(found.table), '  ')}\n")
-            metal = change(found.estimate.metal_change)
-            say(f"{advice.summary}. Metal change {metal}; confidence {advice.confidence}.", "  > ")
-            for reason in [*advice.reasons, f"Samples to re-assay: {len(advice.reassay):,}."]:
-                say(reason, "  - ")
+            say(subject.say(f"{setting}: {choice}."), "  ")
+        if part.model is not None:
+            say(f"\n{textwrap.indent(as_text(part.model.treatments), '  ')}\n")
+        if advice := found.recommendation:
+            say(subject.say(f"{advice.summary}. Confidence is {advice.confidence}."), "  > ")
+            for reason in advice.reasons:
+                say(subject.say(reason), "  - ")
         for check, row in () if found.checks is None else found.checks.iterrows():
-            if row["result"] != "passed":
-                say(
-                    f"{check} (limit {row['limit']:.0%}). {row['found']}.",
-                    f"  Check {row['result']}: ",
-                )
-        for note in found.notes:
-            say(note, "  Note: ")
-    say(f"\nTop-cuts\n{as_text(result.capping)}")
+            say(subject.say(f"{check} {row['result']}. {row['found']}."), "  Check: ")
+        for note in getattr(found, "comparison_notes", []):
+            say(subject.say(note), "  Note: ")
+    _print_table(_BY_SUPPORT, page.by_support)
+    _print_table("Capping", page.capping.table)
+    for table in page.first.resources.values():
+        say(f"\n{as_text(table)}")
+
+
+def _print_table(title: str, table: Table | None) -> None:
+    if table is not None:
+        say(f"\n{title}\n{as_text(table)}")
+
+
+def _heading(name: Any, count: int, highest: float, subject: Subject) -> str:
+    title = f"Domain {name}:" if subject.domains else "All"
+    top = subject.units.grade_text(f"{highest:,.6g}")
+    return f"{title} {counted(count, subject.sample)}, highest {top}"

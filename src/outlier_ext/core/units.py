@@ -181,7 +181,7 @@ def tonnes(largest: float) -> Scale:
 
 def unitless(largest: float) -> Scale:
     """For amounts whose unit is not known, up to `largest`."""
-    return _prefixed(largest, 1, ("", "thousands", "millions"))
+    return _prefixed(largest, 1, ("", "\N{MULTIPLICATION SIGN}10³", "\N{MULTIPLICATION SIGN}10⁶"))
 
 
 def _prefixed(largest: float, factor: float, units: tuple[str, str, str]) -> Scale:

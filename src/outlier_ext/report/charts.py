@@ -19,6 +19,7 @@ BLUE, ORANGE, GREEN, RED, PINK, GREY = (
     "#8a8a8a",
 )
 
+# Data for the page's script, as JSON holds it.
 Spec = dict[str, Any]
 
 
@@ -50,7 +51,7 @@ def listed(values: Any, digits: int = 5) -> list[Any]:
 
 def axis(title: str, *, log: bool = False, **more: Any) -> Spec:
     """An axis with plain numbers."""
-    logarithmic = {"type": "log", "dtick": "D2", "minorloglabels": "complete"} if log else {}
+    logarithmic = {"type": "log"} if log else {}
     return {"title": {"text": literal(title)}, "exponentformat": "none"} | logarithmic | more
 
 
@@ -84,3 +85,8 @@ def thinned(values: Any, most: int = 1_200) -> Any:
         return order
     top = most // 3
     return np.r_[order[:-top][:: len(order) // (most - top) + 1], order[-top:]]
+
+
+def thinning(count: int, rows: Any) -> str:
+    """A caption's last words, where a chart has only these rows of so many."""
+    return " All the highest are drawn, and a share of the others." if len(rows) < count else ""

@@ -1,139 +1,235 @@
-"""What the page says of each domain."""
+"""What the page says of each domain of a study."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.core.checks import Floats, generator
 from outlier_ext.detection.capping import round_caps
-from outlier_ext.detection.influence import influence
-from outlier_ext.detection.variation import central_variation_error
-from outlier_ext.report import model_charts, text_tables
-from outlier_ext.report.grades import Part, grades_part
-from outlier_ext.report.viewer import row_word, sample_names
+from outlier_ext.grids.targets import take, tonnes_of
+from outlier_ext.protocol.context import Context
+from outlier_ext.report import model_charts
+from outlier_ext.report.alerts import check_value
+from outlier_ext.report.amounts import Amounts, amount_column
+from outlier_ext.report.charts import Chart
+from outlier_ext.report.grades import GradesPart, grades_part
+from outlier_ext.report.overview import Story
+from outlier_ext.report.sample_lists import SampleList, doubtful_samples, highest_samples, in_doubt
+from outlier_ext.report.subject import Subject
+from outlier_ext.report.text_tables import (
+    Cell,
+    Column,
+    Table,
+    change,
+    column,
+    column_of,
+    percent,
+    table_of,
+    with_interval,
+)
+from outlier_ext.runtime.parallel import one_blas_thread
 from outlier_ext.samples.distribution import as_distribution
 from outlier_ext.samples.samples import Samples
+from outlier_ext.study.evidence import RECOMMENDED, TOP_CUT, UNTREATED
 from outlier_ext.study.findings import DomainStudy
-from outlier_ext.study.wording import describe_recipe
-from outlier_ext.validation.block_checks import check_blocks
 from outlier_ext.validation.comparison import Comparison
-from outlier_ext.validation.ladder import cap_ladder, tied_caps
+from outlier_ext.validation.ladder import ladder_and_tonnes
 from outlier_ext.validation.scores import value_lost_name
 
-_MOST_CARRIERS = 10
+# Trying every cap means kriging the blocks again, so of a larger domain only so many are drawn.
+MOST_LADDER_BLOCKS = 30_000
+
+# No more columns of intervals fit across a printed page.
+_CUTOFFS_TO_A_TABLE = 3
 
 
-def domain_part(
-    found: DomainStudy, everything: Samples, key: str, assays: tuple[Floats, Floats] | None
-) -> Part:
-    """`key` names the domain in the ``--cap`` flag, and `assays` has their lengths and grades."""
-    advice, samples, krige = found.recommendation, found.samples, found.krige
-    if assays is None and found.lengths is not None:
-        assays = found.lengths, samples.values
-    ladder, cap = None, advice.cap if advice else None
-    if modelled := krige is not None and found.checks is not None:
-        caps = round_caps(as_distribution(krige.samples), cap)
-        ladder = cap_ladder(krige, found.grid, caps, cutoffs=found.cutoffs)
-    grades = as_distribution(samples if krige is None else krige.samples)
-    part = grades_part(found.name, grades, found.topcuts, cap, key, assays, _shown_steps(ladder))
-    cut = np.flatnonzero(found.edited != samples.values)
-    cut = cut[np.argsort(-samples.values[cut], kind="stable")]
-    more: dict[str, Any] = {}
-    more["edited"] = _located(samples, cut).assign(
-        value=samples.values[cut], edited_grade=found.edited[cut]
-    )
-    if advice is not None and found.comparison is not None and found.table is not None:
-        more |= {
-            "recipe": describe_recipe(advice.recipe),
-            "reassay": _located(samples, found.suspects).join(
-                advice.reassay.drop(columns="residual").reset_index(drop=True)
+@dataclass(frozen=True, eq=False)
+class PartTask:
+    """All that a worker needs to describe a domain. `amounts.subject` has only its samples."""
+
+    found: DomainStudy
+    story: Story
+    everything: Samples
+    amounts: Amounts
+    cutoffs: Floats
+    estimate: str
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class ModelPart:
+    """What only a domain with a checked block model has."""
+
+    checks: Table
+    check_charts: list[Chart]
+    uncertainty: list[str]
+    location_charts: list[Chart]
+    variogram_charts: list[Chart]
+    treatments: Table
+    value_lost: list[Table]
+    treatment_chart: Chart
+    thinned: bool  # whether the cap's ladder rests on only some of the blocks
+
+
+@dataclass(frozen=True, eq=False)
+class DomainPart:
+    """One domain's part of a study's page."""
+
+    grades: GradesPart
+    doubtful: SampleList | None
+    highest: SampleList
+    model: ModelPart | None
+
+
+def domain_part(task: PartTask) -> DomainPart:
+    """A domain's tables and charts, as far as it could be modelled."""
+    found, subject = task.found, task.amounts.subject
+    grades = as_distribution(found.samples if found.krige is None else found.krige.samples)
+    caps = round_caps(grades, task.story.cap)
+    of_blocks = tonnes = model = None
+    with one_blas_thread():
+        if found.krige is not None and found.checks is not None:
+            ladder, tonnes = _ladder(task, caps)
+            of_blocks, model = _ladder_columns(ladder, task), _model_part(task, ladder)
+        return DomainPart(
+            grades_part(
+                found.name, grades, found.topcuts, caps, task.story.cap, subject, of_blocks
             ),
-            "treatments": found.table.join(_scores(found.comparison)).drop(columns=["deviance"]),
-            "value_lost": _value_lost(found.comparison),
-            "fit_charts": [
-                model_charts.treatment_chart(found.comparison),
-                model_charts.variogram_chart(found),
-            ],
-        }
-    if modelled and ladder is not None:
-        names = sample_names(samples) + ": " + [f"{value:g}" for value in samples.values]
-        more |= {
-            "redrawn": (
-                ladder[["metal_low", "metal_high"]].iloc[-1] / ladder["metal"].iloc[-1] - 1
-            ).tolist(),
-            "tied": tied_caps(ladder),
-            "capped_checks": _capped_checks(found),
-            "check_charts": list(model_charts.check_charts(found)),
-            "outlier_charts": list(model_charts.outlier_charts(found, everything, names)),
-            "carriers": _carriers(found),
-        }
-    return replace(part, more=more)
+            doubtful_samples(found, subject),
+            highest_samples(found, subject, tonnes),
+            model,
+        )
 
 
-def _capped_checks(found: DomainStudy) -> pd.DataFrame:
-    assert found.capped is not None
-    return check_blocks(found.krige, found.grid, found.capped.values, found.cutoffs)
+def _ladder(task: PartTask, caps: Floats) -> tuple[pd.DataFrame, Floats]:
+    """What each cap does to the blocks and the error, and the tonnes behind each sample."""
+    found = task.found
+    assert found.estimate is not None
+    if len(found.grid) <= MOST_LADDER_BLOCKS:
+        return ladder_and_tonnes(Context(found.krige, found.grid), caps, task.cutoffs, task.seed)
+    drawn = np.sort(generator(task.seed).choice(len(found.grid), MOST_LADDER_BLOCKS, replace=False))
+    context = Context(found.krige, take(found.grid, drawn))
+    ladder, behind = ladder_and_tonnes(context, caps, task.cutoffs, task.seed)
+    # With no cap the totals are known for all the blocks, and they scale those of the draw.
+    tonnes, untreated = tonnes_of(found.grid), found.estimate.untreated
+    factor = np.nansum(tonnes * untreated) / (ladder["metal"].iloc[-1] or np.nan)
+    ladder[["metal", "metal_low", "metal_high"]] *= factor
+    for name, cutoff in zip(ladder.filter(like="tonnes at"), task.cutoffs, strict=True):
+        ladder[name] *= tonnes[untreated >= cutoff].sum() / (ladder[name].iloc[-1] or np.inf)
+    return ladder, behind
 
 
-def _shown_steps(ladder: pd.DataFrame | None) -> pd.DataFrame | None:
-    if ladder is None:
-        return None
-    score = "deviance" if ladder["deviance"].notna().all() else "rmse"
-    shown = ladder.drop(columns=["metal_low", "metal_high", "rmse", "deviance"])
-    shown = shown.rename(columns={"metal": "block_metal", "metal_change": "block_metal_change"})
-    return shown.assign(**{f"{score}_change": ladder[score] / ladder[score].iloc[-1] - 1})
+def _ladder_columns(ladder: pd.DataFrame, task: PartTask) -> list[Column]:
+    amounts, subject = task.amounts, task.amounts.subject
+    metal, above = ladder["metal"].to_numpy(), ladder.filter(like="tonnes at").to_numpy()
+    columns = [column(subject.say("Metal cut from blocks"), map(percent, -ladder["metal_change"]))]
+    if not subject.words.survey:
+        columns.append(amount_column(amounts.metal_name, metal, amounts.metal(np.abs(metal).max())))
+    scale = amounts.bulk(above.max(initial=0))
+    for cutoff, tonnage in zip(task.cutoffs, above.T, strict=True):
+        name = f"{amounts.bulk_name} at or above {subject.grade(cutoff)}"
+        columns.append(amount_column(name, tonnage, scale))
+    errors = ladder["deviance" if ladder["deviance"].notna().all() else "rmse"]
+    return [*columns, column("Error against no cap", map(change, errors / errors.iloc[-1] - 1))]
 
 
-def _scores(comparison: Comparison) -> pd.DataFrame:
-    assert comparison.intervals is not None
-    changes = text_tables.with_interval(comparison.intervals.xs("deviance", level="score"))
-    return comparison.table[["slope"]].assign(deviance_change=changes)
+def _model_part(task: PartTask, ladder: pd.DataFrame) -> ModelPart:
+    found, subject = task.found, task.amounts.subject
+    comparison = found.comparison
+    assert comparison is not None
+    score = "deviance" if comparison.table["deviance"].notna().all() else "rmse"
+    chosen = _row_of_estimate(comparison, task.estimate)
+    check_charts = list(model_charts.check_charts(found, task.amounts, task.estimate))
+    local = getattr(found, "local", None)
+    if local is not None and local.coverage["held"].notna().any():
+        check_charts.append(model_charts.accuracy_chart(local.coverage))
+    predictions = comparison.predictions[chosen].to_numpy()
+    return ModelPart(
+        checks=_checks(task.story, subject, task.estimate),
+        check_charts=check_charts,
+        uncertainty=_uncertainty(found, ladder, subject),
+        location_charts=[
+            model_charts.validation_chart(
+                found.samples.values, predictions, in_doubt(found), subject
+            ),
+            *model_charts.continuity_charts(found.samples, subject),
+            *model_charts.contact_charts(task.everything, found.name, subject),
+        ],
+        variogram_charts=list(model_charts.variogram_charts(found, subject)),
+        treatments=_treatments(found, score, chosen, subject),
+        value_lost=_value_lost(comparison, chosen, subject),
+        treatment_chart=model_charts.treatment_chart(comparison, score, subject),
+        thinned=len(found.grid) > MOST_LADDER_BLOCKS,
+    )
 
 
-def _value_lost(comparison: Comparison) -> pd.DataFrame:
-    """At each cutoff: the two kinds of loss, and the change of their sum."""
+def _row_of_estimate(comparison: Comparison, estimate: str) -> str:
+    return {"capped": TOP_CUT, "untreated": UNTREATED}.get(estimate, RECOMMENDED)
+
+
+def _checks(story: Story, subject: Subject, estimate: str) -> Table:
+    """The estimate's checks, beside those of capped kriging if that is another model."""
+    checks = story.checks
+    assert checks is not None
+    limits = [f"{100 * a:g} and {100 * b:g}" for a, b in checks[["limit", "fails_past"]].to_numpy()]
+    columns = [
+        column("Check", map(subject.say, checks.index), words=True),
+        column("Limits (%)", limits),
+        _results("Estimate", checks),
+    ]
+    if estimate != "capped" and story.capped_checks is not None:
+        columns.append(_results("Capped kriging", story.capped_checks))
+    found = (subject.say(f"{words}.") for words in checks["found"])
+    return Table([*columns, column("What was found in the estimate", found, words=True)])
+
+
+def _results(heading: str, checks: pd.DataFrame) -> Column:
+    cells = [
+        Cell(f"{check_value(str(name), value)}, {result}", style=result)
+        for name, value, result in checks[["value", "result"]].itertuples()
+    ]
+    return Column(heading, cells, words=True)
+
+
+def _uncertainty(found: DomainStudy, ladder: pd.DataFrame, subject: Subject) -> list[str]:
+    sentences, uncapped = [], ladder.iloc[-1]
+    if uncapped["metal"] > 0 and uncapped["metal_low"] < uncapped["metal_high"]:
+        low, high = uncapped[["metal_low", "metal_high"]] / uncapped["metal"] - 1
+        sentences.append(
+            subject.say(
+                f"With other holes, the metal in the blocks could differ by {change(low)} to "
+                f"{change(high)} (a 90% interval, with no cap)."
+            )
+        )
+    local = getattr(found, "local", None)
+    if local is not None and np.isfinite(held := local.coverage.loc[0.9, "held"]):
+        sample = subject.sample
+        sentences.append(f"The 90% intervals held {held:.0%} of the {sample}s that were left out.")
+    return sentences
+
+
+def _treatments(found: DomainStudy, score: str, chosen: str, subject: Subject) -> Table:
+    comparison = found.comparison
+    assert found.table is not None and comparison is not None and comparison.intervals is not None
+    figures = found.table.drop(columns=["deviance", "rmse"]).join(comparison.table["slope"])
+    table = table_of(figures, subject, subject.say(chosen))
+    changes = comparison.intervals.xs(score, level="score").loc[figures.index]
+    last = column_of(f"{score}_change", with_interval(changes), subject)
+    return replace(table, columns=[*table.columns, last])
+
+
+def _value_lost(comparison: Comparison, chosen: str, subject: Subject) -> list[Table]:
+    """At each cutoff, the change in what is lost by taking ore for waste and waste for ore."""
     assert comparison.value_lost is not None and comparison.intervals is not None
-    columns: dict[str, pd.Series] = {}
-    for cutoff, lost in comparison.value_lost.groupby("cutoff"):
-        lost = lost.droplevel("cutoff")
-        changes = comparison.intervals.xs(value_lost_name(cutoff), level="score")
-        both = lost["ore"].map(text_tables.number) + " + " + lost["waste"].map(text_tables.number)
-        columns |= {
-            f"cutoff {cutoff:g}": both,
-            f"change at {cutoff:g}": text_tables.with_interval(changes),
-        }
-    return pd.DataFrame(columns).loc[comparison.table.index].rename_axis("treatment")
-
-
-def _carriers(found: DomainStudy) -> pd.DataFrame:
-    """The samples whose excess over the mean holds most of the blocks' metal."""
-    assert found.krige is not None
-    samples = found.krige.samples
-    high = float(np.quantile(samples.values, 0.9))
-    rows = np.flatnonzero(samples.values > high)
-    metal = -influence(found.krige, found.grid, lower_to=samples.mean, threshold=high)[
-        "mean"
-    ].to_numpy()
-    top = np.argsort(-np.abs(metal), kind="stable")[:_MOST_CARRIERS]
-    errors = central_variation_error(found.krige).to_numpy()[rows[top]]
-    columns = {
-        "value": samples.values[rows[top]],
-        "block_metal_share": metal[top],
-        "central_variation_error": errors,
-    }
-    return _located(samples, rows[top]).assign(**columns)
-
-
-def _located(samples: Samples, rows: Ints) -> pd.DataFrame:
-    """Where some samples are: in the input, and in the ground."""
-    columns = {row_word(samples): [str(label) for label in samples.index[rows]]}
-    if samples.holes is not None:
-        columns["hole"] = [str(hole) for hole in samples.holes[rows]]
-    form = ".1f" if np.ptp(samples.coords) > 20 else ".6g"
-    for axis, coordinates in zip("xyz", samples.coords[rows].T, strict=False):
-        columns[axis] = [format(x, form) for x in coordinates]
-    return pd.DataFrame(columns)
+    treatments, columns = comparison.table.index, []
+    for cutoff in comparison.value_lost.index.unique("cutoff"):
+        changes = comparison.intervals.xs(value_lost_name(cutoff), level="score").loc[treatments]
+        columns.append(column(f"At {subject.grade(cutoff)}", with_interval(changes)))
+    names = column_of("treatment", treatments, subject)
+    return [
+        Table([names, *columns[first : first + _CUTOFFS_TO_A_TABLE]], subject.say(chosen))
+        for first in range(0, len(columns), _CUTOFFS_TO_A_TABLE)
+    ]

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from itertools import count, product
+from dataclasses import dataclass, field
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,13 +25,14 @@ from outlier_ext.report.earlier_run import (
     same_file,
     write_checksums,
 )
+from outlier_ext.report.subject import Subject
 from outlier_ext.runtime.progress import step
 
 if TYPE_CHECKING:
+    from outlier_ext.report.page import Page
     from outlier_ext.study.result import StudyResult
 
 FORMAT_VERSION = 1
-BY_SUPPORT = "Caps before and after compositing"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,7 @@ class Findings:
     """What a command found for one metal. `samples` has a row for each of the support's."""
 
     support: Support
+    subject: Subject
     samples: pd.DataFrame
     by_support: pd.DataFrame | None
     topcuts: pd.DataFrame | None = None
@@ -105,8 +107,11 @@ class Output:
     @step("Writing")
     def write(
         self, findings: Sequence[Findings], settings: str | None = None, n_jobs: int | None = None
-    ) -> None:
-        """Each metal's files, a study's settings, and the page that sums several metals up."""
+    ) -> list[Any]:
+        """Each metal's files, a study's settings, and the page that sums several metals up.
+
+        Returns each metal's page, of which the terminal shows a part.
+        """
         from outlier_ext.report.page import render, render_summary
 
         with self._staged() as scratch:
@@ -118,8 +123,9 @@ class Output:
                 else:
                     _write_blocks(scratch[folder], found.result, found.support, self.block_files)
                     write_csv(scratch[folder] / "resources.csv", found.result.resources())
-                pages[folder.name] = page = _page(found, len(findings) > 1, n_jobs)
-                _write_text(scratch[folder] / "report.html", render(page))
+                pages[folder.name] = page = _page(found, n_jobs)
+                facts = {**found.facts, "CSV format": f"version {FORMAT_VERSION}"}
+                _write_text(scratch[folder] / "report.html", render(page, facts))
             if settings is not None:
                 _write_text(scratch[self.folder] / self.settings, settings)
             if len(findings) > 1:
@@ -127,39 +133,18 @@ class Output:
                     pages, findings[0].facts["Command"], settings and self.settings
                 )
                 _write_text(scratch[self.folder] / "report.html", text)
+        return list(pages.values())
 
 
-def _page(found: Findings, several: bool, n_jobs: int | None) -> Any:
-    support, facts = found.support, {**found.facts, "CSV format": f"version {FORMAT_VERSION}"}
-    assays, metal = None, support.name if several else ""
-    if support.pieces is not None:
-        assays = support.parts(found.samples["weight"].to_numpy())
-        assays["length"] = support.pieces.groupby("part")["length"].sum()
-    elif (lengths := support.column("length")) is not None:
-        assays = found.samples.assign(length=lengths)
+def _page(found: Findings, n_jobs: int | None) -> Page:
     if found.result is None:
-        from outlier_ext.report.page import topcut_page
+        from outlier_ext.report.topcut_page import topcut_page
 
-        named = support.column("domain") is not None
-        page = topcut_page(found.samples, found.topcuts, named, support.name, facts, assays, metal)
-    else:
-        from outlier_ext.report.study_page import study_page
+        assert found.topcuts is not None
+        return topcut_page(found.samples, found.topcuts, found.by_support, found.subject)
+    from outlier_ext.report.study_page import study_page
 
-        page = study_page(found.result, support.name, facts, assays, metal, n_jobs)
-        if support.pieces is not None:
-            _name_assays(page, support)
-    return replace(page, by_support=found.by_support)
-
-
-def _name_assays(page: Any, support: Support) -> None:
-    """A laboratory needs a listed composite's depths, and the assay that makes it high."""
-    assert support.pieces is not None
-    highest = support.pieces.groupby("composite")["value"].max().to_numpy()
-    known = support.table[["from", "to"]].assign(highest_assay=highest)
-    for part, key in product(page.parts, ("edited", "reassay", "carriers")):
-        if (table := part.more.get(key)) is not None:
-            own = known.loc[table["composite"].astype(int)].set_axis(table.index)
-            part.more[key] = pd.concat([table.iloc[:, :2], own, table.iloc[:, 2:]], axis=1)
+    return study_page(found.result, found.subject, found.by_support, n_jobs)
 
 
 def _write_text(path: Path, text: str) -> None:

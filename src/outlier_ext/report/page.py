@@ -1,96 +1,42 @@
-"""A report as one HTML file that needs nothing else."""
+"""A page as one HTML file that needs nothing else."""
 
 from __future__ import annotations
 
 import base64
 import gzip
+import html
 import json
 import platform
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata, resources
-from typing import Any
+from typing import Protocol
 
 import jinja2
-import pandas as pd
 
-from outlier_ext.core.checks import Floats
-from outlier_ext.detection.capping import capping_table
-from outlier_ext.report import text_tables
 from outlier_ext.report.charts import Spec
-from outlier_ext.report.grades import Part, grades_part
-from outlier_ext.samples.distribution import Distribution
+from outlier_ext.report.subject import Subject
 
 _PACKAGES = ("outlier-ext", "gstools", "numpy", "scipy", "numba", "pandas")
 
 
-@dataclass(frozen=True, eq=False)
-class Page:
-    """One metal's report. That of `topcut` has no study, resources or sections."""
-
-    value: str
-    parts: list[Part]
-    capping: pd.DataFrame
-    named: bool  # whether the samples have domains
-    facts: Mapping[str, str]
-    result: Any = None
-    resources: Mapping[float, pd.DataFrame] = field(default_factory=dict)
-    viewer: Spec | None = None
-    by_support: pd.DataFrame | None = None
+class Page(Protocol):
+    """One variable's page. Its `template` has the macros ``first_screen`` and ``body``."""
 
     @property
-    def failed_checks(self) -> dict[str, list[Any]]:
-        """The domains that fail each check."""
-        failed: dict[str, list[Any]] = {}
-        for name, found in self.result.domains.items():
-            for check in (
-                () if found.checks is None else found.checks.query("result == 'failed'").index
-            ):
-                failed.setdefault(check, []).append(name)
-        return failed
+    def subject(self) -> Subject:
+        """What it is about."""
+
+    @property
+    def template(self) -> str:
+        """The name of its template."""
 
 
-def cap_key(metal: str, domain: Any, named: bool) -> str:
-    """What stands before ``=`` in the flag that caps one domain of one metal."""
-    if not named:
-        return metal
-    return f"{metal}:{domain}" if metal else str(domain)
-
-
-def assays_of(assays: pd.DataFrame | None, domain: Any) -> tuple[Floats, Floats] | None:
-    """One domain's lengths and grades."""
-    if assays is None or not len(own := assays[assays["domain"] == domain]):
-        return None
-    return own["length"].to_numpy(), own["value"].to_numpy()
-
-
-def topcut_page(
-    samples: pd.DataFrame,
-    rules: pd.DataFrame,
-    named: bool,
-    value: str,
-    facts: Mapping[str, str],
-    assays: pd.DataFrame | None,
-    metal: str,
-) -> Page:
-    """The part of a report that needs no kriging, from the tables of samples and of rules."""
-    parts, capped = [], {}
-    for name, own in samples.groupby("domain"):
-        grades, cap = Distribution(own["value"], own["weight"]), own["cap"].iloc[0]
-        capped[name] = grades, own["edited"].to_numpy(), cap
-        about = None if pd.isna(cap) else cap, cap_key(metal, name, named), assays_of(assays, name)
-        parts.append(grades_part(name, grades, rules[rules["domain"] == name], *about))
-    return Page(value, parts, capping_table(capped), named, facts)
-
-
-def render(page: Page) -> str:
-    """The page as text."""
+def render(page: Page, facts: Mapping[str, str]) -> str:
+    """A page as text, with some facts at its end."""
     versions = [f"{name} {_version(name)}" for name in _PACKAGES]
-    facts = {
-        **page.facts,
-        "Versions": ", ".join([*versions, f"Python {platform.python_version()}"]),
-    }
+    facts = {**facts, "Versions": ", ".join([*versions, f"Python {platform.python_version()}"])}
     specs: list[Spec] = []
 
     def stored(spec: Spec) -> int:
@@ -112,6 +58,7 @@ def render_summary(pages: Mapping[str, Page], command: str, settings: str | None
     return _template("summary.html").render(pages=pages, command=command, settings=settings)
 
 
+@cache
 def _template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("outlier_ext.report"),
@@ -119,16 +66,24 @@ def _template(name: str) -> jinja2.Template:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
     )
-    environment.filters |= {
-        name: getattr(text_tables, name) for name in ("shown", "number", "change", "in_units")
-    }
-    environment.tests["text"] = text_tables.is_text
+    environment.filters["css_text"] = _css_text
+    environment.filters["with_flags"] = _with_flags
     return environment.get_template(name)
+
+
+def _with_flags(text: str) -> str:
+    """Text as safe HTML, with the command's flags set as code."""
+    return re.sub(r"(?<!\w)--[a-z][a-z-]*", r'<code class="flag">\g<0></code>', html.escape(text))
+
+
+def _css_text(text: str) -> str:
+    """Text for a CSS string, with every character escaped so that none can end it."""
+    return "".join(f"\\{ord(character):06x}" for character in text)
 
 
 def _packed(data: bytes) -> str:
     """Compressed, and in an alphabet in which no one's text can end a script."""
-    return base64.b64encode(gzip.compress(data, 5, mtime=0)).decode()
+    return base64.b64encode(gzip.compress(data, 3, mtime=0)).decode()
 
 
 @cache

@@ -1,30 +1,63 @@
-"""The report of a study."""
+"""The page of a study."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from outlier_ext.core.errors import InputError
-from outlier_ext.io.writing import staged
-from outlier_ext.report.domains import domain_part
-from outlier_ext.report.grades import Part
-from outlier_ext.report.page import Page, assays_of, cap_key, render
-from outlier_ext.report.viewer import viewer
-from outlier_ext.runtime.parallel import largest_first, one_blas_thread
-from outlier_ext.study.resources import totals
+from outlier_ext.core.units import Units, grade_unit, unit_in_name
+from outlier_ext.io.staging import staged
+from outlier_ext.report.alerts import Alert, alerts_of, unknown_units
+from outlier_ext.report.amounts import Amounts, chances_over, resource_tables, threshold_table
+from outlier_ext.report.capping_section import CappingSection, capping_section
+from outlier_ext.report.domains import DomainPart, PartTask, domain_part
+from outlier_ext.report.overview import Story, key_to, overview_table, stories_of, what_was_studied
+from outlier_ext.report.page import render
+from outlier_ext.report.sample_lists import SampleList, sites_in_doubt
+from outlier_ext.report.subject import Subject, subject_of_samples
+from outlier_ext.report.text_tables import Table, table_of
+from outlier_ext.report.viewer import Viewer, viewer_of
+from outlier_ext.runtime.parallel import largest_first
+from outlier_ext.samples.samples import domain_rows
+from outlier_ext.study.resources import shared_cutoffs
 from outlier_ext.study.result import StudyResult
 
-_MODELS = {
-    "untreated": "Untreated",
-    "capped": "Capped",
-    "recipe": "Recipe",
-    "estimate": "Recommended",
-}
+
+@dataclass(frozen=True, eq=False)
+class FirstScreen:
+    """What leads the page, and is all that the terminal shows.
+
+    A deposit has `resources`, by cutoff. A survey has `thresholds` and `sites` in doubt.
+    """
+
+    studied: str
+    estimate: str
+    stories: list[Story]
+    overview: Table
+    key: dict[str, str]
+    alerts: list[Alert]
+    unknown_units: str
+    resources: dict[float, Table]
+    thresholds: Table | None
+    sites: SampleList | None
+
+
+@dataclass(frozen=True, eq=False)
+class StudyPage:
+    """All that the page of one variable's study shows. `parts` are the domains', in order."""
+
+    subject: Subject
+    result: StudyResult
+    first: FirstScreen
+    capping: CappingSection
+    by_support: Table | None
+    parts: list[DomainPart]
+    viewer: Viewer | None
+    template: str = "study.html"
 
 
 def write_report(
@@ -33,6 +66,7 @@ def write_report(
     *,
     value: str = "grade",
     provenance: Mapping[str, str] | None = None,
+    units: str | None = None,
 ) -> None:
     """Write a study as one self-contained HTML page, which also prints well.
 
@@ -41,63 +75,72 @@ def write_report(
     result : StudyResult
     path : str or pathlib.Path
     value : str
-        The name of the grade.
+        The name of the grade, such as ``"Au"``.
     provenance : dict of str, optional
         Facts to list at the end, such as the input's name and checksum.
+    units : str, optional
+        The grade's unit, such as ``"g/t"``. By default the one in its name, if that has one.
     """
     if not isinstance(result, StudyResult):
         raise InputError(f"write_report takes the result of ox.study; got {type(result).__name__}.")
-    text = render(study_page(result, value, provenance or {}))
+    samples = result.samples
+    words = result.vocabulary
+    name = words.grade if value == "grade" else value
+    grade = unit_in_name(value) if units is None else grade_unit(units) or units
+    subject = subject_of_samples(samples, Units(name, grade), words)
+    text = render(study_page(result, subject), provenance or {})
     with staged(Path(path).parent) as scratch:
         (scratch / Path(path).name).write_text(text, encoding="utf-8")
 
 
 def study_page(
     result: StudyResult,
-    value: str,
-    facts: Mapping[str, str],
-    assays: pd.DataFrame | None = None,
-    metal: str = "",
+    subject: Subject,
+    by_support: pd.DataFrame | None = None,
     n_jobs: int | None = None,
-) -> Page:
-    """`assays` are those behind composites, and `metal` is given where there are several."""
-    named = result.samples.domains is not None
-    tasks = [
-        (found, result.samples, cap_key(metal, name, named), assays_of(assays, name))
-        for name, found in result.domains.items()
-    ]
-    sizes = [len(found.samples) for found in result.domains.values()]
-    made = largest_first(_part, tasks, sizes, n_jobs, "Report")
-    parts = [
-        replace(part, more=part.more | {"study": found})
-        for part, found in zip(made, result.domains.values(), strict=True)
-    ]
-    return Page(
-        value, parts, result.capping, named, facts, result, _resources(result), viewer(result)
+) -> StudyPage:
+    """`by_support` has the caps before and after compositing."""
+    estimate = next(iter(result.options.values())).estimate
+    amounts, stories = Amounts.of(result.grid, subject), stories_of(result, subject)
+    cutoffs = shared_cutoffs(result.domains)
+    # The lowest cutoff holds every block, so nothing is to be said of passing it.
+    thresholds = cutoffs[1:]
+    chances = chances_over(result, thresholds)
+    survey = subject.words.survey
+    first = FirstScreen(
+        studied=what_was_studied(result, subject),
+        estimate=estimate,
+        stories=stories,
+        overview=overview_table(stories, subject, estimate),
+        key=key_to(stories, subject, estimate),
+        alerts=alerts_of(result, stories, amounts, estimate),
+        unknown_units=unknown_units(subject, amounts),
+        resources={}
+        if survey
+        else resource_tables(result.resources(cutoffs), cutoffs, estimate, amounts),
+        thresholds=threshold_table(result, thresholds, chances, amounts) if survey else None,
+        sites=sites_in_doubt(result, subject) if survey else None,
+    )
+    members = domain_rows(result.samples.domains, len(result.samples))
+    tasks = []
+    for story, (name, found) in zip(stories, result.domains.items(), strict=True):
+        own = replace(amounts, subject=subject.of_domain(name, members[name]))
+        seed = result.options[name].seed
+        tasks.append(PartTask(found, story, result.samples, own, thresholds, estimate, seed))
+    sizes = [story.samples for story in stories]
+    parts = largest_first(domain_part, tasks, sizes, n_jobs, "Report")
+    lists = [first.sites, *(p.doubtful for p in parts), *(p.highest for p in parts)]
+    return StudyPage(
+        subject=subject,
+        result=result,
+        first=first,
+        capping=capping_section(result, stories, amounts),
+        by_support=None if by_support is None else table_of(by_support, subject),
+        parts=parts,
+        viewer=viewer_of(result, subject, estimate, chances, _linked_samples(lists)),
     )
 
 
-def _part(task: tuple[Any, ...]) -> Part:
-    with one_blas_thread():
-        return domain_part(*task)
-
-
-def _resources(result: StudyResult) -> dict[float, pd.DataFrame]:
-    """For each cutoff that all domains have: their rows and a total, by model and figure."""
-    resources = result.resources().query("model != 'nearest'")
-    sums, tables = totals(resources), {}
-    for cutoff, total in sums.groupby("cutoff"):
-        rows = resources[resources["cutoff"] == cutoff]
-        parts = [(str(name), part) for name, part in rows.groupby("domain", sort=False)]
-        if len(parts) > 1:
-            parts.append(("Total", total))
-        cells = [
-            part.set_index("model")
-            .loc[list(_MODELS), ["tonnes", "grade", "metal"]]
-            .to_numpy()
-            .ravel()
-            for _, part in parts
-        ]
-        columns = pd.MultiIndex.from_product([_MODELS.values(), ["Tonnes", "Grade", "Metal"]])
-        tables[cutoff] = pd.DataFrame(cells, [name for name, _ in parts], columns)
-    return tables
+def _linked_samples(lists: list[SampleList | None]) -> set[int]:
+    cells = [cell for each in lists if each is not None for cell in each.table.columns[0].cells]
+    return {cell.sample for cell in cells if cell.sample is not None}

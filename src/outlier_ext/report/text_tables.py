@@ -3,30 +3,104 @@
 from __future__ import annotations
 
 import re
+import textwrap
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from outlier_ext.report.subject import Subject
+
 _HEADINGS = {
+    "id": "ID",
     "cv": "CV",
     "cv_before": "CV before",
     "cv_after": "CV after",
     "block_cv": "Block CV",
     "rmse": "RMSE",
-    "edited": "Edited",
-    "metal": "Metal above P97.5",
-    "block_metal_share": "Share of block metal",
     "rmse_change": "RMSE change",
+    "value": "Grade",
+    "cut": "Number cut",
+    "cut_assays": "Assays cut",
+    "cut_composites": "Composites cut",
+    "metal_removed_assays": "Metal removed, assays",
+    "metal_removed_composites": "Metal removed, composites",
+}
+
+# The kinds of column, by name.
+_NAMES = {"domain", "id", "hole", "row", "line", "composite"}
+_AS_MEASURED = {"value", "highest", "highest_assay", "after_cap", "from", "to"}
+_COUNTS = {"samples", "cut", "edited", "cut_assays", "cut_composites"}
+_LENGTHS = {"from", "to"}
+_GRADES = (_AS_MEASURED - _LENGTHS) | {
+    "cap",
+    "cap_on_assays",
+    "cap_on_composites",
+    "mean",
+    "mean_before",
+    "mean_after",
+    "block_mean",
+    "expected",
+    "used",
+    "rmse",
 }
 _FIGURES = re.compile(r"([-+\d.,e% ()]|to)+")
-_SHARES = {"metal", "block_metal_share"}
-_ASSAYS = {"value", "highest", "edited_grade", "from", "to", "highest_assay"}
-_COUNTS = {"samples", "cut", "edited"}
+
+
+@dataclass(frozen=True)
+class Cell:
+    """On the page it may have a link and a class, and the link may lead to one `sample`."""
+
+    text: str
+    link: str = ""
+    style: str = ""
+    sample: int | None = None
+
+
+@dataclass(frozen=True)
+class Column:
+    """`words` are set flush left. Neighbours with the same `group` share it as a top heading."""
+
+    heading: str
+    cells: list[Cell]
+    words: bool = False
+    group: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of one length. The row that begins with `marked` stands out."""
+
+    columns: list[Column]
+    marked: str | None = None
+
+    @property
+    def rows(self) -> list[tuple[Cell, ...]]:
+        """The cells, row by row."""
+        return list(zip(*(each.cells for each in self.columns), strict=True))
+
+    @property
+    def groups(self) -> list[tuple[str, int]]:
+        """Each top heading with the number of its columns; empty if no column has one."""
+        runs = [(name, len(list(run))) for name, run in groupby(c.group for c in self.columns)]
+        return runs if any(name for name, _ in runs) else []
+
+
+def column(heading: str, texts: Iterable[str], *, words: bool = False, group: str = "") -> Column:
+    """A column of plain cells."""
+    return Column(heading, [Cell(text) for text in texts], words, group)
+
+
+def grouped(title: str, columns: Iterable[Column]) -> list[Column]:
+    """Columns under one top heading."""
+    return [replace(each, group=title) for each in columns]
 
 
 def number(value: float) -> str:
-    """Three or four digits, with no exponent in any usual range."""
+    """Three digits or more, with no exponent in any usual range."""
     if not np.isfinite(value):
         return "-"
     if value == 0 or not 1e-4 <= abs(value) < 1e15:
@@ -34,81 +108,88 @@ def number(value: float) -> str:
     return f"{value:,.{max(2 - int(np.floor(np.log10(abs(value)))), 0)}f}"
 
 
+def short(value: float) -> str:
+    """A round number as it is typed, such as 2.6 or 54, and any other as `number` gives it."""
+    return f"{value:,.10g}" if float(f"{value:.4g}") == value else number(value)
+
+
+def percent(share: float, decimals: int = 1) -> str:
+    """A share."""
+    return f"{round(share, decimals + 2) + 0.0:.{decimals}%}" if np.isfinite(share) else "-"
+
+
 def change(share: float) -> str:
     """A relative change, with its sign."""
-    return f"{round(share, 3) + 0.0:+.1%}".replace("+0.0%", "0.0%") if np.isfinite(share) else "-"
+    return "+" + percent(share) if round(share, 3) > 0 else percent(share)
 
 
-def with_interval(intervals: pd.DataFrame) -> pd.Series:
+def with_interval(intervals: pd.DataFrame) -> list[str]:
     """Relative changes, each with its interval."""
-    texts = [
-        f"{change(each)} ({low:+.0%} to {high:+.0%})"
+    return [
+        f"{change(each)} ({change(low)} to {change(high)})"
         if np.isfinite([low, high]).all() and each
         else change(each)
         for each, low, high in intervals[["change", "low", "high"]].to_numpy()
     ]
-    return pd.Series(texts, intervals.index)
 
 
-def in_units(resources: pd.DataFrame) -> pd.DataFrame:
-    """Resources as text, with large tonnes and metal in thousands or millions."""
-    columns = []
-    for figure, cells in ((name[1], cells) for name, cells in resources.items()):
-        largest = resources.xs(figure, axis=1, level=1).abs().max(axis=None)
-        power = (
-            0
-            if figure == "Grade" or not largest > 1e4
-            else min(int(np.log10(largest / 10) // 3), 3)
-        )
-        unit = ["", " (k)", " (M)", " (G)"][power]
-        columns.append((cells / 1000**power).map(number).rename(figure + unit))
-    return pd.concat(columns, axis=1)
+def table_of(frame: pd.DataFrame, subject: Subject, marked: str | None = None) -> Table:
+    """One of our tables, with headings in words and units. A named index becomes a column."""
+    if frame.index.name:
+        frame = frame.set_axis(frame.index.astype(str)).reset_index()
+    return Table([column_of(str(name), cells, subject) for name, cells in frame.items()], marked)
 
 
-def _cell(column: str, value: Any) -> str:
-    if isinstance(value, str):
-        return value
+def column_of(name: str, values: Iterable[Any], subject: Subject) -> Column:
+    """One of our columns, whose name says what kind of figure it holds."""
+    heading = subject.say(_HEADINGS.get(name, name.replace("_", " ").capitalize()))
+    if name in _NAMES:
+        return column(heading, map(str, values), words=True)
+    if name in _GRADES:
+        heading = subject.units.of_grade(heading)
+    if name in _LENGTHS:
+        heading = subject.units.of_length(heading)
+    texts = [subject.say(v) if isinstance(v, str) else _figure(name, v) for v in values]
+    return column(heading, texts, words=not all(map(_FIGURES.fullmatch, texts)))
+
+
+def _figure(name: str, value: float) -> str:
     if pd.isna(value):
         return "-"
-    if column.endswith("_change"):
+    if name.endswith("_change"):
         return change(value)
-    if column == "percentile":
+    if name.startswith("metal_removed"):
+        return percent(value)
+    if name == "percentile":
         return f"{value:.2f}"
-    if column == "cap" and float(f"{value:.4g}") == value:  # A chosen cap, as it is typed.
-        return f"{value:,.4g}" if abs(value) < 1e3 else f"{value:,.0f}"
-    if column in _ASSAYS:
+    if name == "cap":
+        return short(value)
+    if name in _AS_MEASURED:
         return f"{value:,.6g}"
-    if column in _SHARES or column.startswith("metal_removed"):
-        return f"{value:.1%}"
-    return f"{value:,.0f}" if column in _COUNTS or column.startswith("cut_") else number(value)
+    return f"{value:,.0f}" if name in _COUNTS else number(value)
 
 
-def shown(table: pd.DataFrame) -> pd.DataFrame:
-    """A table with headings in words and every cell as text. A named index becomes a column."""
-    if table.index.name:
-        table = table.set_axis(table.index.astype(str)).reset_index()
-    return pd.DataFrame(
-        {
-            _HEADINGS.get(column, column.replace("_", " ").capitalize()): [
-                _cell(column, v) for v in cells
-            ]
-            for column, cells in table.items()
-        }
-    )
-
-
-def is_text(cells: pd.Series) -> bool:
-    """Whether a column is words, to be set flush left."""
-    words = str(cells.name) in ("Domain", "Row", "Line", "Composite", "Hole")
-    return words or not all(map(_FIGURES.fullmatch, cells.tolist()))
-
-
-def as_text(table: pd.DataFrame) -> str:
+def as_text(table: Table) -> str:
     """A table for the terminal."""
-    columns = []
-    for heading, cells in shown(table).items():
-        texts = [str(heading), *cells]
-        width = max(map(len, texts))
-        flush = str.ljust if is_text(cells) else str.rjust
-        columns.append([flush(text, width) for text in texts])
-    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+    texts = [_texts(each) for each in table.columns]
+    widths = [max(map(len, each)) for each in texts]
+    titles, first = [], 0
+    for title, count in table.groups:
+        room = sum(widths[first : first + count]) + 2 * (count - 1)
+        widths[first] += max(len(title) - room, 0)
+        titles.append(f"{title} {'-' * room}"[: max(room, len(title))] if title else " " * room)
+        first += count
+    lines = ["  ".join(titles)]
+    for row in zip(*texts, strict=True):
+        cells = zip(row, widths, table.columns, strict=True)
+        lines.append("  ".join(text.ljust(w) if c.words else text.rjust(w) for text, w, c in cells))
+    return "\n".join(line.rstrip() for line in lines if line.strip())
+
+
+def _texts(column: Column) -> list[str]:
+    """A column's heading on two lines, no wider than it must be, and then its cells."""
+    cells = [cell.text for cell in column.cells]
+    width = max([1, *map(len, cells), *map(len, column.heading.split())])
+    while len(heading := textwrap.wrap(column.heading, width, break_on_hyphens=False)) > 2:
+        width += 1
+    return ["", "", *heading][-2:] + cells

@@ -1,106 +1,149 @@
-"""The sections that a reader steps through."""
+"""The map, or the sections that a reader steps through."""
 
 from __future__ import annotations
 
 import base64
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
+from numpy.typing import NDArray
 
 from outlier_ext.blocks.sections import Cutter
-from outlier_ext.core.checks import Floats
+from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.report.amounts import model_names
 from outlier_ext.report.charts import Spec, listed, literal, thinned
-from outlier_ext.samples.samples import Samples, domain_rows
+from outlier_ext.report.sample_lists import in_doubt
+from outlier_ext.report.subject import Subject
+from outlier_ext.samples.samples import domain_rows
 from outlier_ext.study.result import StudyResult
 
 # These keep the page to a few megabytes, whatever the size of the study.
-_MOST_PLANES, _MOST_PIXELS, _MOST_SAMPLES, _SHADES = 30, 110, 30_000, 250
+_MOST_PLANES, _MOST_PIXELS, _MOST_SAMPLES, _MOST_MARKED = 30, 110, 30_000, 6_000
+_GRADE_SHADES, _CHANCE_SHADES = 250, 21
+
+_VIEWS = {1: "East-west sections", 0: "North-south sections", 2: "Level plans"}
+_CUT, _IN_DOUBT = 1, 2
+
+Shades = NDArray[np.uint8]
 
 
-def viewer(result: StudyResult) -> Spec | None:
-    """Each plane's blocks as shades of one colour scale, and the samples."""
+@dataclass(frozen=True, eq=False)
+class Viewer:
+    """The names of what can be shown and of the ways to cut it, and the script's data."""
+
+    layers: list[str]
+    views: list[str]
+    spec: Spec
+
+
+@dataclass(frozen=True)
+class _ColourScale:
+    """Values from `low` to `high` as the shades from 1 to `count`. Shade 0 is no value."""
+
+    low: float
+    high: float
+    count: int
+    log: bool = False
+
+    def shades(self, values: Floats) -> Shades:
+        ends = np.array([self.low, self.high])
+        if self.log:
+            values, ends = np.log(values.clip(self.low)), np.log(ends)
+        return np.nan_to_num(np.interp(values, ends, [1, self.count])).round().astype(np.uint8)
+
+    def bar(self, title: str, ticks: Floats, labels: list[str]) -> Spec:
+        at = self.shades(ticks).tolist()
+        return {"title": literal(title), "count": self.count, "at": at, "labels": labels}
+
+
+def viewer_of(
+    result: StudyResult,
+    subject: Subject,
+    estimate: str,
+    chances: Mapping[float, Floats],
+    linked: Collection[int],
+) -> Viewer | None:
+    """Each plane's blocks as shades, and the samples. Those in `linked` are always among them."""
     best, dim, capped = result.estimate, result.samples.dim, np.full(len(result.grid), np.nan)
+    if dim == 1 or np.isnan(best.values).all():
+        return None
     for name, found in result.domains.items():
         if found.capped is not None:
             capped[result.block_domains == name] = found.capped.values
-    models = {"Recommended": best.values, "Untreated": best.untreated, "Capped": capped}
-    known = np.concatenate([each[~np.isnan(each)] for each in models.values()])
-    if dim == 1 or not len(known):
-        return None
-    low, high = np.quantile(known, [0.02, 0.995])
-    log = bool(low > 0 and high > 8 * low)
-    ends = (np.log if log else np.array)([low, high if high > low else low + 1])
-
-    def shades(values: Floats) -> np.ndarray:
-        """From 1, with 0 for no value."""
-        scaled = np.log(values.clip(low)) if log else values
-        return np.nan_to_num(np.interp(scaled, ends, [1, _SHADES])).round().astype(np.uint8)
-
-    ticks = np.array(
-        [float(f"{x:.2g}") for x in (np.geomspace if log else np.linspace)(low, high, 5)]
-    )
-    tinted = {name: np.r_[shades(values), np.uint8(0)] for name, values in models.items()}
-    order = (2,) if dim == 2 else (1, 0, 2)
-    table = _samples(result)
-    return {
-        "views": [
-            _view(Cutter(result.grid, axis, _MOST_PIXELS * (4 - dim)), tinted) for axis in order
-        ],
-        "scale": {
-            "shades": _SHADES,
-            "at": shades(ticks).tolist(),
-            "grades": [f"{x:g}" for x in ticks],
-        },
-        "coords": [listed(table[axis], 9) for axis in "xyz"[:dim]],
-        "shades": shades(table["value"].to_numpy()).tolist(),
-        "grades": listed(table["value"], 6),
-        "flags": table["flag"].tolist(),
-        "names": [literal(name) for name in table["name"]],
+    models = {"estimate": best.values, "capped": capped, "untreated": best.untreated}
+    grades, chance = _grade_scale(best.values, best.untreated), _ColourScale(0, 1, _CHANCE_SHADES)
+    layers = {name: grades.shades(models[key]) for key, name in model_names(estimate).items()}
+    bars = [_grade_bar(grades, subject) for _ in layers]
+    quarters = np.linspace(0, 1, 5)
+    for cutoff, values in chances.items():
+        name = f"Chance over {subject.grade(cutoff)}"
+        layers[name] = chance.shades(values)
+        bars.append(chance.bar(name, quarters, [f"{p:.0%}" for p in quarters]) | {"chance": True})
+    across = [2] if dim == 2 else list(_VIEWS)
+    pixels = 2 * _MOST_PIXELS if dim == 2 else _MOST_PIXELS
+    spec = {
+        "views": [_view(Cutter(result.grid, axis, pixels), layers) for axis in across],
+        "bars": bars,
+        "axes": [subject.units.of_length(axis) for axis in "xyz"],
+        "samples": _samples(result, subject, grades, linked),
     }
+    return Viewer(list(layers), [_VIEWS[axis] for axis in across], spec)
 
 
-def _view(cutter: Cutter, models: dict[str, np.ndarray]) -> Spec:
+def _grade_scale(*models: Floats) -> _ColourScale:
+    low, high = np.nanquantile(np.concatenate(models), [0.02, 0.995])
+    log = bool(low > 0 and high > 8 * low)
+    return _ColourScale(low, high if high > low else low + 1, _GRADE_SHADES, log)
+
+
+def _grade_bar(scale: _ColourScale, subject: Subject) -> Spec:
+    even = (np.geomspace if scale.log else np.linspace)(scale.low, scale.high, 5)
+    ticks = np.unique([float(f"{x:.2g}") for x in even])
+    return scale.bar(subject.grade_label(), ticks, [f"{x:g}" for x in ticks])
+
+
+def _view(cutter: Cutter, layers: Mapping[str, Shades]) -> Spec:
     planes = cutter.planes(_MOST_PLANES)
     under = [cutter.blocks_at(at) for at in planes]
+
+    def encoded(shades: Shades, blocks: Ints) -> str:
+        pixels = np.where(blocks < 0, 0, shades[blocks]).astype(np.uint8)
+        return base64.b64encode(pixels.tobytes()).decode()
+
     return {
         "axis": cutter.axis,
         "plane": cutter.plane,
         "at": listed(planes, 9),
         "across": listed(cutter.axes[0], 9),
         "up": listed(cutter.axes[1], 9),
-        "models": {
-            name: [base64.b64encode(shades[rows].tobytes()).decode() for rows in under]
-            for name, shades in models.items()
-        },
+        "layers": [[encoded(shades, blocks) for blocks in under] for shades in layers.values()],
     }
 
 
-def _samples(result: StudyResult) -> pd.DataFrame:
-    """A flag of 1 is a sample that is cut, and 2 one to re-assay."""
-    samples, flags = result.samples, np.zeros(len(result.samples), int)
+def _samples(
+    result: StudyResult, subject: Subject, scale: _ColourScale, linked: Collection[int]
+) -> Spec:
+    samples, marks = result.samples, np.zeros(len(result.samples), int)
     for name, rows in domain_rows(samples.domains, len(samples)).items():
         found = result.domains[name]
-        flags[rows[found.edited != found.samples.values]] = 1
-        flags[rows[found.suspects]] = 2
-    flagged = np.flatnonzero(flags)
-    flagged = flagged[np.lexsort((samples.values[flagged], flags[flagged]))][-_MOST_SAMPLES // 5 :]
-    rows = np.union1d(thinned(samples.values, _MOST_SAMPLES), flagged)
-    some, flags = samples.with_weights(np.ones(len(samples))).select(rows), flags[rows]
-    table = pd.DataFrame(some.coords, columns=list("xyz"[: samples.dim]))
-    holes = np.full(len(some), "") if some.holes is None else some.holes
-    return table.assign(
-        value=some.values, flag=flags, name=np.where(flags > 0, sample_names(some), holes)
-    )
-
-
-def row_word(samples: Samples) -> str:
-    """What the samples' labels count."""
-    return str(samples.index.name) if samples.index.name in ("line", "composite") else "row"
-
-
-def sample_names(samples: Samples) -> pd.Series:
-    """Each sample by its hole, its place in the input and its domain."""
-    names = pd.Series([f"{row_word(samples)} {label}" for label in samples.index])
-    if samples.holes is not None:
-        names = pd.Series(samples.holes.astype(str)) + ", " + names
-    return names if samples.domains is None else names + ", " + samples.domains.astype(str)
+        marks[rows[found.edited != found.samples.values]] = _CUT
+        marks[rows[in_doubt(found)]] = _IN_DOUBT
+    marked = np.flatnonzero(marks)
+    marked = marked[np.lexsort((samples.values[marked], marks[marked]))][-_MOST_MARKED:]
+    named = np.union1d(marked, np.array(list(linked), int))
+    rows = np.union1d(thinned(samples.values, _MOST_SAMPLES), named)
+    # Down a hole, its name will do for all but the samples that the page points out.
+    holes = np.full(len(rows), "") if samples.holes is None else samples.holes[rows]
+    names = holes.astype(object)
+    in_full = np.isin(rows, named) | (samples.holes is None)
+    names[in_full] = subject.sample_names(rows[in_full])
+    return {
+        "coords": [listed(along, 9) for along in samples.coords[rows].T],
+        "shades": scale.shades(samples.values[rows]).tolist(),
+        "grades": listed(samples.values[rows], 6),
+        "marks": marks[rows].tolist(),
+        "holes": [literal(hole) for hole in holes],
+        "names": [literal(name) for name in names],
+        "linked": {str(at): int(np.searchsorted(rows, at)) for at in sorted(linked)},
+    }

@@ -52,11 +52,14 @@ def cap_ladder(
         beyond 3,000 samples rest on a draw of them; and the ``tonnes at`` each cutoff.
     """
     context = Context(krige, targets, ext_drift=ext_drift)
-    samples, grades, levels = (
-        context.samples,
-        context.distribution,
-        as_cutoffs(cutoffs, context.distribution),
-    )
+    return ladder_and_tonnes(context, caps, as_cutoffs(cutoffs, context.distribution), seed)[0]
+
+
+def ladder_and_tonnes(
+    context: Context, caps: ArrayLike | None, levels: Floats, seed: int
+) -> tuple[pd.DataFrame, Floats]:
+    """The table of `cap_ladder`, and from the same solve the tonnes behind each sample."""
+    samples, grades = context.samples, context.distribution
     table = cutting_table(grades, round_caps(grades) if caps is None else caps)
     values = np.minimum(samples.values[:, None], np.r_[table["cap"], np.inf])
     metal, tonnes, shares = _on_blocks(context, values, levels)
@@ -70,14 +73,7 @@ def cap_ladder(
     if has_deviance(samples.values, samples.weights):
         columns["deviance"] = importance @ deviance(z, tried, grades.mean)
     columns |= {f"tonnes at {level:.12g}": row for level, row in zip(levels, tonnes, strict=True)}
-    return table.join(pd.DataFrame(columns))
-
-
-def tied_caps(ladder: pd.DataFrame) -> tuple[float, float]:
-    """The lowest and highest caps of a ladder whose error is within 1% of the least."""
-    errors = ladder["deviance"].fillna(ladder["rmse"] ** 2)
-    caps = ladder["cap"][errors <= 1.01 * errors.min()]
-    return caps.min(), caps.max()
+    return table.join(pd.DataFrame(columns)), shares
 
 
 def _on_blocks(context: Context, values: Floats, cutoffs: Floats) -> tuple[Floats, Floats, Floats]:

@@ -1,0 +1,195 @@
+"""The warnings of the first screen. Each has a size, a meaning, a next step and a link."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from outlier_ext.core.vocabulary import counted
+from outlier_ext.report.amounts import Amounts
+from outlier_ext.report.overview import Story
+from outlier_ext.report.subject import Subject
+from outlier_ext.report.text_tables import Cell, change, percent
+from outlier_ext.study.result import StudyResult
+
+
+@dataclass(frozen=True)
+class Alert:
+    """One kind of trouble. Each of its `cases` has a size, and a link to the evidence."""
+
+    title: str
+    cases: list[Cell]
+    meaning: str = ""
+    next_step: str = ""
+
+    def __str__(self) -> str:
+        cases = "; ".join(case.text for case in self.cases)
+        return f"{self.title}: {cases}. {self.meaning} {self.next_step}".strip()
+
+
+@dataclass(frozen=True)
+class _Check:
+    """How to warn of the checks whose names begin with `name`."""
+
+    name: str
+    title: str
+    meaning: str
+    next_step: str
+
+
+_CHECKS = (
+    _Check(
+        "Global bias",
+        "The mean grade fails its check",
+        "That is its gap from the mean of the samples nearest to the blocks, so the metal is in "
+        "doubt by as much.",
+        "Look in the swaths for where the two part, and there check the search and the blocks.",
+    ),
+    _Check(
+        "Swaths",
+        "Local grades fail their check",
+        "There the model strays from the nearest samples, so it misplaces high and low ground.",
+        "Try fewer samples in the search (--max-samples), or split the domain.",
+    ),
+    _Check(
+        "Ore tonnage",
+        "The ore tonnage fails its check",
+        "That is how far the share of blocks above a cutoff is from that of true blocks, which "
+        "vary more than any estimate.",
+        "Above a cutoff, quote the {figures} figures.",
+    ),
+)
+
+
+def alerts_of(
+    result: StudyResult, stories: list[Story], amounts: Amounts, estimate: str
+) -> list[Alert]:
+    """All that a reader should know before using the estimate, gravest first."""
+    subject = amounts.subject
+    alerts = [
+        *_without_estimate(result, stories, subject),
+        *_density(result, amounts),
+        *_held_back(stories, subject),
+        *_failed_checks(stories, subject, estimate),
+    ]
+    say = subject.say
+    alerts = [Alert(say(a.title), a.cases, say(a.meaning), say(a.next_step)) for a in alerts]
+    return [*alerts, *_notes(result, stories, subject)]
+
+
+def unknown_units(subject: Subject, amounts: Amounts | None = None) -> str:
+    """Say, this once, which units are not known."""
+    units, unknown, sentences = subject.units, [], []
+    if units.grade is None:
+        unknown.append(subject.name)
+    if units.length is None and amounts is not None:
+        unknown.append("the coordinates")
+    if unknown:
+        sentences.append(f"No unit is known for {' or '.join(unknown)} (add --units).")
+    if amounts is not None and not amounts.has_density and not subject.words.survey:
+        sentences.append("Tonnes need --density.")
+    return " ".join(sentences)
+
+
+def _case(story: Story, size: str, subject: Subject, part: str = "") -> Cell:
+    text = f"{story.label} {size}" if subject.domains else size
+    return Cell(text, f"#{story.anchor}-{part}" if part else f"#{story.anchor}")
+
+
+def _without_estimate(
+    result: StudyResult, stories: list[Story], subject: Subject
+) -> Iterator[Alert]:
+    cases = []
+    for story, found in zip(stories, result.domains.values(), strict=True):
+        if found.estimate is not None and (blank := np.isnan(found.estimate.values)).any():
+            cases.append(_case(story, f"{blank.sum():,} of {len(blank):,}", subject, "settings"))
+    if cases:
+        yield Alert(
+            "Some blocks have no estimate",
+            cases,
+            "Their search finds too few samples, and they count in no total.",
+            "To fill them, raise --radius or lower --min-samples.",
+        )
+    if outside := len(result.grid) - sum(len(each.grid) for each in result.domains.values()):
+        yield Alert(
+            "Some blocks are in no domain that was studied",
+            [Cell(f"{outside:,} of {len(result.grid):,}", "#repeat")],
+            "They have no estimate, and count in no total.",
+            "If they should, check their codes against those of the samples.",
+        )
+
+
+def _density(result: StudyResult, amounts: Amounts) -> Iterator[Alert]:
+    if amounts.density_in_doubt:
+        yield Alert(
+            "The density does not suit coordinates in feet",
+            [Cell(f"up to {np.max(result.grid.density):.3g}", "#repeat")],
+            "It multiplies cubic feet, so the amounts below have no unit.",
+            "Give it by the cubic foot: 0.0283 times the specific gravity.",
+        )
+
+
+def _held_back(stories: list[Story], subject: Subject) -> Iterator[Alert]:
+    cases = []
+    for story in stories:
+        if story.held_back:
+            share = subject.say(f"{percent(story.metal_held_back)} of the metal")
+            size = f"{counted(story.held_back, subject.sample)} with {share}"
+            cases.append(_case(story, size, subject, "samples"))
+    if cases:
+        yield Alert(
+            "Extreme values were held back",
+            cases,
+            "The data cannot tell a real one from an error, so the estimate leaves that out.",
+            "Check them against the laboratory's records, or re-assay them.",
+        )
+
+
+def _failed_checks(stories: list[Story], subject: Subject, estimate: str) -> Iterator[Alert]:
+    for check in _CHECKS:
+        cases = []
+        for story in stories:
+            own = _failure(story.checks, check, subject)
+            capped = None if estimate == "capped" else _failure(story.capped_checks, check, subject)
+            sizes = [own] if own else []
+            if capped and story.model != "capped":
+                sizes.append(f"{capped} in capped kriging")
+            if sizes:
+                cases.append(_case(story, ", and ".join(sizes), subject, "checks"))
+        if cases:
+            figures = "expected" if subject.words.survey else "recoverable"
+            yield Alert(check.title, cases, check.meaning, check.next_step.format(figures=figures))
+
+
+def _failure(checks: pd.DataFrame | None, check: _Check, subject: Subject) -> str | None:
+    """The size of a model's worst failure of one kind, if it has any."""
+    if checks is None:
+        return None
+    failed = checks["value"][
+        checks.index.str.startswith(check.name) & (checks["result"] == "failed")
+    ]
+    if failed.empty:
+        return None
+    worst = failed.abs().idxmax()
+    if check.name == "Swaths":
+        return subject.say(f"{failed[worst]:.0%} of the tonnes{str(worst).removeprefix('Swaths')}")
+    return check_value(check.name, failed[worst])
+
+
+def check_value(name: str, value: float) -> str:
+    """A check's figure, as it is written everywhere."""
+    if name == "Ore tonnage":
+        return change(value).replace("%", " points")
+    return change(value) if name == "Global bias" else percent(value, 0)
+
+
+def _notes(result: StudyResult, stories: list[Story], subject: Subject) -> Iterator[Alert]:
+    """The study's own notes, which bring their size and advice with them."""
+    for story, found in zip(stories, result.domains.values(), strict=True):
+        for note in found.notes:
+            first, _, rest = subject.say(note).partition(". ")
+            title = story.label if subject.domains else "Note"
+            yield Alert(title, [Cell(first.rstrip("."), f"#{story.anchor}")], rest)

@@ -1,0 +1,159 @@
+"""The blocks' tonnes, area and metal, in the units that are known."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from outlier_ext.core.checks import Floats
+from outlier_ext.core.units import Scale, tonnes, unitless
+from outlier_ext.grids.targets import Blocks, tonnes_of
+from outlier_ext.report.subject import Subject
+from outlier_ext.report.text_tables import Column, Table, column, number, percent, short
+from outlier_ext.study.result import StudyResult
+
+# Rock weighs under 0.2 t a cubic foot, so beside feet a density above this is not by the foot.
+_DENSEST_BY_THE_FOOT = 0.5
+
+# A block is unlikely to be over a threshold up to the first chance, and likely from the second.
+_UNLIKELY, _LIKELY = 0.1, 0.9
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """What the blocks' tonnes stand for. Without a density they are volumes, areas or lengths."""
+
+    subject: Subject
+    dim: int
+    has_density: bool
+    density_in_doubt: bool
+
+    @classmethod
+    def of(cls, blocks: Blocks, subject: Subject) -> Amounts:
+        """Those of some blocks."""
+        has_density = bool(np.any(blocks.density != 1))
+        in_feet = subject.units.length == "ft"
+        doubt = has_density and in_feet and bool(np.max(blocks.density) > _DENSEST_BY_THE_FOOT)
+        return cls(subject, blocks.dim, has_density, doubt)
+
+    @property
+    def bulk_name(self) -> str:
+        """What the sum over the blocks is called."""
+        if self.has_density:
+            return "Mass" if self.subject.words.survey else "Tonnes"
+        return {1: "Length", 2: "Area", 3: "Volume"}[self.dim]
+
+    @property
+    def metal_name(self) -> str:
+        """What that sum times the grade is called."""
+        if self.has_density:
+            return self.subject.words.metal.capitalize()
+        return f"{self.bulk_name} \N{MULTIPLICATION SIGN} {self.subject.words.grade}"
+
+    def bulk(self, largest: float) -> Scale:
+        """For tonnes up to `largest`."""
+        if self.density_in_doubt:
+            return unitless(largest)
+        return tonnes(largest) if self.has_density else self.subject.units.extent(largest, self.dim)
+
+    def metal(self, largest: float) -> Scale:
+        """For tonnes x grade up to `largest`."""
+        weighed = self.has_density and not self.density_in_doubt
+        return self.subject.units.metal(largest) if weighed else unitless(largest)
+
+
+def amount_column(name: str, values: Floats, scale: Scale, group: str = "") -> Column:
+    """A column of tonnes or metal."""
+    return column(scale.label(name), map(number, values * scale.factor), group=group)
+
+
+def model_names(estimate: str) -> dict[str, str]:
+    """The models that are set side by side, by their columns. `estimate` is the chosen one."""
+    others = {"capped": "Capped kriging", "untreated": "Kriging with no cap"}
+    first = f"Estimate: {others.pop(estimate).lower()}" if estimate in others else "Estimate"
+    return {"estimate": first} | others
+
+
+def resource_tables(
+    resources: pd.DataFrame, cutoffs: Floats, estimate: str, amounts: Amounts
+) -> dict[float, Table]:
+    """For each cutoff: the domains' tonnes, grade and metal in each model, and their total."""
+    subject = amounts.subject
+    models = model_names(estimate) | {"recoverable": "Recoverable"}
+    models = {key: name for key, name in models.items() if key in set(resources["model"])}
+    if not models:
+        return {}
+    totals = resources.groupby(["model", "cutoff"])[["tonnes", "metal"]].sum().abs().max()
+    bulk, metal = amounts.bulk(totals["tonnes"]), amounts.metal(totals["metal"])
+    domains = list(resources["domain"].unique())
+    labels = [subject.domain_label(name) for name in domains]
+    if len(domains) > 1:
+        labels.append("Total")
+    tables = {}
+    for cutoff in cutoffs:
+        above = f"At or above {subject.grade(cutoff)}"
+        columns = [column("Domain", labels, words=True, group=above)]
+        for key, name in models.items():
+            rows = resources[(resources["cutoff"] == cutoff) & (resources["model"] == key)]
+            sums = rows.set_index("domain").reindex(domains)[["tonnes", "metal"]].to_numpy()
+            if len(domains) > 1:
+                sums = np.vstack([sums, np.nansum(sums, axis=0)])
+            mass, held = sums.T
+            grades = map(number, held / np.where(mass > 0, mass, np.nan))
+            columns += [
+                amount_column(amounts.bulk_name, mass, bulk, name),
+                column(subject.units.of_grade(subject.say("Grade")), grades, group=name),
+                amount_column(amounts.metal_name, held, metal, name),
+            ]
+        tables[cutoff] = Table(columns, "Total" if len(domains) > 1 else None)
+    return tables
+
+
+def chances_over(result: StudyResult, cutoffs: Floats) -> dict[float, Floats]:
+    """Each block's chance of being over each cutoff; empty if no domain has a distribution."""
+    laws = {
+        name: each.local
+        for name, each in result.domains.items()
+        if getattr(each, "local", None) is not None
+    }
+    if not laws or not len(cutoffs):
+        return {}
+    chances = np.full((len(result.grid), len(cutoffs)), np.nan)
+    for name, law in laws.items():
+        chances[result.block_domains == name] = law.exceedance(cutoffs)
+    return dict(zip(cutoffs, chances.T, strict=True))
+
+
+def threshold_table(
+    result: StudyResult, thresholds: Floats, chances: Mapping[float, Floats], amounts: Amounts
+) -> Table | None:
+    """A survey's area over each threshold: on the map, and going by each block's chance."""
+    subject, values = amounts.subject, result.estimate.values
+    areas = np.where(np.isnan(values), 0, tonnes_of(result.grid))
+    if not areas.any() or not len(thresholds):
+        return None
+    total, name = areas.sum(), amounts.bulk_name
+    scale = amounts.bulk(total)
+    sites = [f"{np.sum(result.samples.values >= level):,}" for level in thresholds]
+    mapped = np.array([areas @ (values >= level) for level in thresholds])
+    columns = [
+        column(subject.units.of_grade("Threshold"), map(short, thresholds)),
+        column("Sites over it", sites),
+    ]
+    if chances:
+        # Where a domain has no distribution, such as a constant one, its estimate is taken as sure.
+        chance = np.array([np.where(np.isnan(p), values >= t, p) for t, p in chances.items()])
+        expected, group = chance @ areas, f"Expected {name.lower()} over it"
+        columns += [
+            column(scale.label(name), map(number, expected * scale.factor), group=group),
+            column("Share", map(percent, expected / total), group=group),
+        ]
+        group = "Share where the chance is"
+        for level in (_UNLIKELY, _LIKELY):
+            shares = (chance > level) @ areas / total
+            columns.append(column(f"over {level:.0%}", map(percent, shares), group=group))
+    columns.append(column("Share mapped over it", map(percent, mapped / total)))
+    return Table(columns)

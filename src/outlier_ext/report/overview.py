@@ -1,0 +1,186 @@
+"""The one row for each domain that leads the page and the terminal."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from outlier_ext.core.vocabulary import counted
+from outlier_ext.report.subject import Subject
+from outlier_ext.report.text_tables import (
+    Cell,
+    Column,
+    Table,
+    change,
+    column,
+    grouped,
+    number,
+    percent,
+    short,
+)
+from outlier_ext.study.findings import DomainStudy
+from outlier_ext.study.result import StudyResult
+from outlier_ext.treatments.cap import Cap
+from outlier_ext.treatments.high_yield import HighYield
+from outlier_ext.treatments.stack.mixture import Stack
+from outlier_ext.treatments.untreated import Untreated
+
+STACK = "stack"
+_MODEL_NAMES = {Stack: STACK, Cap: "capped", HighYield: "restricted", Untreated: "no cap"}
+
+# A check's results, worst first.
+_VERDICTS = ("failed", "marginal", "inconclusive")
+
+
+@dataclass(frozen=True)
+class Story:
+    """What happened in one domain. Shares of metal are NaN where there is no model."""
+
+    label: str
+    anchor: str
+    samples: int
+    highest: float
+    cap: float | None
+    cap_given: bool
+    cap_range: tuple[float, float] | None
+    cut: int
+    cut_from_samples: float
+    cut_from_blocks: float
+    model: str | None
+    metal_change: float
+    held_back: int
+    metal_held_back: float
+    checks: pd.DataFrame | None
+    capped_checks: pd.DataFrame | None
+
+
+def stories_of(result: StudyResult, subject: Subject) -> list[Story]:
+    """Each domain's, in order."""
+    stories, capping = [], result.capping.to_dict("records")
+    for position, (found, row) in enumerate(zip(result.domains.values(), capping, strict=True)):
+        advice, held = found.recommendation, getattr(found, "held_back", None)
+        stories.append(
+            Story(
+                label=subject.domain_label(found.name),
+                anchor=f"domain-{position + 1}",
+                samples=row["samples"],
+                highest=row["highest"],
+                cap=None if np.isnan(row["cap"]) else row["cap"],
+                cap_given=result.options[found.name].cap is not None,
+                cap_range=getattr(advice, "cap_range", None),
+                cut=row["cut"],
+                cut_from_samples=row["metal_removed"],
+                cut_from_blocks=np.nan if found.capped is None else -found.capped.metal_change,
+                model=model_name(found),
+                metal_change=np.nan if found.estimate is None else found.estimate.metal_change,
+                held_back=0 if held is None else len(held),
+                metal_held_back=0 if held is None else held["metal"].sum(),
+                checks=found.checks,
+                capped_checks=getattr(found, "capped_checks", None),
+            )
+        )
+    return stories
+
+
+def model_name(found: DomainStudy) -> str | None:
+    """In a word or two, the kind of model that is a domain's estimate."""
+    if found.estimate is None or found.estimate.treatment is None:
+        return None
+    treatment = found.estimate.treatment
+    return _MODEL_NAMES.get(type(treatment), treatment.name.split("(")[0])
+
+
+def overview_table(stories: list[Story], subject: Subject, estimate: str) -> Table:
+    """The caps and what they cost, and then the estimate. `estimate` is the model chosen as it."""
+    units, say, samples = subject.units, subject.say, f"{subject.sample}s"
+    columns = [
+        Column("Domain", [Cell(s.label, f"#{s.anchor}") for s in stories], words=True),
+        column(samples.capitalize(), (f"{s.samples:,}" for s in stories)),
+        column(units.of_grade("Highest"), (number(s.highest) for s in stories)),
+    ]
+    capped = [
+        Column(units.of_grade("Cap"), [Cell(_cap(s), f"#{s.anchor}", "cap") for s in stories])
+    ]
+    if any(s.cap_range for s in stories):
+        capped.append(column(units.of_grade("Range"), (cap_range(s) for s in stories)))
+    capped += [
+        Column("Number cut", [Cell(f"{s.cut:,}", f"#{s.anchor}-samples") for s in stories]),
+        column(say(f"Metal cut from {samples}"), (percent(s.cut_from_samples) for s in stories)),
+        column(say("Metal cut from blocks"), (percent(s.cut_from_blocks) for s in stories)),
+    ]
+    checks = Column("Checks", [_verdict(s.checks, s) for s in stories], words=True)
+    if estimate == "capped":
+        return Table(columns + grouped("The estimate: capped kriging", [*capped, checks]))
+    capped.append(Column("Checks", [_verdict(s.capped_checks, s) for s in stories], words=True))
+    own = [
+        column("Model", (s.model or "none" for s in stories), words=True),
+        column(say("Metal change"), (change(s.metal_change) for s in stories)),
+    ]
+    if any(s.model == STACK or s.held_back for s in stories):
+        own.append(Column("Held back", [_held_back(s) for s in stories]))
+    columns += grouped("Capped kriging", capped) + grouped("The estimate", [*own, checks])
+    return Table(columns)
+
+
+def key_to(stories: list[Story], subject: Subject, estimate: str) -> dict[str, str]:
+    """The meaning of those words in the table that a reader would have to look up."""
+    key = {}
+    if any(s.cap_range for s in stories):
+        key["Range"] = "the caps that the data cannot tell apart."
+    if any(s.model == STACK for s in stories):
+        key["Stack"] = (
+            "a mix of several estimators, weighted by how well each predicts holes left out."
+        )
+    if any(s.model == "restricted" for s in stories):
+        key["Restricted"] = "capped kriging in which high grades count in full only nearby."
+    if estimate != "capped":
+        key["Metal change"] = "in all the blocks, from kriging with no cap."
+    if any(s.held_back for s in stories):
+        key["Held back"] = f"extreme {subject.sample}s, and the share of the metal left out."
+    return {subject.say(word): subject.say(meaning) for word, meaning in key.items()}
+
+
+def cap_range(story: Story) -> str:
+    """The caps that the data cannot tell apart."""
+    if story.cap_range is None:
+        return "-"
+    low, high = ("none" if np.isinf(end) else short(end) for end in story.cap_range)
+    return low if low == high else f"{low} to {high}"
+
+
+def _cap(story: Story) -> str:
+    if story.cap is None and story.model is None and not story.cap_given:
+        return "-"
+    cap = "none" if story.cap is None else short(story.cap)
+    return f"{cap} (given)" if story.cap_given else cap
+
+
+def _held_back(story: Story) -> Cell:
+    if not story.held_back:
+        return Cell("-" if story.model is None else "0")
+    text = f"{story.held_back:,} ({percent(story.metal_held_back)})"
+    return Cell(text, f"#{story.anchor}-samples")
+
+
+def _verdict(checks: pd.DataFrame | None, story: Story) -> Cell:
+    """The worst result, and how many checks have it."""
+    if checks is None:
+        return Cell("-")
+    link = f"#{story.anchor}-checks"
+    for result in _VERDICTS:
+        if count := int((checks["result"] == result).sum()):
+            return Cell(f"{count} {result}", link, result)
+    return Cell("all passed", link, "passed")
+
+
+def what_was_studied(result: StudyResult, subject: Subject) -> str:
+    """The samples, holes, domains and blocks, counted."""
+    samples = result.samples
+    counts = [counted(len(samples), subject.sample)]
+    if samples.holes is not None and not subject.words.survey:
+        counts.append(counted(len(set(samples.holes)), "hole"))
+    if subject.domains:
+        counts.append(counted(len(subject.domains), "domain"))
+    return ", ".join([*counts, counted(len(result.grid), "block")])
