@@ -123,7 +123,8 @@ def test_the_report_says_how_to_repeat_it(folder):
 
 def test_it_prints_what_it_read_and_chose(folder, tmp_path, capsys):
     flags = """--origin 0 0 --count 5 5 --block-size 20 --cell-size 25 --nugget 1 --angles 30
-        --structure spherical 4 50 20 --radius 90 --max-samples 9 --cutoffs 2 --cap 4 --errors"""
+        --structure spherical 4 50 20 --radius 90 --max-samples 9 --cutoffs 2 --cap 4 --errors
+        --verbose"""
     assert (
         run("study", folder / "samples.csv", "--value", "Au", "--out", tmp_path, *flags.split())
         == 0

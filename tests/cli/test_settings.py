@@ -51,7 +51,7 @@ def test_a_domain_s_own_table_reaches_the_study(first, tmp_path, capsys):
         radius = [90, 80, 70]\nsearch-angles = 45\nmax_samples = 9\ncap = 2""",
         "utf-16",
     )
-    assert main(["study", "--settings", str(tmp_path / "s.toml")]) == 0
+    assert main(["study", "--settings", str(tmp_path / "s.toml"), "--verbose"]) == 0
     printed = capsys.readouterr().out
     assert (
         "spherical 4, range 50 x 20 x 10 at azimuth 30" in printed and "1 to 9 samples" in printed

@@ -120,7 +120,7 @@ def test_two_metals_from_four_tables_to_the_user_s_blocks(run, tmp_path):
     )
     line = "study a --collar c --survey s --geology g --domain Rock --composite 4 --block-model b"
     printed = run(
-        f"{line} --value Au --value Cu --density SG --rotation 0 --formats vtk --out o",
+        f"{line} --value Au --value Cu --density SG --rotation 0 --formats vtk --verbose --out o",
         a=assays,
         b=blocks,
         c=collars.assign(Z=100),

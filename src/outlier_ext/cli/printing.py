@@ -57,7 +57,10 @@ def print_study(page: StudyPage, *, verbose: bool) -> None:
     if verbose:
         _print_details(page)
     say(f"\n{page.subject.name}: {first.studied}. {first.unknown_units}".rstrip())
+    if first.blocks and not verbose:
+        say(first.blocks)
     say(as_text(first.overview))
+    _print_table(f"By {page.subject.report_by}", page.by_class)
     _print_table("Over each threshold", first.thresholds)
     if first.sites is not None:
         shown, count = len(first.sites.table.rows), first.sites.count
@@ -98,6 +101,8 @@ def _print_details(page: StudyPage) -> None:
     _print_table("Capping", page.capping.table)
     for table in page.first.resources.values():
         say(f"\n{as_text(table)}")
+    if page.first.resources:
+        say(page.first.which_model)
 
 
 def _print_table(title: str, table: Table | None) -> None:

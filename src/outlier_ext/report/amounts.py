@@ -13,7 +13,8 @@ from outlier_ext.core.units import Scale, tonnes, unitless
 from outlier_ext.grids.targets import Blocks, tonnes_of
 from outlier_ext.report.subject import Subject
 from outlier_ext.report.text_tables import Column, Table, column, number, percent, short
-from outlier_ext.study.result import StudyResult
+from outlier_ext.study.resources import RECOVERABLE
+from outlier_ext.study.result import StudyResult, metal_lost
 
 # Rock weighs under 0.2 t a cubic foot, so beside feet a density above this is not by the foot.
 _DENSEST_BY_THE_FOOT = 0.5
@@ -82,7 +83,7 @@ def resource_tables(
 ) -> dict[float, Table]:
     """For each cutoff: the domains' tonnes, grade and metal in each model, and their total."""
     subject = amounts.subject
-    models = model_names(estimate) | {"recoverable": "Recoverable"}
+    models = model_names(estimate) | {RECOVERABLE: "Recoverable"}
     models = {key: name for key, name in models.items() if key in set(resources["model"])}
     if not models:
         return {}
@@ -112,13 +113,32 @@ def resource_tables(
     return tables
 
 
+def class_table(result: StudyResult, amounts: Amounts) -> Table | None:
+    """The tonnes and the metal that the cap takes, by the column that the user reports by."""
+    subject = amounts.subject
+    if subject.report_by is None or (lost := metal_lost(result, subject.report_by)).empty:
+        return None
+    metals = lost[["metal_untreated", "metal_capped", "metal_estimate"]]
+    scale, mass = amounts.metal(metals.abs().to_numpy().max()), lost["tonnes"].to_numpy()
+    columns = [
+        column("Domain", map(subject.domain_label, lost["domain"]), words=True),
+        column(subject.report_by, map(str, lost.iloc[:, 1]), words=True),
+        amount_column(amounts.bulk_name, mass, amounts.bulk(mass.max())),
+    ]
+    names = {"untreated": "No cap", "capped": "Capped", "estimate": "Estimate"}
+    for key, name in names.items():
+        grades = map(number, lost[f"grade_{key}"])
+        columns.append(column(name, grades, group=subject.units.of_grade(subject.say("Grade"))))
+    for key, name in names.items():
+        metal = map(number, metals[f"metal_{key}"] * scale.factor)
+        columns.append(column(name, metal, group=scale.label(amounts.metal_name)))
+    removed = map(percent, lost["block_metal_removed"])
+    return Table([*columns, column(subject.say("Metal cut from blocks"), removed)])
+
+
 def chances_over(result: StudyResult, cutoffs: Floats) -> dict[float, Floats]:
     """Each block's chance of being over each cutoff; empty if no domain has a distribution."""
-    laws = {
-        name: each.local
-        for name, each in result.domains.items()
-        if getattr(each, "local", None) is not None
-    }
+    laws = {name: each.local for name, each in result.domains.items() if each.local is not None}
     if not laws or not len(cutoffs):
         return {}
     chances = np.full((len(result.grid), len(cutoffs)), np.nan)

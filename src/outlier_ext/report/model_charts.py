@@ -77,7 +77,7 @@ def _grade_tonnage(found: DomainStudy, models: Mapping[str, Floats], amounts: Am
     subject, tonnes = amounts.subject, tonnes_of(found.grid)
     cutoffs = np.linspace(*np.nanquantile(models["estimate"], [0, 0.995]), _CURVE_POINTS)
     curves = {_MODELS[key]: grade_tonnage(each, cutoffs, tonnes) for key, each in models.items()}
-    if getattr(found, "local", None) is not None:
+    if found.local is not None:
         name = "Expected" if subject.words.survey else "Recoverable"
         curves[name, "black"] = found.local.grade_tonnage(cutoffs)
     data = [line(cutoffs, curve["tonnage"], *style) for style, curve in curves.items()]

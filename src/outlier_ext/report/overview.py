@@ -7,7 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from outlier_ext.core.errors import numbers
 from outlier_ext.core.vocabulary import counted
+from outlier_ext.grids.targets import sizes_of
+from outlier_ext.report.amounts import Amounts
 from outlier_ext.report.subject import Subject
 from outlier_ext.report.text_tables import (
     Cell,
@@ -184,3 +187,15 @@ def what_was_studied(result: StudyResult, subject: Subject) -> str:
     if subject.domains:
         counts.append(counted(len(subject.domains), "domain"))
     return ", ".join([*counts, counted(len(result.grid), "block")])
+
+
+def choices_for_blocks(result: StudyResult, amounts: Amounts) -> str:
+    """The blocks' size, where they all have one, and their density, where they have any."""
+    sizes, sentences = sizes_of(result.grid), []
+    if not np.ptp(sizes, axis=0).any():
+        size = amounts.subject.units.length_text(numbers(sizes[0]))
+        why = f", {result.settings['Block size']}" if "Block size" in result.settings else ""
+        sentences.append(f"Blocks are {size}{why}.")
+    if amounts.has_density:
+        sentences.append(f"Density: {result.settings['Density']}.")
+    return amounts.subject.say(" ".join(sentences))

@@ -12,10 +12,23 @@ from outlier_ext.core.errors import InputError
 from outlier_ext.core.units import Units, grade_unit, unit_in_name
 from outlier_ext.io.staging import staged
 from outlier_ext.report.alerts import Alert, alerts_of, unknown_units
-from outlier_ext.report.amounts import Amounts, chances_over, resource_tables, threshold_table
+from outlier_ext.report.amounts import (
+    Amounts,
+    chances_over,
+    class_table,
+    resource_tables,
+    threshold_table,
+)
 from outlier_ext.report.capping_section import CappingSection, capping_section
 from outlier_ext.report.domains import DomainPart, PartTask, domain_part
-from outlier_ext.report.overview import Story, key_to, overview_table, stories_of, what_was_studied
+from outlier_ext.report.overview import (
+    Story,
+    choices_for_blocks,
+    key_to,
+    overview_table,
+    stories_of,
+    what_was_studied,
+)
 from outlier_ext.report.page import render
 from outlier_ext.report.sample_lists import SampleList, sites_in_doubt
 from outlier_ext.report.subject import Subject, subject_of_samples
@@ -23,7 +36,7 @@ from outlier_ext.report.text_tables import Table, table_of
 from outlier_ext.report.viewer import Viewer, viewer_of
 from outlier_ext.runtime.parallel import largest_first
 from outlier_ext.samples.samples import domain_rows
-from outlier_ext.study.resources import shared_cutoffs
+from outlier_ext.study.resources import WHICH_MODEL, shared_cutoffs
 from outlier_ext.study.result import StudyResult
 
 
@@ -35,6 +48,7 @@ class FirstScreen:
     """
 
     studied: str
+    blocks: str
     estimate: str
     stories: list[Story]
     overview: Table
@@ -42,6 +56,7 @@ class FirstScreen:
     alerts: list[Alert]
     unknown_units: str
     resources: dict[float, Table]
+    which_model: str
     thresholds: Table | None
     sites: SampleList | None
 
@@ -54,6 +69,7 @@ class StudyPage:
     result: StudyResult
     first: FirstScreen
     capping: CappingSection
+    by_class: Table | None
     by_support: Table | None
     parts: list[DomainPart]
     viewer: Viewer | None
@@ -107,8 +123,10 @@ def study_page(
     thresholds = cutoffs[1:]
     chances = chances_over(result, thresholds)
     survey = subject.words.survey
+    has_distribution = any(found.local is not None for found in result.domains.values())
     first = FirstScreen(
         studied=what_was_studied(result, subject),
+        blocks=choices_for_blocks(result, amounts),
         estimate=estimate,
         stories=stories,
         overview=overview_table(stories, subject, estimate),
@@ -118,6 +136,7 @@ def study_page(
         resources={}
         if survey
         else resource_tables(result.resources(cutoffs), cutoffs, estimate, amounts),
+        which_model=WHICH_MODEL if has_distribution else "",
         thresholds=threshold_table(result, thresholds, chances, amounts) if survey else None,
         sites=sites_in_doubt(result, subject) if survey else None,
     )
@@ -135,6 +154,7 @@ def study_page(
         result=result,
         first=first,
         capping=capping_section(result, stories, amounts),
+        by_class=class_table(result, amounts),
         by_support=None if by_support is None else table_of(by_support, subject),
         parts=parts,
         viewer=viewer_of(result, subject, estimate, chances, _linked_samples(lists)),
