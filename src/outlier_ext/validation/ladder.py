@@ -85,7 +85,8 @@ def _on_blocks(context: Context, values: Floats, cutoffs: Floats) -> tuple[Float
         weights, tonnes = context.krige.weights(blocks), tonnes_of(blocks)
         grades = weights.apply(values)
         metal += tonnes @ np.nan_to_num(grades)
-        ore += [tonnes @ (grades >= cutoff) for cutoff in cutoffs]
+        for row, cutoff in enumerate(cutoffs):
+            ore[row] += tonnes @ (grades >= cutoff)
         shares += tonnes @ weights.matrix
     return metal, ore, shares
 
