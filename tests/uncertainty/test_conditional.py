@@ -125,6 +125,14 @@ def test_blocks_of_any_size_and_density_hold_the_estimate_s_metal():
     assert_allclose(only_small["tonnage"], [1, local.exceedance(2)[:50].mean()])
 
 
+def test_a_block_of_pure_nugget_is_as_unsure_as_the_samples_mean():
+    noise = gs.Spherical(dim=2, var=1e-6, nugget=1, len_scale=1)
+    values = np.random.default_rng(0).normal(10, 1, 400)
+    block, treatment = ox.Grid((0, 0), 200, (1, 1), discretization=4), ox.MultiGaussian(noise)
+    local = ox.conditional_distribution(kriging(values, noise), block, treatment)
+    assert local.quantile(LEVELS).std() == pytest.approx(1 / np.sqrt(400), rel=0.25)
+
+
 def test_a_point_s_law_does_not_depend_on_the_other_points_or_on_the_order_of_the_samples():
     order = np.random.default_rng(0).permutation(400)
     samples = ox.Samples(PLACES[order], np.exp(SCORES[order]))
@@ -185,7 +193,7 @@ def test_equal_samples_leave_no_doubt():
     local = ox.conditional_distribution(kriging(np.full(400, 2.5)), BLOCKS)
     assert_allclose(local.quantile([0.05, 0.95]), 2.5)
     assert_allclose(local.grade_tonnage([2, 3]), [[1, 2.5, 2.5], [0, np.nan, 0]])
-    assert "no sample was left out" in repr(local)
+    assert "too few samples to test it" in repr(local)
 
 
 def test_targets_with_no_estimate_are_nan_and_not_counted():

@@ -103,7 +103,7 @@ def cross_validation(
 
 def _accuracy(coverage: pd.DataFrame, ax: Axes | None) -> Axes:
     if coverage["held"].isna().all():
-        raise InputError("No sample could be estimated from the others, so there is no accuracy.")
+        raise InputError("Too few samples can be estimated from the others to draw the accuracy.")
     ax = style.axes(ax, "Central interval", "Left-out samples that it held")
     ax.plot(coverage.index, coverage["held"], "o-", ms=4, color=style.BLUE)
     style.diagonal(ax, 0)

@@ -30,5 +30,5 @@ def describe_intervals(local: ConditionalDistribution | None) -> str:
     held = local.coverage.loc[0.9, "held"]
     evidence = f"the 90% interval held {held:.0%} of the left-out samples"
     if np.isnan(held):
-        evidence = "untested, as no sample can be estimated from the others"
+        evidence = "untested, as too few samples can be estimated from the others"
     return f"{evidence}; past the highest grade, a lognormal tail is assumed unless it is capped"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from outlier_ext.core.checks import Floats
+from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.covariance.models import Model
 from outlier_ext.grids.targets import Targets, centers_of, has_volume, take, tonnes_of
 from outlier_ext.hosts.mean_surface import MeanSurface
@@ -17,6 +17,7 @@ from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.estimate import Estimate
 from outlier_ext.protocol.treatment import ValueTreatment
 from outlier_ext.runtime.progress import tracked
+from outlier_ext.samples.distribution import Distribution
 from outlier_ext.samples.upper_tail import HIGHEST_SCORE
 from outlier_ext.treatments.cap import Cap
 from outlier_ext.treatments.multi_gaussian import MultiGaussian
@@ -25,13 +26,6 @@ from outlier_ext.uncertainty.anamorphosis import WIDEST, Anamorphosis
 from outlier_ext.uncertainty.correction import Correction, coverage_table
 from outlier_ext.uncertainty.kriged_scores import ScoreKriging
 from outlier_ext.uncertainty.laws import Laws, known_grades
-
-PURPOSE = "A conditional distribution"
-
-# Real blocks differ more than the scores' model says, and no left-out sample can show that. So a
-# block's variance grows by this share of the part of a point's variance that lies within the block.
-# Without it the 90% interval held 83% of real blocks.
-_BLOCK_WIDENING = 0.4
 
 # A block's mean stays this near its estimate, in mean absolute deviations of the grades. Scores
 # know only ranks, so this is what keeps the metal of a hot spot where the estimate has it.
@@ -88,49 +82,45 @@ def laws_of(treated: Treated, targets: Targets, estimate: Estimate) -> tuple[Law
     given = treated.context
     if np.ptp(given.samples.values[given.samples.weights > 0]) == 0:
         return known_grades(estimate.values), coverage_table(None, treated.seed)
-    context, surface = given.residuals(treated.model, PURPOSE)
-    curves = Anamorphosis(context.normal_scores, treated.ceiling if surface.flat else np.inf)
-    kriging = ScoreKriging(context, treated.model, given.normal_scores, curves)
-    trials = given.trials(treated.seed)
-    tried = treated.left_out
+    context, surface = given.residuals(treated.model, "A conditional distribution")
+    anamorphosis = Anamorphosis(context.normal_scores, treated.ceiling if surface.flat else np.inf)
+    trials, tried = given.trials(treated.seed), treated.left_out
     if tried is None:
         tried = trials.weights.apply(given.samples.values)
-    left_out = kriging.left_out(trials, tried, surface.at_samples[trials.rows])
+    kriging = ScoreKriging(context, treated.model, trials, given.normal_scores, anamorphosis)
+    left_out = kriging.left_out(tried, surface.at_samples[trials.rows])
     correction = Correction(left_out)
 
-    floor = 0.0 if given.samples.values.min() >= 0 else -np.inf
-    laws = Laws(curves, *np.zeros((4, len(targets))), floor, treated.ceiling)
+    score, deviation, within, offset = np.empty((4, len(targets)))
     parts = chunks(context.krige, len(targets))
     for rows in tracked(parts, len(parts), "Finding the distributions"):
-        part, values = take(targets, rows), np.nan_to_num(estimate.values[rows])
-        offset = surface.at(part)
-        kriged, variance = kriging.at(part, values, offset)
-        factor = np.minimum(correction.factor(kriged), WIDEST / np.maximum(kriged.deviation, 0.01))
-        laws.score[rows] = correction.mean(kriged)
-        laws.deviation[rows], laws.within[rows] = factor * _split(kriged.deviation**2, variance)
-        laws.offset[rows] = offset
-        if len(known := np.flatnonzero(variance == 0)):
-            sampled = given.sampled_values(centers_of(part)[known])
-            exact = np.isnan(sampled) | (estimate.variance[rows][known] == 0)
-            laws.offset[rows][known] = np.where(exact, values[known], sampled)
+        part = take(targets, rows)
+        offset[rows] = surface.at(part)
+        kriged, share = kriging.at(part, np.nan_to_num(estimate.values[rows]), offset[rows])
+        score[rows] = correction.mean(kriged)
+        of_point = np.minimum(correction.factor(kriged) * kriged.deviation, WIDEST)
+        deviation[rows], within[rows] = of_point * np.sqrt([share, 1 - share])
+    if len(known := np.flatnonzero(deviation == 0)):
+        offset[known] = _on_samples(given, targets, estimate, known)
+
+    floor = 0.0 if given.samples.values.min() >= 0 else -np.inf
+    laws = Laws(anamorphosis, score, deviation, within, offset, floor, treated.ceiling)
     if has_volume(targets):
-        grades = given.distribution
-        leeway = _FARTHEST_MEAN * grades.weights @ np.abs(grades.values - grades.mean)
-        laws = _with_metal_of(
-            _near(laws, estimate.values, leeway), estimate.values, tonnes_of(targets)
-        )
+        laws = _near(laws, estimate.values, given.distribution)
+        laws = _with_metal_of(laws, estimate.values, tonnes_of(targets))
     return laws, coverage_table(left_out, treated.seed)
 
 
-def _split(of_point: Floats, of_mean: Floats) -> Floats:
-    """The deviation of a target's mean score and that within it, from the variances."""
-    within = np.maximum(of_point - of_mean, 0)
-    moved = _BLOCK_WIDENING * of_mean * within / np.where(of_point > 0, of_point, 1)
-    return np.sqrt([of_mean + moved, within - moved])
+def _on_samples(context: Context, targets: Targets, estimate: Estimate, rows: Ints) -> Floats:
+    """The grades of points that lie on samples: the estimate if it is exact, or else the sample."""
+    sampled = context.sampled_values(centers_of(take(targets, rows)))
+    exact = np.isnan(sampled) | (estimate.variance[rows] == 0)
+    return np.where(exact, np.nan_to_num(estimate.values[rows]), sampled)
 
 
-def _near(laws: Laws, estimate: Floats, leeway: float) -> Laws:
-    """Move the scores of the blocks whose mean is farther than `leeway` from their estimate."""
+def _near(laws: Laws, estimate: Floats, grades: Distribution) -> Laws:
+    """Move the scores of the blocks whose mean is far from their estimate."""
+    leeway = _FARTHEST_MEAN * grades.weights @ np.abs(grades.values - grades.mean)
     means = laws.means()
     far = np.flatnonzero(np.abs(means - estimate) > leeway)
     wanted = means[far].clip(estimate[far] - leeway, estimate[far] + leeway)
@@ -158,7 +148,8 @@ def _with_metal_of(laws: Laws, estimate: Floats, tonnes: Floats) -> Laws:
     def surplus(shift: float) -> float:
         return float(tonnes @ shifted(shift).means() - metal)
 
-    farthest = -np.copysign(_GREATEST_SHIFT, first := surplus(0))
+    first = surplus(0)
+    farthest = -np.copysign(_GREATEST_SHIFT, first)
     if first * surplus(farthest) > 0:
         return shifted(farthest)
     return shifted(optimize.brentq(surplus, 0, farthest, xtol=1e-9))

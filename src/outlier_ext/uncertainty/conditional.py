@@ -104,8 +104,8 @@ class ConditionalDistribution:
     Attributes
     ----------
     coverage : pandas.DataFrame
-        By central ``interval``, the share of the left-out samples that it ``held``. NaN if no
-        sample can be estimated from the others.
+        By central ``interval``, the share of the left-out samples that it ``held``. NaN if fewer
+        than ten can be estimated from the others.
     """
 
     def __init__(
@@ -120,7 +120,7 @@ class ConditionalDistribution:
     def __repr__(self) -> str:
         held = self.coverage.loc[0.9, "held"]
         if np.isnan(held):
-            return f"ConditionalDistribution({len(self):,} targets; no sample was left out)"
+            return f"ConditionalDistribution({len(self):,} targets; too few samples to test it)"
         return (
             f"ConditionalDistribution({len(self):,} targets; the 90% interval held {held:.0%} of "
             "the left-out samples)"

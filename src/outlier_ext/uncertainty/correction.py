@@ -33,6 +33,9 @@ _MOST_SAMPLES_PER_HOLE = 8
 # fitted to the other folds.
 _INTERVALS, _FOLDS = np.arange(1, 20) / 20, 5
 
+# Of fewer samples than this, not even one is expected outside the 90% interval.
+_FEWEST_JUDGED = 10
+
 
 @dataclass(frozen=True, eq=False)
 class KrigedScores:
@@ -96,10 +99,15 @@ class Correction:
         return np.column_stack([np.ones(len(terms)), terms])
 
 
+def independent_samples(holes: Ints) -> int:
+    """How many independent samples these are worth, given the hole of each."""
+    return min(len(holes), _MOST_SAMPLES_PER_HOLE * len(np.unique(holes)))
+
+
 def _most_probable_slopes(left_out: LeftOut, design: Floats) -> Floats:
     """Maximize the prior times the chance that each sample's score falls in its own step."""
     kriged, counts = left_out.kriged, left_out.counts
-    worth = min(len(counts), _MOST_SAMPLES_PER_HOLE * len(np.unique(left_out.holes)))
+    worth = independent_samples(left_out.holes)
     weights = worth * counts / (counts.sum() or 1.0)
     errors = (left_out.steps - kriged.mean[:, None]).T / kriged.deviation
 
@@ -130,7 +138,7 @@ def _log_chance_between(low: Floats, high: Floats) -> Floats:
 def coverage_table(left_out: LeftOut | None, seed: int) -> pd.DataFrame:
     """The share of the left-out samples that each central interval ``held``."""
     index = pd.Index(_INTERVALS, name="interval")
-    if left_out is None or not len(left_out.counts):
+    if left_out is None or len(left_out.counts) < _FEWEST_JUDGED:
         return pd.DataFrame({"held": np.nan}, index)
     holes = np.unique(left_out.holes, return_inverse=True)[1]
     folds = checks.generator(seed, 24).permutation(holes.max() + 1)[holes] % _FOLDS

@@ -7,14 +7,14 @@ from scipy.special import ndtri
 
 from outlier_ext.core.checks import Floats
 from outlier_ext.covariance.models import Model, variance_within
-from outlier_ext.grids.targets import Targets
+from outlier_ext.grids.targets import Targets, has_volume
 from outlier_ext.kriging.weights import KrigingWeights, row_sums
 from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.trials import Trials
 from outlier_ext.samples.normal_scores import NormalScores, transform_table
-from outlier_ext.samples.upper_tail import HIGHEST_SCORE, score_of
+from outlier_ext.samples.upper_tail import HIGHEST_SCORE
 from outlier_ext.uncertainty.anamorphosis import Anamorphosis
-from outlier_ext.uncertainty.correction import KrigedScores, LeftOut
+from outlier_ext.uncertainty.correction import KrigedScores, LeftOut, independent_samples
 
 # An estimate pulls the score no harder than if it were this many deviations off. It may be far off
 # where it is negative, or beside a sample whose score is all but known.
@@ -26,6 +26,11 @@ _LEAST_SPREAD = 0.1
 # A kriging variance under this is rounding: the target lies on a sample.
 _ON_A_SAMPLE = 1e-12
 
+# Real blocks differ more than the scores' model says, and no left-out sample can show that. So a
+# block's variance v grows by this times v w / (v + w), where w is the variance within it. Without
+# that, the 90% interval held 83% of real blocks.
+_BLOCK_WIDENING = 0.4
+
 
 class ScoreKriging:
     """Kriges the scores of a context's values, which are grades or a drift's residuals.
@@ -35,36 +40,50 @@ class ScoreKriging:
     """
 
     def __init__(
-        self, context: Context, model: Model | None, grades: NormalScores, curves: Anamorphosis
+        self,
+        context: Context,
+        model: Model | None,
+        trials: Trials,
+        grades: NormalScores,
+        anamorphosis: Anamorphosis,
     ) -> None:
         self._krige, self._structures = context.score_kriging(model), context.score_model(model)
-        self._anamorphosis, self._grades = curves, transform_table(grades)
+        self._trials, self._anamorphosis = trials, anamorphosis
+        self._grade_scores, self._grades = transform_table(grades)
+        # A sample of no weight still needs a step of its own.
         despiked, weights = context.normal_scores.scores, context.distribution.weights + 1e-12
         tie = np.unique(context.samples.values, return_inverse=True)[1]
         mass = np.bincount(tie, weights)
         self._scores = (np.bincount(tie, weights * despiked) / mass)[tie]
         self._tied = float(weights @ (despiked - self._scores) ** 2)
-        edges = ndtri(np.r_[0, np.cumsum(mass)[:-1] / mass.sum(), 1])
-        self._steps = np.column_stack([edges[tie], edges[tie + 1]]).clip(
-            -HIGHEST_SCORE, HIGHEST_SCORE
-        )
+        inner_edges = ndtri(np.cumsum(mass)[:-1] / mass.sum())
+        edges = np.r_[-HIGHEST_SCORE, inner_edges, HIGHEST_SCORE]
+        self._steps = np.column_stack([edges[tie], edges[tie + 1]])
 
     def at(
         self, targets: Targets, estimate: Floats, surface: Floats
     ) -> tuple[KrigedScores, Floats]:
-        """The score of a point at random in each target, and the variance of the target's mean.
+        """The score of a point at random in each target, and a share of its variance.
 
+        That share is the variance of the target's mean score, and the rest lies within the target.
         A block costs one solve: such a point has the block's weights, and its variance plus that
         within the block.
         """
         weights, within = self._krige.weights(targets), variance_within(self._structures, targets)
         variance = np.where(weights.estimated, weights.variance, 1 - within)
-        variance = np.where(variance + within < _ON_A_SAMPLE, 0, np.maximum(variance, _ON_A_SAMPLE))
+        if not has_volume(targets):
+            variance = np.where(variance < _ON_A_SAMPLE, 0, variance)
+            return self._kriged(weights, variance, estimate, surface), np.ones(len(targets))
+        variance = np.maximum(variance, _ON_A_SAMPLE)
         kriged = self._kriged(weights, variance + within, estimate, surface)
-        return kriged, np.where(within > 0, variance, kriged.deviation**2)
+        # Simple kriging takes the mean as known. For a large block, that is most of the doubt.
+        variance += (1 - row_sums(weights.matrix)) ** 2 / independent_samples(self._trials.groups)
+        share = np.minimum(variance / kriged.deviation**2, 1)
+        return kriged, share + _BLOCK_WIDENING * share * (1 - share)
 
-    def left_out(self, trials: Trials, estimate: Floats, surface: Floats) -> LeftOut:
+    def left_out(self, estimate: Floats, surface: Floats) -> LeftOut:
         """The trials that both the treatment and the scores' kriging can estimate."""
+        trials = self._trials
         weights, rows = trials.weights_by(self._krige), trials.rows
         usable = (trials.counts > 0) & (weights.variance > _ON_A_SAMPLE) & ~np.isnan(estimate)
         variance = np.where(usable, weights.variance, 1.0)
@@ -76,8 +95,8 @@ class ScoreKriging:
     ) -> KrigedScores:
         matrix, scores = weights.matrix, self._scores
         mean = matrix @ scores
-        untied = self._tied * np.maximum(1 - variance, 0)
-        deviation = np.sqrt(np.where(variance > 0, variance + untied, 0))
+        within_ties = self._tied * np.maximum(1 - variance, 0)
+        deviation = np.sqrt(np.where(variance > 0, variance + within_ties, 0))
 
         # The score about which the law would have the treatment's estimate as its mean.
         implied = self._anamorphosis.score(estimate - surface, deviation)
@@ -91,7 +110,7 @@ class ScoreKriging:
             matrix @ (scores**2 - 1),  # extreme neighbours may count for more, or for less
         ]
         # Errors may grow with the grade, and are greater where the neighbours disagree.
-        level = score_of(estimate, *self._grades).clip(*self._grades[0][[0, -1]])
+        level = np.interp(estimate, self._grades, self._grade_scores)
         deviation_terms = [level, np.log(_spread(weights, scores) + _LEAST_SPREAD)]
         return KrigedScores(
             mean, deviation, np.column_stack(mean_terms), np.column_stack(deviation_terms)
