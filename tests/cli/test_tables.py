@@ -162,6 +162,18 @@ def test_degrees_come_back_beside_the_metres(run):
         assert (image.crs.to_epsg(), image.res) == (32635, (500, 500))
 
 
+def test_the_geotiff_has_the_chance_of_passing_each_cutoff(run):
+    sites = skewed(30)
+    table = pd.DataFrame({"x": sites.coords[:, 0], "y": sites.coords[:, 1], "Pb": sites.values})
+    run("study a --value Pb --block-size 20 --cutoffs 0.5 2 --formats geotiff --out o", a=table)
+    with rasterio.open("o/blocks.tif") as image:
+        bands = dict(zip(image.descriptions, image.read(), strict=True))
+    resources = pd.read_csv("o/resources.csv").set_index(["model", "cutoff"])
+    for cutoff in (0.5, 2):
+        tonnes = np.nansum(bands[f"chance_above_{cutoff}"] * bands["tonnes"])
+        assert tonnes == pytest.approx(resources.loc[("recoverable", cutoff), "tonnes"], rel=1e-4)
+
+
 @pytest.mark.parametrize(
     ("name", "flags"),
     [
