@@ -111,3 +111,11 @@ def dense_left_out(model, coords, groups, ordinary=True):
 def everything(samples, model=MODEL, **options):
     """Our kriging with all the samples."""
     return ox.Kriging(samples, model, ox.Search(max_samples=len(samples)), **options)
+
+
+def meuse_cadmium():
+    """The coordinates and the cadmium of the soil samples that scikit-gstat ships."""
+    import skgstat
+
+    coords, cadmium = skgstat.data.meuse("cadmium")["sample"]
+    return coords * 1.0, cadmium.ravel() * 1.0

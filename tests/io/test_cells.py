@@ -57,13 +57,20 @@ def test_a_few_small_negatives_need_an_answer(saved):
     assert first == {"limits": 0.25, "zero": 0, "keep": -0.5, "missing": 4}
 
 
-@pytest.mark.parametrize("odd", [[-5, -5, -5], [-0.01, -0.01, -0.01, -9], [-99, -99, -50]])
-def test_a_few_large_negatives_need_an_answer_too(saved, odd):
+@pytest.mark.parametrize(
+    ("odd", "taken"),
+    [
+        ([-5, -5, -5], [2.5, 2.5, 2.5]),
+        # Half of 9 or of 50 would be above most values, so the median of those under it serves.
+        ([-0.01, -0.01, -0.01, -9], [0.005, 0.005, 0.005, 1.25]),
+        ([-99, -99, -50], [3.25]),
+    ],
+)
+def test_a_few_large_negatives_need_an_answer_too(saved, odd, taken):
     path = saved(grades(*[1.25, 5.25] * 15, *odd))
     with pytest.raises(ox.InputError, match="Set negatives"):
         ox.read_samples(path, "Au")
-    halves = [-value / 2 for value in odd if value != -99]
-    assert list(ox.read_samples(path, "Au", negatives="limits").values[30:]) == halves
+    assert list(ox.read_samples(path, "Au", negatives="limits").values[30:]) == taken
 
 
 def test_a_quote_that_takes_in_rows_is_pointed_out(saved):

@@ -47,6 +47,11 @@ _UNDETECTED = re.compile(
     re.IGNORECASE,
 )
 
+# A laboratory's qualifier in the cell itself: 1 U and ND (1) are below a limit of 1, and 2.3 J is
+# an estimated 2.3.
+_UNDER_A_LIMIT = re.compile(r"<? ?(\S*\d) ?(?:UJ?|ND)|(?:ND|U) ?[(< ]<? ?([^\s)]*\d)\)?")
+_ESTIMATED = re.compile(r"(\S*\d) J[+-]?")
+
 _GROUPERS = " '\u00a0\u2009\u202f\u2019"
 _SIGNS = str.maketrans({"\u2212": "-", "\u2264": "<", "\u2265": ">"})
 
@@ -69,6 +74,10 @@ def readings(cell: Any) -> dict[str, str]:
     if not isinstance(cell, str):
         return dict.fromkeys(".,", repr(cell))
     cell = cell if cell.isascii() else cell.translate(_SIGNS)
+    if qualified := _UNDER_A_LIMIT.fullmatch(cell):
+        cell = f"<{qualified[1] or qualified[2]}"
+    elif qualified := _ESTIMATED.fullmatch(cell):
+        cell = qualified[1]
     matches = {mark: pattern.fullmatch(cell) for mark, pattern in _PATTERNS.items()}
     return {mark: (m[1] or "") + m[2].translate(_PLAIN[mark]) for mark, m in matches.items() if m}
 
@@ -135,6 +144,8 @@ def parse(cells: NDArray[Any], mark: str | None, missing: frozenset[str]) -> Par
         else:
             kinds[i] = {"<": BELOW, ">": ABOVE}.get(text[0], NUMBER)
             values[i], plain[i] = float(text.lstrip("<>")), text
+            if estimated := _ESTIMATED.fullmatch(cell):
+                plain[i] += cell[estimated.end(1) :]
     own_codes = [
         float(text) for word in missing if (text := readings(word).get(".", "<"))[0] not in "<>"
     ]

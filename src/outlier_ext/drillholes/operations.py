@@ -25,7 +25,7 @@ from outlier_ext.io import locations, plausibility
 from outlier_ext.io.assays import BLANK_DOMAIN, Assays
 from outlier_ext.io.table import Table, cleaned
 from outlier_ext.samples import names
-from outlier_ext.samples.samples import Samples
+from outlier_ext.samples.samples import Samples, mark_nondetects
 
 Source: TypeAlias = str | Path | pd.DataFrame
 _DIRECTION = ["ox_azimuth", "ox_dip"]
@@ -97,6 +97,7 @@ def read_samples(
     support = support_of(assays, database, how)
     by_position = support.table.set_axis(np.flatnonzero(assays.kept))
     samples = replace(support, table=by_position).samples
+    mark_nondetects(samples, assays.below_detection[assays.kept])
     notes = [] if database is None else database.summary()
     if assays.changes or assays.remarks or table.sheet.notes or notes:
         warn(" ".join(assays.summary() + notes))

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from outlier_ext.core import checks
-from outlier_ext.core.checks import Floats
+from outlier_ext.core.checks import Bools, Floats
 from outlier_ext.core.errors import InputError, listing
-from outlier_ext.geo.projection import DEGREES, as_crs
+from outlier_ext.geo.projection import DEGREES, as_crs, on_the_globe, reprojected
 
 _LONGITUDE, _LATITUDE = ("lon", "long", "longitude"), ("lat", "latitude")
 _AXIS_NAMES = {
@@ -60,6 +60,40 @@ def point_coords(frame: Any, name: str, dim: int | None = None) -> Floats:
     if dim == 1 or (dim == 3 and len(shapes) and not len(heights)):
         raise InputError(f"{name} has 2-D points, and the data are {dim}-D; they must match.")
     return coords[:, : dim or (3 if len(heights) and np.ptp(heights) > 0 else 2)]
+
+
+def is_outline(mask: Any) -> bool:
+    """Whether a mask is a shapely shape or a GeoPandas layer of them, and no array."""
+    return has_geometry(mask) or _is_instance(mask, "shapely", "Geometry")
+
+
+def within_outline(outline: Any, points: Floats, crs: Any) -> Bools:
+    """Which points lie, in plan, in any polygon or on its edge. `crs` is that of the points."""
+    import shapely
+
+    shapes = np.array(outline.geometry.array if has_geometry(outline) else [outline], object)
+    shapes = shapes[~shapely.is_missing(shapes)]
+    if points.shape[1] < 2 or not len(shapes) or (shapely.get_dimensions(shapes) != 2).any():
+        raise InputError(
+            "A mask of shapes needs polygons, and blocks in 2-D or 3-D. Give points or lines a "
+            "width with buffer(), or close a line with shapely.Polygon(line)."
+        )
+    own = outline.crs if has_geometry(outline) else None
+    if own is not None and crs is not None:
+        points = reprojected(points, crs, own)
+    elif own is not None and own.is_geographic and not on_the_globe(points).all():
+        raise InputError(
+            "The polygon is in degrees, and the blocks in a system that is not stated. Give the "
+            "blocks their crs, or project the polygon to it with to_crs."
+        )
+    area = shapely.union_all(shapely.make_valid(shapes))
+    inside = shapely.intersects_xy(area, points[:, 0], points[:, 1])
+    if len(points) and not inside.any():
+        raise InputError(
+            "No block has its centre in the polygon. See that both are in one coordinate system, "
+            "with x first."
+        )
+    return inside
 
 
 def xarray_axes(data: Any, dim: int | None) -> list[Any]:

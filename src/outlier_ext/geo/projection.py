@@ -21,6 +21,9 @@ _UTM_LATITUDES, _UTM_REACH = (-80, 84), np.radians(5.5)
 # A stretch that is small beside the uncertainty of any variogram's range.
 _TOLERABLE_STRETCH = 0.02
 
+# A step, in a map's own unit, that is long beside rounding and short beside the earth.
+_STEP = 10.0
+
 
 def as_crs(crs: Any) -> Any:
     """A ``pyproj.CRS`` from anything that names one. None stays None."""
@@ -78,6 +81,33 @@ def projected(coords: Floats, crs: Any, labels: pd.Index | None = None) -> tuple
         raise InputError("No row has both a longitude and a latitude.")
     plane = _plane_for(reprojected(coords[known], crs, DEGREES))
     return reprojected(coords, crs, plane), plane
+
+
+def warn_if_stretched(coords: Floats, crs: Any) -> None:
+    """Warn where a map's distances are not those on the ground, as in Web Mercator."""
+    if crs is None or not crs.is_projected or coords.shape[1] < 2 or crs.geodetic_crs is None:
+        return
+    plan = coords[:, :2]
+    places = plan[np.r_[plan.argmin(axis=0), plan.argmax(axis=0)]]
+    # Short steps east, north and diagonally from the outermost samples.
+    steps = np.tile([[1.0, 0.0], [0.0, 1.0], [0.6, 0.8], [0.6, -0.8]], (len(places), 1)) * _STEP
+    starts = np.repeat(places, len(steps) // len(places), axis=0)
+    geodetic = crs.geodetic_crs
+    in_degrees = np.degrees(geodetic.axis_info[0].unit_conversion_factor)  # Some have grads.
+    start, end = (
+        reprojected(each, crs, geodetic) * in_degrees for each in (starts, starts + steps)
+    )
+    on_ground = crs.get_geod().inv(*start.T, *end.T)[2]
+    if not (on_ground > 0).all():  # The points are off this map, which is another fault.
+        return
+    ratios = _STEP * crs.axis_info[0].unit_conversion_factor / on_ground
+    worst = ratios[np.argmax(np.abs(ratios - 1))]
+    if abs(worst - 1) > _TOLERABLE_STRETCH:
+        warn(
+            f"{describe_crs(crs)} stretches distances here: they are up to {worst:.2f} times those "
+            "on the ground, and so are ranges and block sizes. Project to a local system, as "
+            "frame.to_crs(frame.estimate_utm_crs()) does, or give longitude and latitude."
+        )
 
 
 def _plane_for(degrees: Floats) -> Any:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
+from outlier_ext.geo.geodata import is_outline, within_outline
 from outlier_ext.geo.projection import as_crs
 from outlier_ext.geo.rotation import as_rotation
 
@@ -95,7 +96,9 @@ class BlockModel:
         return self.centers.shape[1]
 
     def masked(self, mask: ArrayLike) -> BlockModel:
-        """The blocks of this model where `mask` is True."""
+        """The blocks of this model where `mask` is True, or whose centres lie in a polygon."""
+        if is_outline(mask):
+            mask = within_outline(mask, self.centers, self.crs)
         keep = checks.as_mask(mask, len(self))
         part = bare_blocks(self, keep)
         part.domains = None if self.domains is None else self.domains[keep]

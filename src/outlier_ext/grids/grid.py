@@ -13,6 +13,7 @@ from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.extras import library
+from outlier_ext.geo.geodata import is_outline, within_outline
 from outlier_ext.geo.projection import as_crs
 from outlier_ext.geo.rotation import UNROTATED, Angles, as_rotation, to_world
 from outlier_ext.grids.block_model import as_discretization, density_of_rows
@@ -38,8 +39,9 @@ class Grid:
     discretization : array_like of int, optional
         Points along each axis of a block that stand for it in kriging. By default 4 in 1-D and
         2-D, and 3 in 3-D. A single point makes it point kriging.
-    mask : array_like of bool, optional
-        True for the blocks to keep: flat with x fastest, or shaped as `count`.
+    mask : array_like of bool, polygon or GeoDataFrame, optional
+        True for the blocks to keep: flat with x fastest, or shaped as `count`. Or a site's
+        outline, which keeps the blocks whose centres lie in it.
     rotation : float or (float, float, float), optional
         Rotates the grid about `origin`. GSLIB's angles in degrees, of the grid's y axis: the
         azimuth, clockwise from north; the dip, negative downward; and the plunge, about that axis.
@@ -132,11 +134,13 @@ class Grid:
         # A lone node has no step of its own.
         size = np.where(steps > 0, steps, steps.max() or 1.0)
         origin = [axis.min() for axis in nodes] - size / 2
-        grid = cls(origin, size, [len(a) for a in nodes], discretization, mask=mask, crs=crs)
+        grid = cls(origin, size, [len(a) for a in nodes], discretization, crs=crs)
         grid._nodes = nodes
-        return grid
+        return grid if mask is None else grid.masked(mask)
 
     def _flat_mask(self, mask: ArrayLike) -> Bools:
+        if is_outline(mask):
+            return within_outline(mask, self.centers, self.crs)
         keep = np.asarray(mask)
         if keep.shape == self.count and len(self) == keep.size:
             keep = keep.ravel(order="F")
@@ -189,7 +193,7 @@ class Grid:
         return tuple((np.arange(count) + 0.5) * size + low for low, size, count in spans)
 
     def masked(self, mask: ArrayLike) -> Grid:
-        """The blocks of this grid where `mask` is True."""
+        """The blocks of this grid where `mask` is True, or whose centres lie in a polygon."""
         return some_cells(self, self._flat_mask(mask))
 
     def to_array(self, values: ArrayLike) -> Floats:

@@ -15,10 +15,12 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError, warn
 from outlier_ext.geo import geodata
-from outlier_ext.geo.projection import describe_crs, on_the_globe, reprojected
+from outlier_ext.geo.projection import DEGREES, describe_crs, on_the_globe, reprojected
 from outlier_ext.geo.rotation import to_world
 from outlier_ext.grids.block_model import BlockModel, bare_blocks
 from outlier_ext.grids.grid import Grid, is_even, some_cells
+from outlier_ext.samples import names
+from outlier_ext.samples.dataframes import coords_in, target_columns
 from outlier_ext.samples.samples import Samples
 
 Blocks = Grid | BlockModel
@@ -26,6 +28,10 @@ Targets = Grid | BlockModel | Floats
 
 # No one estimates near 0, 0 from samples that all lie this far from it.
 _FAR = 1e5
+
+# Targets are astray if all lie over so many times the samples' extent from them. Of more than so
+# many targets, an even draw tells.
+_ASTRAY, _TARGETS_TRIED = 2.0, 10_000
 
 
 def as_targets(targets: Any, dim: int | None, crs: Any = None) -> Targets:
@@ -43,6 +49,8 @@ def as_targets(targets: Any, dim: int | None, crs: Any = None) -> Targets:
 
 def targets_for(samples: Samples, targets: Any) -> Targets:
     """Checked targets, with a word where they seem to be in degrees and the samples are not."""
+    if isinstance(targets, pd.DataFrame) and not geodata.has_geometry(targets):
+        targets = _from_frame(samples, targets)
     found, stated = as_targets(targets, samples.dim, samples.crs), stated_crs(targets)
     if samples.crs is None and stated is not None and stated.is_geographic:
         if not on_the_globe(samples.coords).all():
@@ -59,6 +67,53 @@ def targets_for(samples: Samples, targets: Any) -> Targets:
                 "grid with a crs."
             )
     return found
+
+
+def _from_frame(samples: Samples, frame: pd.DataFrame) -> Any:
+    """Points by the names of their columns, where those tell, and otherwise as they stand."""
+    columns = target_columns(frame, samples.coord_names, samples.dim)
+    if columns is None:
+        return frame
+    points = coords_in(frame, columns)
+    if samples.crs is not None and names.in_degrees(columns) and on_the_globe(points).all():
+        degrees = samples.crs.geodetic_crs or DEGREES
+        return reprojected(points, degrees, samples.crs)
+    reordered = frame.shape[1] == samples.dim and columns != [str(name) for name in frame.columns]
+    if reordered and samples.coord_names is None and samples.crs is None:
+        # Samples from a bare array may be in the frame's order too.
+        as_given = checks.as_coords(frame, "targets")
+        if not _are_astray(samples, as_given):
+            if _are_astray(samples, points):
+                return as_given
+            warn(
+                f"The targets are read by name, as {', '.join(columns)}. If the samples' "
+                "coordinates are in the frame's own order, pass targets.to_numpy()."
+            )
+    return points
+
+
+def _gap(samples: Samples, targets: Targets) -> float:
+    """From the box around the samples to the nearest target."""
+    points = centers_of(take(targets, slice(None, None, len(targets) // _TARGETS_TRIED + 1)))
+    inside = points.clip(samples.coords.min(axis=0), samples.coords.max(axis=0))
+    return float(np.linalg.norm(points - inside, axis=1).min())
+
+
+def _are_astray(samples: Samples, targets: Targets) -> bool:
+    extent = np.linalg.norm(np.ptp(samples.coords, axis=0))
+    if len(samples) < 3 or not extent or not len(targets):
+        return False
+    return bool(_gap(samples, targets) > _ASTRAY * extent)
+
+
+def warn_if_far(samples: Samples, targets: Targets) -> None:
+    """Warn where every target is far from every sample."""
+    if _are_astray(samples, targets):
+        warn(
+            f"Every target is far from every sample, by {_gap(samples, targets):,.6g} or more, so "
+            "the samples say little of them. See that x and y are in the same order in both, and "
+            "in the same coordinate system and units."
+        )
 
 
 def stated_crs(targets: Any) -> Any:

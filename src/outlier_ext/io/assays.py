@@ -17,6 +17,7 @@ from outlier_ext.io import locations, plausibility
 from outlier_ext.io.locations import Points
 from outlier_ext.io.table import Table, checked_limit
 from outlier_ext.samples import names
+from outlier_ext.samples.nondetects import under_high_limits
 
 NEGATIVES = ("limits", "missing", "zero", "keep")
 BLANK_DOMAIN = "(blank)"
@@ -100,6 +101,7 @@ class Assays:
     def _grades(self, negatives: str | None, text: str) -> Floats:
         table, name = self.table, self.chosen["value"]
         table.require_unambiguous(name)
+        self.changes += table.qualify(name)
         self._require_limit(name, text)
         if text == "error":
             table.require_readable(
@@ -130,6 +132,17 @@ class Assays:
             values[negative] *= factor
             taken = f"{table.below:g} x the limit" if negatives == "limits" else negatives
             self.changes.append(f"{negative.sum():,} negative, taken as {taken}")
+        self.below_detection = np.isin(
+            table.parsed(name).kinds, (numbers.BELOW, numbers.UNDETECTED)
+        )
+        if negatives == "limits":
+            self.below_detection |= negative
+        self.below_detection &= ~np.isnan(values)
+        if table.below == 0:  # Then no limit makes a high value.
+            return values
+        limits = np.where(self.below_detection, values / table.below, np.nan)
+        values, changes = under_high_limits(values, limits)
+        self.changes += changes
         return values
 
     def _amounts(self, role: str) -> Floats | None:

@@ -21,6 +21,7 @@ from outlier_ext.io.formats import read_sheet
 from outlier_ext.io.header import NO_HEADER, Header
 from outlier_ext.io.typed_tables import frame_sheet
 from outlier_ext.samples import names
+from outlier_ext.samples.nondetects import qualified
 
 _PADDED = re.compile(r"0\d+")
 
@@ -114,6 +115,11 @@ class Table:
         mark = self.decimal or (next(iter(marks)) if len(marks) == 1 else None)
         limit = float(numbers.parse(cell, mark, frozenset()).values[0])
         return limit if limit > 0 else None
+
+    def qualify(self, name: str) -> list[str]:
+        """From now on read a column as its qualifiers have it. Returns what they mark, in words."""
+        self._parsed[name], changes = qualified(self.parsed(name), name, self.names, self.text)
+        return changes
 
     def description(self) -> str:
         """The file's form, and what was set aside."""

@@ -46,8 +46,9 @@ def frame_columns(frame: Any, **wanted: str | None) -> dict[str, pd.Series]:
 
 def frame_coords(
     frame: pd.DataFrame, coords: Sequence[str] | None, crs: Any, taken: Collection[Any]
-) -> tuple[Floats, Any]:
-    """Each row's location, and the system that it is in, if that is known."""
+) -> tuple[pd.DataFrame, Any]:
+    """Each row's location under its columns' names, and the system that it is in, if known."""
+    axes: list[str] | None = None
     crs, own = as_crs(crs), frame.crs if has_geometry(frame) else None
     if coords is None and has_geometry(frame):
         if None not in (crs, own) and crs != own:
@@ -75,7 +76,7 @@ def frame_coords(
             "The coordinates look like degrees, and are taken as lengths on a plane. If they are "
             f'longitude and latitude, pass crs="{DEGREES}".'
         )
-    return points, crs
+    return pd.DataFrame(points, frame.index, axes), crs
 
 
 def _are_the_geometry(frame: pd.DataFrame, points: Floats) -> bool:
@@ -84,3 +85,52 @@ def _are_the_geometry(frame: pd.DataFrame, points: Floats) -> bool:
         return False
     corners = frame.geometry.bounds.to_numpy()[:, :2]
     return np.allclose(corners, points[:, :2], rtol=1e-6, equal_nan=True)
+
+
+def coord_names_of(coords: Any) -> tuple[str, ...] | None:
+    """The names of the columns that some coordinates came in."""
+    if not isinstance(coords, pd.DataFrame) or not coords.columns.is_unique:
+        return None
+    return tuple(coords.columns) if all(isinstance(name, str) for name in coords) else None
+
+
+def target_columns(frame: pd.DataFrame, own: Sequence[str] | None, dim: int) -> list[str] | None:
+    """The columns of some targets that match the samples', which may have names of their `own`.
+
+    None where the names do not tell.
+    """
+    given = _names(frame)
+    if own is not None and set(own) <= set(given):
+        return list(own)
+    usual = _usual_axes(given, dim)
+    own_usual = None if own is None else _usual_axes(own, dim)
+    if own is None or usual is None or own_usual is None:
+        return usual
+    return [usual[own_usual.index(name)] for name in own]
+
+
+def _usual_axes(columns: Sequence[str], dim: int) -> list[str] | None:
+    """The columns of x, y and z. A third beside x and y is z, whatever its name."""
+    try:
+        axes = names.coordinate_columns(columns, ())
+    except InputError:
+        return None
+    if len(axes) == 2 and len(columns) == dim == 3:
+        axes += [name for name in columns if name not in axes]
+    return axes[:dim] if len(axes) >= dim > 1 else None
+
+
+def coords_in(frame: pd.DataFrame, columns: Sequence[str]) -> Floats:
+    """Targets from these columns."""
+    points = [checks.as_column(column_of(frame, name), name) for name in columns]
+    return checks.as_coords(np.column_stack(points), "targets")
+
+
+def degrees_by_name(targets: Any) -> Floats | None:
+    """Longitude and latitude, if the targets are a plain DataFrame with such columns."""
+    if not isinstance(targets, pd.DataFrame) or has_geometry(targets):
+        return None
+    found = [names.candidates(_names(targets), role) for role in ("longitude", "latitude")]
+    if any(len(columns) != 1 for columns in found):
+        return None
+    return coords_in(targets, [columns[0] for columns in found])

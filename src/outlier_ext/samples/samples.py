@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike, NDArray
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.errors import InputError, listing, warn
-from outlier_ext.geo.projection import projected
-from outlier_ext.samples.dataframes import frame_columns, frame_coords
+from outlier_ext.geo.projection import projected, warn_if_stretched
+from outlier_ext.samples.dataframes import coord_names_of, frame_columns, frame_coords
 from outlier_ext.samples.geometry import Geometry
+from outlier_ext.samples.nondetects import Substitution, holds_text, read_column
 
 
 class Samples:
@@ -29,7 +30,8 @@ class Samples:
     coords : array_like, shape (n, d)
         One row for each sample. A flat array is 1-D.
     values : array_like, shape (n,)
-        The grades. The row labels of a pandas object are kept for per-sample tables.
+        The grades. The row labels of a pandas object are kept for per-sample tables. Text in a
+        Series, such as ``"<1"``, is read as in `from_frame`.
     weights : array_like, shape (n,), optional
         Declustering weights, on any scale. Equal by default.
     holes : array_like, shape (n,), optional
@@ -54,6 +56,11 @@ class Samples:
         The system that `coords` are in, after any projection.
     grade_unit, length_unit : str or None
         Those that the file states, for samples from `read_samples`.
+    coord_names : tuple of str or None
+        The columns that `coords` came from. Targets in a DataFrame are matched to them by name.
+    below_detection : numpy.ndarray or None
+        Which values stand in for a non-detect, if any were read. Per-sample tables then have such
+        a column too.
 
     Examples
     --------
@@ -76,6 +83,9 @@ class Samples:
         domains: ArrayLike | None = None,
         crs: Any = None,
     ) -> None:
+        below = None
+        if isinstance(values, pd.Series) and holds_text(values):
+            values, below = read_column(values, None, Substitution())
         column = checks.as_column(values, "values")
         points = checks.shaped_coords(coords, "coords")
         if len(points) != len(column):
@@ -94,7 +104,12 @@ class Samples:
             "Correct or remove them.",
             self.index,
         )
-        self.coords, self.crs = projected(self.coords, crs, self.index)
+        given = self.coords
+        self.coords, self.crs = projected(given, crs, self.index)
+        if self.coords is given:
+            warn_if_stretched(self.coords, self.crs)
+        self.coord_names = coord_names_of(coords)
+        self.below_detection: Bools | None = None if below is None else below[kept]
         self.holes = kept_labels(holes, "holes", kept, self.index)
         self.domains = kept_labels(domains, "domains", kept, self.index)
         self._geometry = Geometry(self.coords)
@@ -111,10 +126,14 @@ class Samples:
         *,
         domain: str | None = None,
         crs: Any = None,
+        below: float = 0.5,
+        above: float = 1.0,
+        detection_limit: float | None = None,
     ) -> Samples:
         """Take samples from a DataFrame or GeoDataFrame, and keep its index and its CRS.
 
-        Degrees are projected to metres, so ranges and block sizes are then in metres.
+        Degrees are projected to metres, so ranges and block sizes are then in metres. Non-detects
+        are read as in a file: ``"<1"``, ``"1 U"``, or a ``U`` in a column named like Qualifier.
 
         Parameters
         ----------
@@ -131,6 +150,8 @@ class Samples:
         crs : optional
             The system that the coordinates are in, where the frame does not say. Longitude and
             latitude are by default on WGS 84.
+        below, above, detection_limit : float, optional
+            As in `read_table`.
 
         Examples
         --------
@@ -141,11 +162,17 @@ class Samples:
         """
         found = frame_columns(frame, value=value, hole=hole, weight=weight, domain=domain)
         points, crs = frame_coords(frame, coords, crs, [column.name for column in found.values()])
-        columns = found["value"], found.get("weight"), found.get("hole")
-        return cls(points, *columns, domains=found.get("domain"), crs=crs)
+        substitution = Substitution(below, above, detection_limit)
+        values, undetected = read_column(found["value"], frame, substitution)
+        weights, holes, domains = (found.get(role) for role in ("weight", "hole", "domain"))
+        samples = cls(points, values, weights, holes, domains=domains, crs=crs)
+        if undetected is not None:
+            mark_nondetects(samples, undetected[values.notna().to_numpy()])
+        return samples
 
     def _freeze(self) -> Samples:
-        for array in (self.coords, self.values, self.weights, self.holes, self.domains):
+        labels = self.holes, self.domains, self.below_detection
+        for array in (self.coords, self.values, self.weights, *labels):
             if array is not None:
                 array.flags.writeable = False
         return self
@@ -188,7 +215,7 @@ class Samples:
         if not self.weights[picked].any():
             raise InputError("The selection holds no sample with a weight above 0.")
         other = copy.copy(self)
-        for name in ("coords", "values", "weights", "holes", "domains", "index"):
+        for name in ("coords", "values", "weights", "holes", "domains", "index", "below_detection"):
             if getattr(self, name) is not None:
                 setattr(other, name, getattr(self, name)[picked])
         other._geometry = Geometry(other.coords)
@@ -200,6 +227,21 @@ def geometry_of(samples: Samples) -> Geometry:
     if samples._geometry.coords is not samples.coords:  # The caller has replaced the coordinates.
         samples._geometry = Geometry(samples.coords)
     return samples._geometry
+
+
+def mark_nondetects(samples: Samples, below: Bools) -> None:
+    """Record which of some newly read samples are below detection, if any is."""
+    if below.any():
+        samples.below_detection = below
+        samples._freeze()
+
+
+def per_sample_table(samples: Samples, columns: Mapping[str, Any] | pd.DataFrame) -> pd.DataFrame:
+    """A table with the samples' row labels, which marks the non-detects if there are any."""
+    table = pd.DataFrame(columns, samples.index)
+    if samples.below_detection is not None:
+        table["below_detection"] = samples.below_detection
+    return table
 
 
 def require_samples(samples: Any) -> Samples:

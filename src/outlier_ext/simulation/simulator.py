@@ -15,7 +15,15 @@ from outlier_ext.core.errors import InputError, warn
 from outlier_ext.covariance.models import as_structures, isometry, total_sill, with_unit_sill
 from outlier_ext.geo.rotation import block_axes
 from outlier_ext.grids.grid import block_indices
-from outlier_ext.grids.targets import Targets, as_targets, centers_of, dim_of, is_grid, targets_for
+from outlier_ext.grids.targets import (
+    Targets,
+    as_targets,
+    centers_of,
+    dim_of,
+    is_grid,
+    targets_for,
+    warn_if_far,
+)
 from outlier_ext.kriging.search import Search, as_search, ellipsoid
 from outlier_ext.kriging.sequential import sequential_weights
 from outlier_ext.runtime.parallel import in_threads, spans
@@ -51,7 +59,9 @@ class _Path(NamedTuple):
 def nodes_for(samples: Samples | None, model: Any, targets: Any) -> Targets:
     """Checked targets. With no samples, it is the model that says how many axes a tuple has."""
     if samples is not None:
-        return targets_for(require_samples(samples), targets)
+        nodes = targets_for(require_samples(samples), targets)
+        warn_if_far(samples, nodes)
+        return nodes
     first = model[0] if isinstance(model, list | tuple) and model else model
     return as_targets(targets, getattr(first, "dim", None) if isinstance(targets, tuple) else None)
 

@@ -19,7 +19,7 @@ from outlier_ext.detection.capping import capping_table
 from outlier_ext.grids.targets import Blocks, own_table, sizes_of, tonnes_of
 from outlier_ext.protocol.estimate import Estimate
 from outlier_ext.samples.distribution import as_distribution
-from outlier_ext.samples.samples import Samples, domain_rows
+from outlier_ext.samples.samples import Samples, domain_rows, per_sample_table
 from outlier_ext.study.evidence import OWN
 from outlier_ext.study.findings import DomainStudy
 from outlier_ext.study.resources import (
@@ -139,7 +139,9 @@ class StudyResult:
                 if "distance" in table:
                     edits[f"{key} distance"] = table["distance"].fillna(0).to_numpy()
             parts.append(pd.DataFrame(_with_treatments(columns, edits), rows[name]))
-        return pd.concat(parts).sort_index().set_axis(self.samples.index)
+        return per_sample_table(
+            self.samples, pd.concat(parts).sort_index().set_axis(self.samples.index)
+        )
 
     def block_table(self) -> pd.DataFrame:
         """One row for each block.
