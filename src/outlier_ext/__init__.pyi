@@ -87,6 +87,7 @@ from .validation.change_of_support import change_of_support as change_of_support
 from .validation.comparison import Comparison as Comparison
 from .validation.comparison import compare as compare
 from .validation.ladder import cap_ladder as cap_ladder
+from .validation.regressor import Regressor as Regressor
 from .validation.rules import score_rule as score_rule
 from .variography.automatic import fit_model as fit_model
 from .variography.axes import axis_variograms as axis_variograms

@@ -14,6 +14,7 @@ import numpy as np
 import pykrige
 import pytest
 import skgstat as skg
+from gstools.normalizer import BoxCox, LogNormal, YeoJohnson
 from numpy.testing import assert_allclose
 from packaging.version import Version
 from pykrige.rk import Krige
@@ -53,6 +54,7 @@ class Kind:
     window: int | None = None
     external: bool = False
     plain: str | None = None  # the same host without its feature
+    normalized: bool = False  # a refusal may also name the normalizer
 
     @property
     def values(self):
@@ -84,11 +86,43 @@ class Kind:
         return np.asarray(host.execute("points", *points.T, **options)[0])
 
 
-def gstools(model=MODEL, **options):
+class Floored(gs.krige.Krige):
+    """Differs from its parent only far up the slope."""
+
+    def __call__(self, pos=None, **options):
+        field, variance = super().__call__(pos, **options)
+        return np.where(pos[0] > 50, 0.0, field), variance
+
+
+class Collocated(gs.krige.Krige):
+    def __call__(self, pos=None, secondary_data=None, **options):
+        field, variance = super().__call__(pos, **options)
+        return field + (0 if secondary_data is None else secondary_data), variance
+
+
+class Local(gs.krige.Krige):
+    def _summate(self, field, variance, rows, vectors, return_var):
+        vectors[: self.cond_no][vectors[: self.cond_no] < 0.1] = 0
+        super()._summate(field, variance, rows, vectors, return_var)
+
+
+class Logged(gs.krige.Krige):
+    def __call__(self, *args, **options):
+        self.calls = getattr(self, "calls", 0) + 1
+        return super().__call__(*args, **options)
+
+
+class Scaled(pykrige.OrdinaryKriging):
+    def execute(self, *args, **options):
+        estimates, variances = super().execute(*args, **options)
+        return 1.001 * estimates, variances
+
+
+def gstools(model=MODEL, kind=gs.krige.Krige, **options):
     def build(coords, values, rows):
         by_row = {"ext_drift": covariate(coords), "cond_err": ERRORS[rows]}
         given = {name: by_row[name] if x is ... else x for name, x in options.items()}
-        return gs.krige.Krige(model, coords.T, values, **given)
+        return kind(model, coords.T, values, **given)
 
     return build
 
@@ -118,6 +152,7 @@ def scikit_gstat(most=6, **metric):
     return build
 
 
+LOGS = gs.Spherical(dim=2, var=0.16, nugget=0.04, len_scale=12)
 SPHERE = gs.Exponential(latlon=True, var=0.8, nugget=0.2, len_scale=0.1)
 GS, PK, SKG = "GSTools ordinary", "PyKrige ordinary", "scikit-gstat window"
 KINDS = {
@@ -127,7 +162,20 @@ KINDS = {
     "GSTools external drift": Kind(gstools(ext_drift=...), "drift", external=True),
     "GSTools trend": Kind(gstools(trend=slope), "trend"),
     "GSTools varying mean": Kind(gstools(unbiased=False, mean=slope), "trend"),
-    "GSTools normalizer": Kind(gstools(normalizer=gs.normalizer.LogNormal), "normalizer", plain=GS),
+    "GSTools log-normal": Kind(gstools(LOGS, normalizer=LogNormal), plain=GS, normalized=True),
+    "GSTools Box-Cox, simple": Kind(
+        gstools(normalizer=BoxCox(lmbda=0.3), unbiased=False, mean=4.0), normalized=True
+    ),
+    "GSTools log-normal about a trend": Kind(
+        gstools(LOGS, normalizer=LogNormal, trend=slope), "trend", normalized=True
+    ),
+    "GSTools Yeo-Johnson, external drift": Kind(
+        gstools(normalizer=YeoJohnson(lmbda=0.8), ext_drift=...),
+        "drift",
+        external=True,
+        normalized=True,
+    ),
+    "GSTools harmless subclass": Kind(gstools(kind=Logged)),
     "GSTools errors": Kind(gstools(cond_err=...), "measurement errors", plain=GS),
     "GSTools sphere": Kind(gstools(SPHERE), "latitude/longitude", plain=GS),
     "GSTools repeats": Kind(gstools(), coords=REPEATED),
@@ -167,7 +215,7 @@ METRICS = ("latitude/longitude", "weighted metric")
 
 def refusals_in_the_manual():
     """The features that each method may refuse, from the table in docs/hosts.md."""
-    columns = [("drift", "trend"), ("measurement errors",), METRICS]
+    columns = [("drift", "trend"), ("measurement errors",), METRICS, ("normalizer",)]
     refusals = {}
     page = (ROOT / "docs" / "hosts.md").read_text(encoding="utf-8")
     for row in page.split("| Method |")[1].split("\n\n")[0].splitlines()[2:]:
@@ -180,6 +228,13 @@ def refusals_in_the_manual():
 
 # A method that the table does not list may refuse nothing.
 REFUSES = refusals_in_the_manual()
+OF_THE_MEAN = (
+    "Stack",
+    "MultiGaussian",
+    "DisjunctiveKriging",
+    "IndicatorKriging",
+    "LognormalKriging",
+)
 
 every_kind = pytest.mark.parametrize("kind", KINDS)
 
@@ -195,9 +250,10 @@ def unless_refused(kind, call, name="Untreated"):
     try:
         return call()
     except ox.InputError as error:
-        feature = KINDS[kind].feature
-        assert feature and feature in str(error)
-        assert feature in ("normalizer", *REFUSES.get(name, []))
+        host = KINDS[kind]
+        features = [host.feature, "normalizer"] if host.normalized else [host.feature]
+        named = [each for each in features if each and each in str(error).split(".")[0]]
+        assert set(named) & set(REFUSES.get(name, [])), error
         return None
 
 
@@ -229,7 +285,10 @@ def test_a_treatment_keeps_the_host(name, kind):
         return
     assert_allclose(result.untreated, expected, atol=1e-7)
     assert np.isfinite(result.values).all()
-    if host.plain:
+    if host.plain and host.normalized and name in OF_THE_MEAN:
+        # These krige the values or their scores, so a normalizer must change nothing.
+        assert_allclose(result.values, at_work(host.plain, name).values, atol=1e-6)
+    elif host.plain:
         assert not np.allclose(result.values, at_work(host.plain, name).values, atol=1e-6)
     # RSPP removes metal in step with the grades, so it has no level to keep.
     if host.feature in ("drift", "trend") and name != "RSPP":
@@ -266,6 +325,21 @@ def test_compare(kind):
 
 
 @every_kind
+def test_conditional_distribution(kind):
+    host, name = KINDS[kind], "conditional_distribution"
+    call = functools.partial(
+        ox.conditional_distribution, host.krige(), POINTS, built("MultiGaussian"), **host.drift()
+    )
+    if (local := unless_refused(kind, call, name)) is None:
+        return
+    low, high = local.quantile([0.01, 0.99]).T
+    # The last point is far from the samples, where only a drift or a trend carries on.
+    followed = slice(None) if host.feature else slice(-1)
+    assert_allclose(local.mean[followed], answer(kind)[followed], rtol=0.3)
+    assert ((low >= 0) & (low <= local.mean + 1e-9) & (local.mean <= high + 1e-9)).all()
+
+
+@every_kind
 def test_influence(kind):
     host, rows = KINDS[kind], [0, 3, 12, 20, SIZE - 1]
     table = unless_refused(kind, lambda: ox.influence(host.krige(), POINTS, **host.drift()))
@@ -287,7 +361,12 @@ def test_dropping_high_yields_is_the_host_without_them(kind):
 
 
 @pytest.mark.parametrize(
-    "kind", [k for k, v in KINDS.items() if v.feature in (None, "drift", "measurement errors")]
+    "kind",
+    [
+        k
+        for k, v in KINDS.items()
+        if v.feature in (None, "drift", "measurement errors") and not v.normalized
+    ],
 )
 def test_the_top_cut_model_of_one_outlier_on_the_hosts_model_is_the_host(kind):
     host = KINDS[kind]
@@ -297,3 +376,86 @@ def test_the_top_cut_model_of_one_outlier_on_the_hosts_model_is_the_host(kind):
     )
     # Both of its parts are ordinary krigings.
     assert_allclose(result.values, answer(GS if "simple" in kind else kind), atol=1e-7)
+
+
+UNKNOWN = {
+    "Floored": gstools(kind=Floored),
+    "Collocated": gstools(kind=Collocated),
+    "Local": gstools(kind=Local),
+    "Scaled": lambda c, v, _: Scaled(*c.T, v, "spherical", CURVE),
+}
+STUDIES = {name: lambda host, name=name: built(name).estimate(host, POINTS) for name in TREATMENTS}
+STUDIES |= {
+    "kriging_weights": lambda host: ox.kriging_weights(host, POINTS),
+    "compare": lambda host: ox.compare(host, POINTS, [ox.Untreated()]),
+    "influence": lambda host: ox.influence(host, POINTS),
+    "volumes_of_influence": lambda host: ox.volumes_of_influence(host, POINTS, 20),
+    "conditional_distribution": lambda host: ox.conditional_distribution(host, POINTS),
+    "exceedance": lambda host: ox.MultiGaussian().exceedance(host, POINTS, 20),
+}
+
+
+@pytest.mark.parametrize("subclass", UNKNOWN)
+def test_a_subclass_that_kriges_otherwise_is_refused_by_name(subclass):
+    host = Kind(UNKNOWN[subclass]).host()
+    studies = list(STUDIES.values())
+    if subclass != "Floored":  # Among the samples, that one kriges as its parent does.
+        studies += [ox.cross_validate, ox.central_variation_error, ox.Cap().edit]
+    for study in studies:
+        with pytest.raises(ox.InputError, match=f"^{subclass} is a subclass"):
+            study(host)
+
+
+def test_the_advice_for_a_subclass_can_be_followed():
+    host, parent = Kind(UNKNOWN["Local"]), KINDS[GS]
+    with pytest.raises(ox.InputError, match=r"plain Krige of the same data.*edit.*a new Local"):
+        ox.Cap(20).estimate(host.host(), POINTS)
+    edited = ox.Cap(20).edit(parent.host())["edited"]
+    own = Local(MODEL, SCATTERED.T, np.minimum(parent.values, 20))(POINTS.T)[0]
+    assert_allclose(Local(MODEL, SCATTERED.T, edited)(POINTS.T)[0], own)
+
+
+def projected():
+    samples = ox.Samples(SCATTERED, KINDS[GS].values, crs="EPSG:4326")
+    return ox.Kriging(samples, gs.Spherical(dim=2, len_scale=1e6)), samples.coords[:3] + 1e4
+
+
+def stretched():
+    model = gs.Spherical(dim=2, var=0.8, nugget=0.2, len_scale=[70, 70 / 3])
+    return ox.Kriging(ox.Samples(SCATTERED, KINDS[GS].values), model), POINTS
+
+
+def without_it():
+    return KINDS[GS].host(), POINTS
+
+
+# By a host's feature: the words of the advice, and the kriging and targets that it leads to.
+ADVICE = {
+    "drift": ("without its drift", without_it),
+    "trend": ("without its trend", without_it),
+    "measurement errors": ("without cond_err", without_it),
+    "normalizer": ("without its normalizer", without_it),
+    "latitude/longitude": ('crs="EPSG:4326"', projected),
+    "weighted metric": ("a model's anisotropy", stretched),
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "feature"),
+    [(name, feature) for name in TREATMENTS for feature in REFUSES.get(name, [])],
+)
+def test_the_advice_of_a_refusal_can_be_followed(name, feature):
+    kinds = [
+        k for k, v in KINDS.items() if (v.feature or (v.normalized and "normalizer")) == feature
+    ]
+    if not kinds:
+        pytest.skip("This scikit-gstat has no weighted metric")
+    if name == "OutlierRestricted":
+        settings = {"proportion": "local", "quantile": 0.8}
+    else:
+        settings = {"quantile": 0.8} if "quantile" in vars(built(name)) else {}
+    treatment, (words, followed) = built(name, **settings), ADVICE[feature]
+    with pytest.raises(ox.InputError, match=f"{words}.*ox.Cap or ox.RobustKriging"):
+        treatment.estimate(KINDS[kinds[0]].krige(), POINTS)
+    assert np.isfinite(treatment.estimate(*followed()).values).all()
+    assert at_work(kinds[0], "Cap") and at_work(kinds[0], "RobustKriging")

@@ -71,10 +71,9 @@ def test_latitude_and_longitude_give_the_hosts_answer_or_a_refusal():
 
 
 def test_features_that_cannot_be_honoured_are_refused_by_name():
+    logged = gs.krige.Ordinary(MODEL, POS, VALUES, normalizer=gs.normalizer.LogNormal)
     with pytest.raises(ox.InputError, match="LogNormal normalizer"):
-        ox.kriging_weights(
-            gs.krige.Ordinary(MODEL, POS, VALUES, normalizer=gs.normalizer.LogNormal), POINTS
-        )
+        ox.RSPP().estimate(logged, POINTS)
     with pytest.raises(ox.InputError, match="a drift"):
         ox.HigherDimension(10).estimate(GSTOOLS["universal"](), POINTS)
 

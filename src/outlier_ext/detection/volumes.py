@@ -15,6 +15,8 @@ from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.detection.masks import as_flags
 from outlier_ext.grids.targets import Blocks, take, tonnes_of
 from outlier_ext.hosts.kriging import kriging_at
+from outlier_ext.hosts.normalizer import of_normalized_values
+from outlier_ext.hosts.positions import on_mesh
 from outlier_ext.kriging.source import chunks
 
 
@@ -29,7 +31,8 @@ class Volumes:
     table : pandas.DataFrame
         One row for each outlier: its ``value``, the number of ``blocks``, its mean ``weight`` in
         them, their ``kriged`` mean, and ``other``, where kriged = (1 - weight) other + weight
-        value. An outlier with no block has NaN in the last three.
+        value, or under a host's normalizer the same of their normalized values. An outlier with
+        no block has NaN in the last three.
     rows : numpy.ndarray
         Each outlier's position among the samples.
     matrix : scipy.sparse.csr_matrix, shape (outliers, samples)
@@ -68,6 +71,7 @@ def volumes_of_influence(
     min_weight: float = 0.05,
     *,
     ext_drift: Any = None,
+    mesh_type: str = "unstructured",
 ) -> Volumes:
     """Give each target to the outlier that has the greatest weight in it.
 
@@ -82,12 +86,14 @@ def volumes_of_influence(
         A target in which no outlier weighs more than this is in no volume.
     ext_drift : array_like or callable, optional
         A host's external drift at the targets, as in `kriging_weights`.
+    mesh_type : str
+        As in `kriging_weights`.
 
     Returns
     -------
     Volumes
     """
-    source, blocks = kriging_at(krige, targets, ext_drift)
+    source, blocks = kriging_at(krige, on_mesh(targets, mesh_type)[0], ext_drift)
     samples = source.samples
     least = checks.number(min_weight, "min_weight", 0, 1)
     if np.ndim(threshold):
@@ -121,8 +127,12 @@ def volumes_of_influence(
     masses = np.bincount(labels[labels >= 0], tonnes[labels >= 0], len(rows))
     divisor, value = np.where(masses > 0, masses, np.nan), samples.values[rows]
     weight, kriged = sums[:, rows].diagonal() / divisor, totals / divisor
+    transform = of_normalized_values(source)[1]
     with np.errstate(all="ignore"):
-        other = np.where(np.abs(1 - weight) < 1e-9, value, (kriged - weight * value) / (1 - weight))
+        rest = transform.forward(kriged, rows) - weight * transform.forward(value, rows)
+        other = np.where(
+            np.abs(1 - weight) < 1e-9, value, transform.back(rest / (1 - weight), rows)
+        )
     columns = {"value": value, "blocks": counts, "weight": weight, "kriged": kriged, "other": other}
     matrix = sparse.csr_matrix(sums.multiply(np.nan_to_num(1 / divisor)[:, None]))
     return Volumes(

@@ -29,6 +29,7 @@ from outlier_ext.grids.targets import (
     targets_for,
 )
 from outlier_ext.hosts.external_drift import Drift, DriftTable, drift_at
+from outlier_ext.hosts.positions import from_axes_first
 from outlier_ext.hosts.systems import HeldBack
 from outlier_ext.kriging.conditioning import warn_if_near_singular
 from outlier_ext.kriging.leaving_out import group_numbers, left_out_estimates
@@ -45,6 +46,7 @@ from outlier_ext.kriging.source import (
 from outlier_ext.kriging.weights import KrigingWeights, stacked
 from outlier_ext.runtime.parallel import spans
 from outlier_ext.runtime.progress import tracked
+from outlier_ext.samples.dataframes import degrees_by_name
 from outlier_ext.samples.samples import Samples, require_samples
 from outlier_ext.samples.sites import sites_of
 
@@ -58,8 +60,10 @@ class Host(Source):
     exact: bool  # whether a point on a sample takes its value
     windowed = False  # whether each target has its own neighbours
     x_first = True  # in the host's arrays on a grid
+    takes_axes_first = False  # whether its own call takes points as (d, m)
     degree_columns: tuple[int, int] | None = None  # of longitude and latitude, on a sphere
     drift: Drift | None = None  # the external drift at the targets
+    unfamiliar: Host | None = None  # as first wrapped, if its class is not one that we know
 
     def __init__(self, host: Any, samples: Samples, sampled_drift: Floats) -> None:
         self.host, self.samples = host, samples
@@ -95,6 +99,14 @@ class Host(Source):
     @abstractmethod
     def converted(self) -> Kriging:
         """The host's model, search and mean on our solver, whatever else it has."""
+
+    def own_answer(self, points: Floats, drift: Floats) -> tuple[Floats, Floats]:
+        """The estimates and variances that the host's own call gives, made on a copy of it."""
+        raise NotImplementedError
+
+    def smaller(self, rows: Ints) -> Host:
+        """A host on these samples alone, where its own call would take long on them all."""
+        return self
 
     def level(self, points: Floats) -> Floats:
         """The known mean plus the trend."""
@@ -258,7 +270,15 @@ class Host(Source):
 
 def checked_targets(krige: Source, targets: Any) -> Targets:
     """Targets that suit a kriging's samples, and are in their coordinate system."""
-    if not isinstance(krige, Host) or krige.degree_columns is None or stated_crs(targets) is None:
+    if not isinstance(krige, Host):
+        return targets_for(krige.samples, targets)
+    if krige.takes_axes_first:
+        targets = from_axes_first(targets, krige.samples.dim)
+    if krige.degree_columns is None:
+        return targets_for(krige.samples, targets)
+    if (named := degrees_by_name(targets)) is not None:
+        return named[:, krige.degree_columns]
+    if stated_crs(targets) is None:
         return targets_for(krige.samples, targets)
     degrees = as_targets(targets, 2, as_crs(DEGREES))
     if krige.degree_columns == (0, 1):

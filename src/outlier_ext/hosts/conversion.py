@@ -10,8 +10,10 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
-from outlier_ext.core.errors import InputError
+from outlier_ext.core.errors import InputError, warn
 from outlier_ext.covariance.angles import angles_of
+from outlier_ext.covariance.models import as_structures, isometry, practical_range
+from outlier_ext.kriging.local import Kriging
 
 # Each model's GSTools class, and the length in exp(-h/l) and the like as a share of its range.
 _SCIKIT_GSTAT = {
@@ -37,7 +39,7 @@ def is_from(item: Any, package: str, *classes: str) -> bool:
 
 
 def as_model(source: Any) -> gs.CovModel:
-    """Convert a fitted scikit-gstat or PyKrige model to a GSTools model with the same curve.
+    """Convert a fitted model to one GSTools model with the same curve, which PyKrige takes too.
 
     Ranges, sills and angles mean different things in the three packages, so numbers cannot be
     copied across. A model that GSTools has no counterpart for is refused by name.
@@ -47,6 +49,8 @@ def as_model(source: Any) -> gs.CovModel:
     source : object
         A scikit-gstat ``Variogram``, ``VariogramEstimator`` or ``OrdinaryKriging``, or a PyKrige
         kriging object or ``Krige``. A GSTools model or kriging object gives a copy of its model.
+        A nested model, as `fit_model` gives or a `Kriging` has, becomes a ``gstools.SumModel``.
+        That has one anisotropy, so structures that differ take the longest's, with a warning.
 
     Returns
     -------
@@ -61,6 +65,10 @@ def as_model(source: Any) -> gs.CovModel:
     Exponential(dim=2, var=0.8, len_scale=10.0, nugget=0.2)
     """
     source = unwrapped(source)[0]
+    if isinstance(source, Kriging):
+        source = source.structures
+    if isinstance(source, list | tuple):
+        return _summed(as_structures(source, None))
     if isinstance(source, gs.CovModel | gs.krige.Krige):
         return copy.deepcopy(getattr(source, "model", source))
     if is_from(source, "skgstat", "Variogram"):
@@ -87,14 +95,47 @@ def as_model(source: Any) -> gs.CovModel:
     if is_from(source, "pykrige", *PYKRIGE_CLASSES):
         return _from_pykrige(source)
     raise InputError(
-        f"as_model takes a scikit-gstat Variogram or a kriging object; got {type(source).__name__}."
+        "as_model takes a scikit-gstat Variogram, a kriging object or a list of GSTools models; "
+        f"got {type(source).__name__}."
     )
+
+
+def _summed(structures: list[gs.CovModel]) -> gs.CovModel:
+    """One model of all the structures. One that must change its axes keeps its mean range."""
+    if len(structures) == 1:
+        return structures[0]
+    shape = copy.deepcopy(max(structures, key=lambda part: (part.var > 0, practical_range(part))))
+    changed = sum(
+        part.var > 0 and not np.allclose(_ellipsoid(part), _ellipsoid(shape)) for part in structures
+    )
+    for part in structures:
+        part.len_scale *= (np.prod(part.anis) / np.prod(shape.anis)) ** (1 / part.dim)
+        part.anis, part.angles = shape.anis, shape.angles
+    if changed:
+        warn(
+            f"One GSTools model has one anisotropy, so {changed} of the {len(structures)} "
+            "structures take that of the longest, and the curve changes. ox.Kriging takes the "
+            "list as it is, and ox.fit_model(samples, anisotropy=False) gives one that converts."
+        )
+    return gs.SumModel(*structures)
+
+
+def _ellipsoid(model: gs.CovModel) -> np.ndarray:
+    """The shape of a model's anisotropy, whatever its size and whichever axis comes first."""
+    metric = isometry(model).T @ isometry(model)
+    return metric / np.trace(metric)
 
 
 def unwrapped(item: Any) -> tuple[Any, int | None]:
     """The host's object in a scikit-learn estimator or search, and the window that it sets."""
     item = getattr(item, "best_estimator_", item)
     if is_from(item, "pykrige.compat", "Krige"):
+        parent = sys.modules["pykrige.compat"].Krige
+        if (type(item).predict, type(item).execute) != (parent.predict, parent.execute):
+            raise InputError(
+                f"{type(item).__name__} is a subclass whose kriging we do not know: it predicts in "
+                "its own way. Pass a plain Krige of the same data."
+            )
         # It applies its window to ordinary kriging only.
         inner, window = item.model, item.n_closest_points if "ordinary" in item.method else None
     elif is_from(item, "skgstat.interfaces", "VariogramEstimator"):
@@ -174,15 +215,15 @@ def _from_pykrige(host: Any) -> gs.CovModel:
             "A PyKrige model on geographic (latitude/longitude) coordinates "
             "cannot be converted. Project the coordinates."
         )
-    isometry = pykrige_isometry(host)
+    stretching = pykrige_isometry(host)
     if host.variogram_model == "custom" and getattr(host, "model", None) is not None:
         model = copy.deepcopy(host.model)
-        model.dim = len(isometry)
+        model.dim = len(stretching)
     elif host.variogram_model in _PYKRIGE:
         kind, share = _PYKRIGE[host.variogram_model]
         var, reach, nugget = host.variogram_model_parameters
         model = _built(
-            f"PyKrige's {host.variogram_model}", kind, len(isometry), var, reach * share, {}
+            f"PyKrige's {host.variogram_model}", kind, len(stretching), var, reach * share, {}
         )
         model.nugget = _checked_nugget(nugget, "PyKrige")
     else:
@@ -190,8 +231,8 @@ def _from_pykrige(host: Any) -> gs.CovModel:
             f"PyKrige's {host.variogram_model} model has no GSTools counterpart. Fit a spherical, "
             "exponential or gaussian one."
         )
-    stretches = np.linalg.norm(isometry, axis=1)
-    model.anis, model.angles = 1 / stretches[1:], angles_of(isometry / stretches[:, None])
+    stretches = np.linalg.norm(stretching, axis=1)
+    model.anis, model.angles = 1 / stretches[1:], angles_of(stretching / stretches[:, None])
     return model
 
 

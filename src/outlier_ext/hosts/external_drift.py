@@ -103,6 +103,8 @@ def tabulated(given: Any, targets: Targets, terms: int, x_first: bool) -> DriftT
             place = targets.to_array(np.arange(len(targets)))
             order = np.argsort((place if x_first else place.T).ravel())[: len(targets)]
             values = values.reshape(terms, -1)[:, order]
+    elif values.size == terms * len(targets) and (terms == 1 or values.shape[:1] == (terms,)):
+        values = values.reshape(terms, -1)  # Points may have come in the shape of a mesh.
     return DriftTable(centers_of(targets), _shaped(values, terms, len(targets)))
 
 

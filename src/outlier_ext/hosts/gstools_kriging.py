@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 from functools import cached_property
-from typing import Any
 
 import gstools as gs
 import numpy as np
@@ -28,27 +27,21 @@ from outlier_ext.kriging.weights import KrigingWeights
 from outlier_ext.samples.samples import Samples
 
 
-def wrap_gstools(host: gs.krige.Krige, weights: Any, holes: Any) -> GSToolsKriging:
-    """The adapter of a GSTools kriging."""
-    if type(host.normalizer) is not gs.normalizer.Normalizer:
-        raise InputError(
-            f"The host has a {type(host.normalizer).__name__} normalizer, so its estimate is "
-            "no weighted sum of the values. Leave the normalizer out, or use ox.MultiGaussian."
-        )
-    if host.model.temporal:
-        raise InputError("A host with a space-time model is not supported.")
-    samples = Samples(np.transpose(host.cond_pos), host.cond_val, weights, holes)
-    sampled_drift = np.reshape(host.cond_ext_drift, (host.ext_drift_no, host.cond_no))
-    return GSToolsKriging(host, samples, sampled_drift)
-
-
 class GSToolsKriging(AnyVariable):
     """GSTools keeps the inverse of its one global system, which is all that weights need."""
+
+    takes_axes_first = True
 
     def __init__(self, host: gs.krige.Krige, samples: Samples, sampled_drift: Floats) -> None:
         super().__init__(host, samples, sampled_drift)
         self.exact = host.exact
         self.degree_columns = (1, 0) if host.model.latlon else None
+
+    def own_answer(self, points: Floats, drift: Floats) -> tuple[Floats, Floats]:
+        host = copy.copy(self.host)
+        host._field_names = []  # The copy shares this list, and a call deletes the fields in it.
+        options = {"ext_drift": drift} if len(drift) else {}
+        return host(points.T, **options)
 
     def entries(self, points: int) -> int:
         return len(self.samples) * points

@@ -14,16 +14,21 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, warn
-from outlier_ext.grids.targets import Blocks, Targets
+from outlier_ext.geo.projection import warn_if_stretched
+from outlier_ext.grids.targets import Blocks, Targets, stated_crs, warn_if_far
 from outlier_ext.hosts.adapter import Host, checked_targets
 from outlier_ext.hosts.conversion import PYKRIGE_CLASSES, is_from, unwrapped
 from outlier_ext.hosts.external_drift import raster_table, tabulated
-from outlier_ext.hosts.gstools_kriging import wrap_gstools
+from outlier_ext.hosts.gstools_kriging import GSToolsKriging
+from outlier_ext.hosts.normalizer import NormalizedKriging, has_normalizer, of_normalized_values
+from outlier_ext.hosts.positions import on_mesh, warn_if_square
 from outlier_ext.hosts.pykrige_kriging import wrap_pykrige
 from outlier_ext.hosts.skgstat_kriging import wrap_scikit_gstat
-from outlier_ext.kriging.leaving_out import left_out_estimates, warn_of_untested
+from outlier_ext.hosts.verification import verify, verify_at, warn_if_pure_nugget
+from outlier_ext.kriging.leaving_out import left_out_estimates, warn_of_untested, warn_of_wrong_sill
 from outlier_ext.kriging.source import Source
 from outlier_ext.kriging.weights import KrigingWeights
+from outlier_ext.samples.samples import Samples, per_sample_table
 
 
 def as_kriging(
@@ -79,10 +84,9 @@ def as_kriging(
         window = window if n_closest_points is None else n_closest_points
         source: Host = wrap_pykrige(held, weights, holes, window)
     elif isinstance(krige, gs.krige.Krige):
-        held._model = copy.deepcopy(krige.model)
         reason = "GSTools drops those with no value, and does not record which"
         kept = _of_rows_kept(weights, holes, krige.cond_no, reason, "np.isfinite(values)")
-        source = wrap_gstools(held, *kept)
+        source = _wrap_gstools(held, *kept)
     elif is_from(krige, "skgstat", "OrdinaryKriging"):
         reason = "scikit-gstat drops those that repeat a location, and does not record which"
         rows = "~pd.DataFrame(coords).duplicated()"
@@ -93,7 +97,25 @@ def as_kriging(
             "krige must be an ox.Kriging, or a kriging object of GSTools, PyKrige or scikit-gstat; "
             f"got {type(krige).__name__}."
         )
+    verify(source)
+    warn_if_pure_nugget(source)
     return source if ext_drift is None else _with_drift(source, ext_drift, None)
+
+
+def _wrap_gstools(host: gs.krige.Krige, weights: Any, holes: Any) -> GSToolsKriging:
+    if host.model.temporal:
+        raise InputError(
+            "A host with a space-time model is not supported. Build it on a 3-D model with time "
+            "as the third coordinate, or krige one time at a time."
+        )
+    host._model, host._normalizer = copy.deepcopy(host.model), copy.deepcopy(host.normalizer)
+    samples = Samples(np.transpose(host.cond_pos), host.cond_val, weights, holes)
+    sampled_drift = np.reshape(host.cond_ext_drift, (host.ext_drift_no, host.cond_no))
+    if not has_normalizer(host):
+        return GSToolsKriging(host, samples, sampled_drift)
+    krige = NormalizedKriging(host, samples, sampled_drift)
+    krige.transform.checked_forward(samples.values)
+    return krige
 
 
 def _of_rows_kept(weights: Any, holes: Any, count: int, reason: str, rows: str) -> list[Any]:
@@ -123,7 +145,18 @@ def kriging_at(krige: Any, targets: Any, ext_drift: Any) -> tuple[Source, Target
     if is_from(targets, "xarray", "DataArray") and isinstance(ext_drift, np.ndarray):
         # An array in the shape of a raster is laid out as that raster.
         ext_drift = targets.copy(data=ext_drift) if ext_drift.shape == targets.shape else ext_drift
-    return source if ext_drift is None else _with_drift(source, ext_drift, blocks), blocks
+    if ext_drift is not None:
+        source = _with_drift(source, ext_drift, blocks)
+    if isinstance(source, Host):
+        verify_at(source, blocks)
+        if source.takes_axes_first:
+            warn_if_square(targets, source.samples.dim)
+        if source.degree_columns is not None:  # Longitudes 360 apart are one place.
+            return source, blocks
+    if source.samples.crs is None:  # The samples are then taken to be in the targets' system.
+        warn_if_stretched(source.samples.coords, stated_crs(targets))
+    warn_if_far(source.samples, blocks)
+    return source, blocks
 
 
 def _with_drift(source: Source, given: Any, targets: Targets | None) -> Host:
@@ -148,6 +181,7 @@ def kriging_weights(
     *,
     n_closest_points: int | None = None,
     ext_drift: ArrayLike | Callable[[Floats], ArrayLike] | None = None,
+    mesh_type: str = "unstructured",
 ) -> KrigingWeights:
     """Solve a kriging once, into a sparse matrix that estimates from any values.
 
@@ -163,10 +197,15 @@ def kriging_weights(
         The host's external or specified drift at the targets, with shape (m,) or (terms, m).
         For a `Grid` also an array laid out as the host lays out a grid, or an xarray grid. Or a
         function of (m, d) points, which is averaged over each block.
+    mesh_type : {"unstructured", "structured"}
+        As in GSTools. With ``"structured"`` the targets are the nodes along each axis, ``[x, y]``,
+        and the rows run as its field does when flattened: with the last axis fastest.
 
     Returns
     -------
     KrigingWeights
+        Under a host's normalizer they are of the normalized values, and only their ``apply``
+        takes and gives the data's units.
 
     Examples
     --------
@@ -176,7 +215,7 @@ def kriging_weights(
     [[0.5, 0.5]]
     """
     source = as_kriging(krige, n_closest_points=n_closest_points)
-    source, blocks = kriging_at(source, targets, ext_drift)
+    source, blocks = kriging_at(source, on_mesh(targets, mesh_type)[0], ext_drift)
     weights = source.weights(blocks)
     if missing := np.sum(~weights.estimated):
         warn(
@@ -199,17 +238,19 @@ def cross_validate(krige: Any, leave_out: str = "sample") -> pd.DataFrame:
     pandas.DataFrame
         One row for each sample: ``value``, ``estimate``, ``variance``, ``error`` (estimate minus
         value) and ``residual`` (value minus estimate, in kriging deviations). A sample with too
-        few neighbours has NaN, and a warning counts those.
+        few neighbours has NaN, and a warning counts those. Under a host's normalizer, the
+        variance and the residual are of the normalized values.
     """
     source = as_kriging(krige)
-    values = source.samples.values
-    estimate, variance = left_out_estimates(
-        source, checks.one_of(leave_out, "leave_out", ("sample", "hole"))
-    )
-    warn_of_untested(source.samples, estimate)
+    linear, transform = of_normalized_values(source)
+    unit = checks.one_of(leave_out, "leave_out", ("sample", "hole"))
+    kriged, variance = left_out_estimates(linear, unit)
+    warn_of_untested(source.samples, kriged)
+    surprise = linear.samples.values - kriged
+    warn_of_wrong_sill(surprise, variance, "The residual")
     with np.errstate(all="ignore"):
-        residual = np.where(values == estimate, 0, (values - estimate) / np.sqrt(variance))
+        residual = np.where(surprise == 0, 0, surprise / np.sqrt(variance))
+    values, estimate = source.samples.values, transform.back(kriged)
     columns = {"value": values, "estimate": estimate, "variance": variance}
-    return pd.DataFrame(
-        columns | {"error": estimate - values, "residual": residual}, source.samples.index
-    )
+    columns |= {"error": estimate - values, "residual": residual}
+    return per_sample_table(source.samples, columns)

@@ -30,7 +30,7 @@ class OtherVariable(AnyVariable, VariogramHost):
     """Another model, with the host's neighbours, its drift and its rule for the nugget.
 
     A known trend is in the grades' units, so here it is one more term of the drift. Measurement
-    errors keep their share of the sill.
+    errors keep their share of the sill. A normalizer is for the grades alone, and is left out.
     """
 
     errors: Floats
@@ -78,6 +78,7 @@ class OtherVariable(AnyVariable, VariogramHost):
         return {
             "drift" if kind == "trend" else kind: words
             for kind, words in self.parent.features.items()
+            if kind != "normalizer"
         }
 
     def rebuilt(self, samples: Samples, sampled_drift: Floats, rows: Ints | None) -> Host:

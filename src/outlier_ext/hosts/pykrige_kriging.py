@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
 from typing import Any
 
@@ -61,6 +62,28 @@ class PyKrigeKriging(AnyVariable, VariogramHost):
 
     def rebuilt(self, samples: Samples, sampled_drift: Floats, rows: Ints | None) -> Host:
         return PyKrigeKriging(self.host, samples, sampled_drift, self.window)
+
+    def own_answer(self, points: Floats, drift: Floats) -> tuple[Floats, Floats]:
+        host = copy.copy(self.host)
+        host.verbose = False
+        options: dict[str, Any] = {"specified_drift_arrays": list(drift)} if len(drift) else {}
+        if self.windowed and most_neighbours(self) < len(self.samples):
+            options |= {"n_closest_points": self.window, "backend": "loop"}
+        return host.execute("points", *points.T, **options)
+
+    def smaller(self, rows: Ints) -> Host:
+        host, axes = copy.copy(self.host), _axes(self.host)
+        by_sample = [f"{axis}_{kind}" for axis in axes for kind in ("ORIG", "ADJUSTED")]
+        by_sample.append("VALUES" if axes == "XYZ" else "Z")
+        if "external_Z" in self.drifts:
+            by_sample.append("z_scalars")
+        for name in by_sample:
+            setattr(host, name, getattr(host, name)[rows])
+        drift = self.sampled_drift[:, rows]
+        host.specified_drift_data_arrays = list(drift)
+        return PyKrigeKriging(
+            host, Samples(self.samples.coords[rows], self.samples.values[rows]), drift, self.window
+        )
 
     def _adjusted(self, points: Floats) -> Floats:
         return pykrige_adjusted(self.host, points, self.center)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,22 @@ class ScikitGStatKriging(AnyVariable, VariogramHost):
 
     def rebuilt(self, samples: Samples, sampled_drift: Floats, rows: Ints | None) -> Host:
         return ScikitGStatKriging(self.host, samples)
+
+    def own_answer(self, points: Floats, drift: Floats) -> tuple[Floats, Floats]:
+        host = copy.copy(self.host)
+        host.n_jobs = 1
+        return host.transform(*points.T), host.sigma
+
+    def smaller(self, rows: Ints) -> Host:
+        samples = Samples(self.samples.coords[rows], self.samples.values[rows])
+        host = copy.copy(self.host)
+        host.values, host.coords = samples.values, copy.copy(host.coords)
+        host.coords.coords, host.coords._tree, host.coords._dists = (
+            samples.coords.copy(),
+            None,
+            None,
+        )
+        return ScikitGStatKriging(host, samples)
 
     def separations(self, left: Floats, right: Floats) -> Floats:
         axes = enumerate(np.broadcast_to(self.stretch, left.shape[-1]))

@@ -17,6 +17,11 @@ from outlier_ext.kriging.weights import KrigingWeights
 from outlier_ext.samples.samples import Samples, hole_numbers
 from outlier_ext.samples.sites import sites_of
 
+# Kriging variances are too small if the squared errors are over the first multiple of them, with
+# the largest tenth cut back so that outliers do not count. They are too large under the second
+# multiple. Fewer samples than these cannot tell.
+_SILL_TOO_LOW, _SILL_TOO_HIGH, _FEWEST_TO_JUDGE_A_SILL = 3.0, 0.1, 20
+
 
 def group_numbers(samples: Samples, groups: str | ArrayLike) -> Ints:
     """Number the sets of samples that are left out together: locations, holes, or given labels."""
@@ -61,6 +66,22 @@ def warn_of_untested(samples: Samples, estimate: Floats) -> None:
         warn(
             f"{len(alone):,} of {len(samples):,} samples have too few neighbours to be tested "
             f"against them: {checks.rows_named(alone)}. Widen the search."
+        )
+
+
+def warn_of_wrong_sill(errors: Floats, variance: Floats, purpose: str) -> None:
+    """Warn where cross-validation shows that the model's sill is not in the units of the data."""
+    known = variance > 0
+    if known.sum() < _FEWEST_TO_JUDGE_A_SILL or not errors[known].any():
+        return
+    ratios = errors[known] ** 2 / variance[known]
+    usual = np.minimum(ratios, np.quantile(ratios, 0.9)).mean()
+    if usual > _SILL_TOO_LOW or ratios.mean() < _SILL_TOO_HIGH:
+        warn(
+            f"{purpose} needs the kriging variance in the data's units, and the model's sill is "
+            f"too {'low' if usual > _SILL_TOO_LOW else 'high'} for that: squared errors average "
+            f"{ratios.mean():.3g} times their variance. A relative or normal-score variogram has "
+            "such a sill. Use a model in the data's units, such as that of ox.fit_model(samples)."
         )
 
 

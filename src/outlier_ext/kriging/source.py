@@ -22,6 +22,19 @@ from outlier_ext.samples.samples import Samples
 
 _ENTRIES_PER_CHUNK = 2_000_000
 
+# How to do without each kind of a host's feature.
+_WITHOUT = {
+    "drift": "Build the host without its drift",
+    "trend": "Build the host without its trend, and with no mean or a constant one",
+    "errors": "Build the host without cond_err",
+    "metric": (
+        'Krige on a plane with ox.Kriging: ox.Samples(coords, values, crs="EPSG:4326") projects '
+        "longitude and latitude, and a model's anisotropy takes the place of weights on the axes"
+    ),
+    "approximation": 'Build the host with sparse=False and mode="exact"',
+    "normalizer": "Build the host without its normalizer, on a model of the values themselves",
+}
+
 
 class Source(ABC):
     """What every kriging offers: an `ox.Kriging`, or a host's from `as_kriging`."""
@@ -33,8 +46,8 @@ class Source(ABC):
     def features(self) -> dict[str, str]:
         """What a host has that a plain kriging lacks, in words, by kind.
 
-        The kinds are ``"drift"``, ``"trend"``, ``"errors"``, ``"metric"`` and ``"approximation"``.
-        A method that cannot carry one over to another kriging refuses, and names it.
+        The kinds are ``"drift"``, ``"trend"``, ``"errors"``, ``"metric"``, ``"approximation"`` and
+        ``"normalizer"``. A method that cannot carry one over refuses, and names it.
         """
         return {}
 
@@ -138,7 +151,8 @@ def refuse_features(krige: Source, purpose: str, *kinds: str) -> None:
     for kind, words in krige.features.items():
         if not kinds or kind in kinds:
             raise InputError(
-                f"{purpose} does not work with a host that has {words}. Use ox.Kriging."
+                f"{purpose} does not work with a host that has {words}. {_WITHOUT[kind]}. "
+                "Or keep the host, and estimate points with ox.Cap or ox.RobustKriging."
             )
 
 

@@ -18,6 +18,8 @@ from outlier_ext.detection.masks import as_flags
 from outlier_ext.detection.volumes import Volumes, volumes_of_influence
 from outlier_ext.grids.block_model import BlockModel
 from outlier_ext.grids.targets import Blocks, block_points, coarsened, point_count, take, tonnes_of
+from outlier_ext.hosts.normalizer import without_normalizer
+from outlier_ext.hosts.positions import on_mesh
 from outlier_ext.kriging.source import refuse_features
 from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.thresholds import AboveThreshold, level_of
@@ -61,23 +63,34 @@ class CalibratedBySimulation(AboveThreshold, ValueTreatment):
             object.__setattr__(self, "outliers", mask if callable(mask) else as_flags(mask))
 
     def check(
-        self, krige: Any, targets: ArrayLike | Blocks, *, ext_drift: Any = None
+        self,
+        krige: Any,
+        targets: ArrayLike | Blocks,
+        *,
+        ext_drift: Any = None,
+        mesh_type: str = "unstructured",
     ) -> pd.DataFrame:
         """Put each volume's ``kriged``, ``simulated`` and ``treated`` means side by side.
 
         These are the outliers' rows of `edit`. An outlier with no ``blocks`` is left as it is.
         """
-        table = self.edit(krige, targets, ext_drift=ext_drift)
+        table = self.edit(krige, targets, ext_drift=ext_drift, mesh_type=mesh_type)
         return table[table["flagged"]].drop(columns=["flagged", "method"])
 
     def trace(
-        self, krige: Any, targets: ArrayLike | Blocks, outlier: Any, *, ext_drift: Any = None
+        self,
+        krige: Any,
+        targets: ArrayLike | Blocks,
+        outlier: Any,
+        *,
+        ext_drift: Any = None,
+        mesh_type: str = "unstructured",
     ) -> pd.DataFrame:
         """Follow one volume's kriged mean as its outlier alone is treated ever more.
 
         Parameters
         ----------
-        krige, targets, ext_drift
+        krige, targets, ext_drift, mesh_type
             As in `estimate`.
         outlier : object
             Its row label, as in `check`.
@@ -89,7 +102,7 @@ class CalibratedBySimulation(AboveThreshold, ValueTreatment):
             columns are constant: the ``simulated`` mean that is aimed at, the ``lower`` and
             ``upper`` ends of 90% of the realizations, and the cap or distance ``chosen``.
         """
-        context = Context(krige, targets, ext_drift=ext_drift)
+        context = Context(krige, on_mesh(targets, mesh_type)[0], ext_drift=ext_drift)
         volumes, simulated, goals = calibration(self, context)
         labels = volumes.table.index
         if not len(found := np.flatnonzero((labels == outlier) & np.isfinite(goals))):
@@ -131,7 +144,9 @@ def calibration(settings: CalibratedBySimulation, context: Context) -> Calibrati
 def _simulated(settings: CalibratedBySimulation, context: Context, outliers: Bools) -> Calibration:
     targets = context.targets
     refuse_features(context.krige, "Simulation", "errors", "metric")
-    volumes = volumes_of_influence(context.krige, targets, outliers, settings.min_weight)
+    # A simulated mean is the goal of a kriged mean, and not of a normalizer's median.
+    krige = without_normalizer(context.krige)
+    volumes = volumes_of_influence(krige, targets, outliers, settings.min_weight)
     inside = representatives(volumes.labels, settings.seed)
     simulated = np.full((settings.realizations, len(volumes.rows)), np.nan)
     if (idle := volumes.table["blocks"] == 0).any():

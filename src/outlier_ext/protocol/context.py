@@ -21,6 +21,7 @@ from outlier_ext.detection.masks import as_flags
 from outlier_ext.grids.targets import Targets
 from outlier_ext.hosts.kriging import as_kriging, kriging_at
 from outlier_ext.hosts.mean_surface import MeanSurface
+from outlier_ext.hosts.normalizer import without_normalizer
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.kriging.source import Source, refuse_features
 from outlier_ext.protocol.chunk import Chunk, shared
@@ -28,13 +29,17 @@ from outlier_ext.protocol.cross_validation import in_folds
 from outlier_ext.protocol.trials import Trials, solved_trials
 from outlier_ext.samples.distribution import Distribution, as_distribution
 from outlier_ext.samples.normal_scores import NormalScores
-from outlier_ext.samples.samples import Samples
+from outlier_ext.samples.samples import Samples, per_sample_table
 from outlier_ext.samples.sites import sites_of
 from outlier_ext.samples.spacing import spacing_of
 from outlier_ext.variography.automatic import fit_scores
 from outlier_ext.variography.data_units import in_data_units
 
 T = TypeVar("T")
+
+
+class NeedsTargets(InputError):
+    """A treatment asked for the targets of a context that has none."""
 
 
 class _Results:
@@ -126,7 +131,7 @@ class Context:
     def targets(self) -> Targets:
         """All the targets: a `Grid`, or points."""
         if self._targets is None:
-            raise InputError("This treatment needs the targets: pass the grid as well.")
+            raise NeedsTargets("This treatment needs the targets: pass the grid as well.")
         return self._targets
 
     @cached_property
@@ -182,6 +187,7 @@ class Context:
 
         Normal scores need a mean that is the same everywhere. Estimate the residuals, and add
         ``surface.at(targets)``. Without a drift or a trend this is the context itself, and 0.
+        The kriging of the context returned is a weighted sum, even if the host has a normalizer.
 
         Parameters
         ----------
@@ -191,8 +197,10 @@ class Context:
             Names the method, where a host must be refused.
         """
         refuse_features(self.krige, purpose, "errors", "metric")
-        if self._surface.flat:
+        if self._surface.flat and "normalizer" not in self.krige.features:
             return self, self._surface
+        if self._surface.flat:
+            return self._work.residuals.get(None, self._without_normalizer), self._surface
 
         def build() -> Context:
             samples = self.samples.with_values(self.samples.values - self._surface.at_samples)
@@ -200,6 +208,12 @@ class Context:
             return Context(Kriging(samples, structures, self.krige.search), score_model=structures)
 
         return self._work.residuals.get(model, build), self._surface
+
+    def _without_normalizer(self) -> Context:
+        """The same samples and models, under the host's weights on the values themselves."""
+        other = copy.copy(self)
+        other.krige, other._work = without_normalizer(self.krige), _Work()
+        return other
 
     def trials(self, seed: int = 0) -> Trials:
         """The samples, each kriged without its own hole. Of more than 3,000, a draw.
@@ -286,7 +300,7 @@ class Context:
             edited = checks.as_finite(columns.pop("edited"), "The edited values", len(values))
             first = {"original": values, "edited": edited, "flagged": edited != values}
             columns = first | {"method": treatment.name} | columns
-            return treatment, pd.DataFrame(columns, self.samples.index)
+            return treatment, per_sample_table(self.samples, columns)
 
         return self._work.edits.get(id(treatment), table)[1].copy()
 
@@ -309,7 +323,9 @@ class Context:
 
     def fold(self, rows: ArrayLike, targets: Any = None) -> Context:
         """The context of some of the samples, with the same models, and by default targets."""
-        other = Context(self.krige.fold(rows), self._targets if targets is None else targets)
+        other = Context(self.krige.fold(rows), targets)
+        if targets is None:
+            other._targets = self._targets
         other._models = self._models.copy()
         other._labels, other._rows = self._labels, self._rows[np.asarray(rows)].ravel()
         return other

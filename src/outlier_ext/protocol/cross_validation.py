@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from outlier_ext.core import checks
 from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.errors import InputError, collected_notes
 from outlier_ext.grids.targets import Targets
 from outlier_ext.kriging.leaving_out import group_numbers, unit_left_out
 from outlier_ext.protocol.estimate import estimates
+from outlier_ext.protocol.splits import as_splits
 from outlier_ext.runtime.parallel import in_jobs
 
 if TYPE_CHECKING:
@@ -28,39 +28,41 @@ class Folds:
 
     words: str
     groups: Ints  # the samples that were left out together
-    predictions: Floats  # (samples, treatments)
+    rows: Ints  # every sample in order, and again for each further split that tests it
+    predictions: Floats  # (rows, treatments)
     failures: dict[int, InputError]  # by position, the treatments that some fold does not allow
 
 
 def in_folds(
     context: Context,
     treatments: Sequence[Treatment],
-    folds: int,
+    folds: Any,
     seed: int,
     n_jobs: int | None,
     targets: Targets | None = None,
 ) -> Folds:
-    """Deal the holes, or else the locations, into folds, and estimate each from the rest.
+    """Estimate each fold's samples from the rest. `folds` is as `compare` takes it.
 
     `targets` stand for the context's own in each fold.
     """
-    samples, leave_out = context.samples, unit_left_out(context.samples)
-    groups = group_numbers(samples, leave_out)
-    if not groups.any():
-        raise InputError("Cross-validation needs samples at two or more locations.")
-    count = min(checks.whole(folds, "folds", 2), groups.max() + 1)
-    fold = (checks.generator(seed, 2).permutation(groups.max() + 1) % count)[groups]
-    splits = [
-        (context.fold(fold != k, targets), treatments, samples.coords[fold == k])
-        for k in range(count)
+    samples = context.samples
+    groups = group_numbers(samples, unit_left_out(samples))
+    splits, words = as_splits(folds, samples, groups, seed)
+    jobs = [
+        (context.fold(split.training, targets), treatments, samples.coords[split.tested])
+        for split in splits
     ]
-    predictions = np.empty((len(samples), len(treatments)))
+    parts = []
     failures: dict[int, InputError] = {}
-    for k, (part, failed) in enumerate(in_jobs(_hidden, splits, n_jobs, "Cross-validating")):
-        predictions[fold == k] = part
+    for part, failed in in_jobs(_hidden, jobs, n_jobs, "Cross-validating"):
+        parts.append(part)
         failures |= failed
-    unit = "whole holes" if leave_out == "hole" else "samples"
-    return Folds(f"cross-validation in {count} folds of {unit}", groups, predictions, failures)
+    tested = np.concatenate([split.tested for split in splits])
+    untested = np.setdiff1d(np.arange(len(samples)), tested)
+    rows = np.r_[tested, untested]
+    predictions = np.vstack([*parts, np.full((len(untested), len(treatments)), np.nan)])
+    order = np.argsort(rows, kind="stable")
+    return Folds(f"cross-validation in {words}", groups, rows[order], predictions[order], failures)
 
 
 def _hidden(
@@ -101,7 +103,7 @@ class Reference:
 def cross_validated(
     context: Context,
     named: dict[str, Treatment],
-    folds: int,
+    folds: Any,
     seed: int,
     n_jobs: int | None,
     targets: Targets | None = None,
@@ -110,7 +112,13 @@ def cross_validated(
     samples, names = context.samples, list(named)
     found = in_folds(context, list(named.values()), folds, seed, n_jobs, targets)
     failures = {names[position]: error for position, error in sorted(found.failures.items())}
-    predictions = pd.DataFrame(found.predictions, samples.index, names).drop(columns=list(failures))
-    return Reference(
-        found.words, samples.values, samples.weights, predictions, found.groups
-    ), failures
+    rows = found.rows
+    predictions = pd.DataFrame(found.predictions, samples.index[rows], names)
+    reference = Reference(
+        found.words,
+        samples.values[rows],
+        samples.weights[rows],
+        predictions.drop(columns=list(failures)),
+        found.groups[rows],
+    )
+    return reference, failures

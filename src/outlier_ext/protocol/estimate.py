@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -33,7 +33,7 @@ class Estimate:
         NaN where a target has too few neighbours.
     variance : numpy.ndarray
         The kriging variance. It is that of the plain kriging, unless the treatment solves
-        another system for the grades.
+        another system for the grades. Under a host's normalizer it is of the normalized values.
     untreated : numpy.ndarray
         The plain estimate.
     treatment : Treatment or None
@@ -70,7 +70,7 @@ class Estimate:
     def __repr__(self) -> str:
         name = f"{self.treatment.name}: " if self.treatment else ""
         return (
-            f"Estimate({name}{len(self.values):,} targets, metal change {self.metal_change:+.1%}, "
+            f"Estimate({name}{self.values.size:,} targets, metal change {self.metal_change:+.1%}, "
             f"{self.unestimated:,} not estimated, {self.negative:,} negative)"
         )
 
@@ -112,6 +112,17 @@ def estimates(
         Estimate(values[position], variances.get(position, variances[0]), values[0], each, tonnes)
         for position, each in enumerate(treatments, 1)
     ]
+
+
+def reshaped(result: Estimate, shape: tuple[int, ...]) -> Estimate:
+    """The same estimate, laid out on a host's mesh."""
+    return replace(
+        result,
+        values=result.values.reshape(shape),
+        variance=result.variance.reshape(shape),
+        untreated=result.untreated.reshape(shape),
+        tonnes=None if result.tonnes is None else result.tonnes.reshape(shape),
+    )
 
 
 def warn_of_gaps(context: Context, result: Estimate) -> None:

@@ -14,9 +14,11 @@ from numpy.typing import ArrayLike
 from outlier_ext.core.errors import InputError
 from outlier_ext.detection.cutting import cap_removing
 from outlier_ext.grids.targets import Blocks
+from outlier_ext.hosts.normalizer import warn_of_medians
+from outlier_ext.hosts.positions import on_mesh
 from outlier_ext.protocol.chunk import Estimator
 from outlier_ext.protocol.context import Context
-from outlier_ext.protocol.estimate import Estimate, estimates, warn_of_gaps
+from outlier_ext.protocol.estimate import Estimate, estimates, reshaped, warn_of_gaps
 
 
 class Treatment(ABC):
@@ -48,6 +50,7 @@ class Treatment(ABC):
         *,
         n_jobs: int | None = None,
         ext_drift: Any = None,
+        mesh_type: str = "unstructured",
     ) -> Estimate:
         """Krige the targets with this treatment, chunk by chunk.
 
@@ -60,15 +63,21 @@ class Treatment(ABC):
             Spread the chunks over this many joblib workers. By default threads do the work here.
         ext_drift : array_like or callable, optional
             A host's external drift at the targets, as in `kriging_weights`.
+        mesh_type : {"unstructured", "structured"}
+            As in GSTools. With ``"structured"`` the targets are the nodes along each axis,
+            ``[x, y]``, and results are shaped as its field is.
 
         Returns
         -------
         Estimate
         """
+        targets, shape = on_mesh(targets, mesh_type)
         context = Context(krige, targets, ext_drift=ext_drift)
         (result,) = estimates(context, [self], context.targets, n_jobs)
         warn_of_gaps(context, result)
-        return result
+        if not isinstance(self, ValueTreatment) and result.metal_change > 0:
+            warn_of_medians(context.krige)
+        return reshaped(result, shape)
 
 
 class ValueTreatment(Treatment):
@@ -84,7 +93,12 @@ class ValueTreatment(Treatment):
         return lambda chunk: chunk.weights.apply(edited)
 
     def edit(
-        self, krige: Any, targets: ArrayLike | Blocks | None = None, *, ext_drift: Any = None
+        self,
+        krige: Any,
+        targets: ArrayLike | Blocks | None = None,
+        *,
+        ext_drift: Any = None,
+        mesh_type: str = "unstructured",
     ) -> pd.DataFrame:
         """List what the treatment does to each sample, and why.
 
@@ -95,6 +109,8 @@ class ValueTreatment(Treatment):
             Needed by the treatments that are calibrated on blocks.
         ext_drift : array_like or callable, optional
             A host's external drift at the targets, as in `kriging_weights`.
+        mesh_type : str
+            As in `estimate`.
 
         Returns
         -------
@@ -102,13 +118,18 @@ class ValueTreatment(Treatment):
             One row for each sample: ``original``, ``edited``, ``flagged``, ``method``, and the
             method's own figures.
         """
-        return Context(krige, targets, ext_drift=ext_drift).edits(self)
+        return Context(krige, on_mesh(targets, mesh_type)[0], ext_drift=ext_drift).edits(self)
 
     def equivalent_cap(
-        self, krige: Any, targets: ArrayLike | Blocks | None = None, *, ext_drift: Any = None
+        self,
+        krige: Any,
+        targets: ArrayLike | Blocks | None = None,
+        *,
+        ext_drift: Any = None,
+        mesh_type: str = "unstructured",
     ) -> float:
         """The single cap that removes as much metal from the weighted samples as the edits do."""
-        context = Context(krige, targets, ext_drift=ext_drift)
+        context = Context(krige, on_mesh(targets, mesh_type)[0], ext_drift=ext_drift)
         lowered = context.samples.values - context.edits(self)["edited"].to_numpy()
         return cap_removing(context.distribution, context.distribution.weights @ lowered)
 

@@ -13,6 +13,7 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, numbers, warn
 from outlier_ext.covariance.models import covariance, main_axes, practical_range
+from outlier_ext.hosts.normalizer import ChangedValues, without_normalizer
 from outlier_ext.kriging.leaving_out import group_numbers, unit_left_out
 from outlier_ext.kriging.search import Search, unit_ball
 from outlier_ext.kriging.source import refuse_features
@@ -97,8 +98,9 @@ class HighYield(AboveThreshold, Treatment):
             for grade, ball in balls:
                 beyond = True if ball is None else np.sum((lags @ ball.T) ** 2, axis=1) > 1
                 most = np.where(beyond, np.minimum(most, grade), most)
-            cut = entries.data * (grades - most)
-            return chunk.untreated - np.bincount(entries.row, cut, len(chunk.untreated))
+            cut = most < grades
+            changes = entries.row[cut], high[entries.col[cut]], most[cut]
+            return ChangedValues(chunk.weights, values, *changes).together()
 
         if self.mode == "clamp":
             return clamp
@@ -147,7 +149,7 @@ def _to_unit_ball(context: Context, reach: Search) -> Floats:
     refuse_features(context.krige, "HighYield", "metric")
     model = gs.Exponential(dim=context.samples.dim)
     if isinstance(reach.radius, tuple) and reach.angles is None:
-        model = context.krige.local("HighYield without angles=").structures[0]
+        model = without_normalizer(context.krige).local("HighYield without angles=").structures[0]
     return unit_ball(reach, model)
 
 

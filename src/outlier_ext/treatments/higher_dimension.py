@@ -15,6 +15,7 @@ from outlier_ext.core.errors import warn
 from outlier_ext.covariance.models import practical_range
 from outlier_ext.detection.volumes import Volumes
 from outlier_ext.grids.targets import take, tonnes_of
+from outlier_ext.hosts.normalizer import without_normalizer
 from outlier_ext.kriging.source import chunks
 from outlier_ext.kriging.weights import KrigingWeights
 from outlier_ext.protocol.calibration import (
@@ -90,7 +91,8 @@ class HigherDimension(CalibratedBySimulation):
 
 
 def _out_of_range(context: Context) -> float:
-    return 3 * max(map(practical_range, context.krige.local("HigherDimension").structures))
+    structures = without_normalizer(context.krige).local("HigherDimension").structures
+    return 3 * max(map(practical_range, structures))
 
 
 class _Moves:
@@ -98,6 +100,7 @@ class _Moves:
 
     def __init__(self, context: Context, volumes: Volumes, seed: int) -> None:
         self.context, self.volumes = context, volumes
+        self.krige = without_normalizer(context.krige)  # as the volumes are
         self.scales, self.offsets = np.ones(len(volumes.rows)), np.zeros(len(volumes.rows))
         chosen = representatives(volumes.labels, seed)
         self.thinned = replace(volumes, labels=np.where(chosen, volumes.labels, -1))
@@ -114,7 +117,7 @@ class _Moves:
             self.offsets = known - self.scales * self.thinned.means(kriged)
 
     def _solved(self, rows: Ints, distances: Floats) -> Iterator[tuple[Ints, KrigingWeights]]:
-        krige, lifts = self.context.krige, np.zeros(len(self.context.samples))
+        krige, lifts = self.krige, np.zeros(len(self.context.samples))
         lifts[self.volumes.rows] = distances
         for part in chunks(krige, len(rows)):
             targets = take(self.context.targets, rows[part])
@@ -192,7 +195,7 @@ class _Moves:
         context, moved, metal, owners = self.context, np.flatnonzero(distances), [], []
         for part, after in self._solved(rows, distances):
             targets, values = take(context.targets, part), context.samples.values
-            before = context.krige.weights(targets)
+            before = self.krige.weights(targets)
             changes = abs(after.matrix - before.matrix)[:, self.volumes.rows[moved]]
             metal.append(tonnes_of(targets) * (after.apply(values) - before.apply(values)))
             owners.append(moved[np.asarray(changes.argmax(axis=1)).ravel()])

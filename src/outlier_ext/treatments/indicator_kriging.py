@@ -15,6 +15,7 @@ from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
 from outlier_ext.covariance.models import Model
 from outlier_ext.grids.targets import Blocks, Targets, centers_of
+from outlier_ext.hosts.positions import on_mesh
 from outlier_ext.kriging.source import chunks, refuse_features
 from outlier_ext.protocol.chunk import Estimator
 from outlier_ext.protocol.context import Context
@@ -70,7 +71,14 @@ class IndicatorKriging(Treatment):
             chunk.weights.estimated, chances(chunk.targets) @ means, np.nan
         )
 
-    def exceedance(self, krige: Any, targets: ArrayLike | Blocks, cutoff: float) -> Floats:
+    def exceedance(
+        self,
+        krige: Any,
+        targets: ArrayLike | Blocks,
+        cutoff: float,
+        *,
+        mesh_type: str = "unstructured",
+    ) -> Floats:
         """The probability that the grade at a point is above a cutoff.
 
         Within a class, grades are spread as the weighted samples of that class are. Past the
@@ -82,12 +90,15 @@ class IndicatorKriging(Treatment):
         targets : array_like of shape (m, d), Grid or BlockModel
             Points, or the centres of blocks.
         cutoff : float
+        mesh_type : str
+            As in `estimate`.
 
         Returns
         -------
         numpy.ndarray
             The histogram's own probability where no sample is in reach.
         """
+        targets, shape = on_mesh(targets, mesh_type)
         context = Context(krige, targets)
         grades, points = context.distribution, centers_of(context.targets)
         classes, chances = self._classes(context)
@@ -99,7 +110,7 @@ class IndicatorKriging(Treatment):
             in_tail = ndtr(-score_of(cutoff, *table_with_tail(transform)))
             above[-1] = in_tail / grades.weights[classes == classes.max()].sum()
         parts = [chances(points[part]) @ above for part in chunks(context.krige, len(points))]
-        return np.concatenate([[], *parts]).clip(0, 1)
+        return np.concatenate([[], *parts]).clip(0, 1).reshape(shape)
 
     def _classes(self, context: Context) -> tuple[np.ndarray, Callable[[Targets], Floats]]:
         """Each sample's class, and a function from targets to the classes' probabilities."""

@@ -16,6 +16,7 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.covariance.models import Model
 from outlier_ext.grids.targets import Blocks, centers_of, coarsened
+from outlier_ext.hosts.positions import on_mesh
 from outlier_ext.kriging.source import chunks
 from outlier_ext.kriging.weights import KrigingWeights
 from outlier_ext.protocol.chunk import Chunk, Estimator
@@ -69,7 +70,13 @@ class MultiGaussian(Treatment):
         return estimate
 
     def exceedance(
-        self, krige: Any, targets: ArrayLike | Blocks, cutoff: float, *, ext_drift: Any = None
+        self,
+        krige: Any,
+        targets: ArrayLike | Blocks,
+        cutoff: float,
+        *,
+        ext_drift: Any = None,
+        mesh_type: str = "unstructured",
     ) -> Floats:
         """The probability that the grade at a point is above a cutoff.
 
@@ -84,12 +91,15 @@ class MultiGaussian(Treatment):
         cutoff : float
         ext_drift : array_like or callable, optional
             A host's external drift at the targets, as in `kriging_weights`.
+        mesh_type : str
+            As in `estimate`.
 
         Returns
         -------
         numpy.ndarray
             The histogram's own probability where no sample is in reach.
         """
+        targets, shape = on_mesh(targets, mesh_type)
         given = Context(krige, targets, ext_drift=ext_drift)
         context, surface = given.residuals(self.model, "MultiGaussian")
         kriging, points = context.score_kriging(self.model), centers_of(given.targets)
@@ -103,7 +113,7 @@ class MultiGaussian(Treatment):
                 chances[part] = np.where(
                     deviation > 0, ndtr((mean - level) / deviation), mean > level
                 )
-        return chances
+        return chances.reshape(shape)
 
 
 def _conditional_mean_at(context: Context, model: Model | None) -> Callable[[Floats], Floats]:

@@ -10,6 +10,7 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.covariance.models import Model
 from outlier_ext.detection.cutting import cv_bend
+from outlier_ext.hosts.normalizer import without_normalizer
 from outlier_ext.kriging.source import refuse_features
 from outlier_ext.protocol.chunk import Chunk, Estimator
 from outlier_ext.protocol.context import Context
@@ -53,7 +54,10 @@ class ParkerIndicator(AboveThreshold, Treatment):
         )
         logs = Distribution(np.log(grades.values[high]), grades.weights[high])
         rich, low = np.exp(logs.mean + logs.variance / 2), context.samples.select(~high)
-        poor, indicator = context.krige.ordinary().with_samples(low), high.astype(float)
+        poor, indicator = (
+            without_normalizer(context.krige).ordinary().with_samples(low),
+            high.astype(float),
+        )
         share = context.kriging_of(indicator, self.indicator_model, key=(ParkerIndicator, *given))
 
         def estimate(chunk: Chunk) -> Floats:

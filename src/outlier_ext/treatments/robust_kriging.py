@@ -10,7 +10,8 @@ from scipy import sparse
 
 from outlier_ext.core.checks import Floats
 from outlier_ext.hosts.mean_surface import MeanSurface
-from outlier_ext.kriging.leaving_out import left_out_in_chunks, warn_of_untested
+from outlier_ext.hosts.normalizer import of_normalized_values
+from outlier_ext.kriging.leaving_out import left_out_in_chunks, warn_of_untested, warn_of_wrong_sill
 from outlier_ext.kriging.weights import entry_rows, row_sums
 from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.deviations import BeyondDeviations, calibrated_c, on_tails
@@ -22,7 +23,8 @@ class RobustKriging(BeyondDeviations, ValueTreatment):
     """Clip each value to within c kriging deviations of the weighted median of its neighbours.
 
     The deviations come from the kriging's model, which must therefore be in data units. Under a
-    host's drift or trend, the median is that of the residuals, with the drift put back.
+    host's drift or trend, the median is that of the residuals, with the drift put back. Under a
+    normalizer it is the normalized values that are clipped, and the deviations are theirs.
 
     Parameters
     ----------
@@ -41,21 +43,27 @@ class RobustKriging(BeyondDeviations, ValueTreatment):
 
     def new_values(self, context: Context) -> dict[str, Any]:
         """The clipped grades, with the ``median``, the ``deviation`` and ``c``."""
-        values, trend = context.samples.values, MeanSurface(context.krige).at_samples
-        parts = left_out_in_chunks(context.krige.ordinary(), self.leave_out)
-        found = [(_medians(part.matrix, values - trend), part.variance) for part in parts]
-        median, variance = np.hstack(found)
+        krige, transform = of_normalized_values(context.krige)
+        original, values = context.samples.values, krige.samples.values
+        trend = MeanSurface(krige).at_samples
+        found = [
+            (_medians(part.matrix, values - trend), part.apply(values), part.variance)
+            for part in left_out_in_chunks(krige.ordinary(), self.leave_out)
+        ]
+        median, estimate, variance = np.hstack(found)
         median += trend
         warn_of_untested(context.samples, median)
+        warn_of_wrong_sill(values - estimate, variance, "RobustKriging")
         deviation = np.sqrt(variance)
 
         def edit(c: float) -> Floats:
             # fmin and fmax leave a sample with no neighbours as it is.
             clipped = np.fmax(np.fmin(values, median + c * deviation), median - c * deviation)
-            return on_tails(self.tail, values, clipped)
+            edited = np.where(clipped == values, original, transform.back(clipped))
+            return on_tails(self.tail, original, edited)
 
         c = calibrated_c(self, context, edit)
-        return {"edited": edit(c), "median": median, "deviation": deviation, "c": c}
+        return {"edited": edit(c), "median": transform.back(median), "deviation": deviation, "c": c}
 
 
 def _medians(matrix: sparse.csr_matrix, values: Floats) -> Floats:

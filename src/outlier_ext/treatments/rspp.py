@@ -14,6 +14,7 @@ from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError, warn
 from outlier_ext.declustering.cells import cell_weights
 from outlier_ext.grids.targets import point_count
+from outlier_ext.kriging.source import refuse_features
 from outlier_ext.kriging.weights import row_sums
 from outlier_ext.protocol.chunk import Chunk, Estimator
 from outlier_ext.protocol.context import Context
@@ -123,6 +124,8 @@ class RSPP(Treatment):
         factors = counts[bins] / counts.max()
         if (factors == 1).all():
             return lambda chunk: chunk.untreated
+        # Shrinking the weights of logarithms would give a map that depends on the units.
+        refuse_features(context.krige, "RSPP", "normalizer")
         values, renormalize = samples.values, self.renormalize
         if (spread := np.std(cell_weights(samples, context.spacing))) > _CLUSTERED:
             warn(

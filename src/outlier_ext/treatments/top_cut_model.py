@@ -8,6 +8,7 @@ import numpy as np
 
 from outlier_ext.core.checks import Floats
 from outlier_ext.covariance.models import Model
+from outlier_ext.hosts.normalizer import without_normalizer
 from outlier_ext.kriging.source import Source
 from outlier_ext.protocol.chunk import Chunk, Estimator
 from outlier_ext.protocol.context import Context
@@ -69,7 +70,7 @@ class TopCutModel(AboveThreshold, Treatment):
                 part,
             )
             if np.ptp(part[context.distribution.weights > 0])
-            else (context.krige.ordinary(), part)
+            else (without_normalizer(context.krige).ordinary(), part)
             for (name, model), part in zip(models.items(), parts.T, strict=True)
         ]
 

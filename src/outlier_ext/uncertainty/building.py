@@ -12,6 +12,7 @@ from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.covariance.models import Model
 from outlier_ext.grids.targets import Targets, centers_of, has_volume, take, tonnes_of
 from outlier_ext.hosts.mean_surface import MeanSurface
+from outlier_ext.hosts.normalizer import without_normalizer
 from outlier_ext.kriging.source import chunks
 from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.estimate import Estimate
@@ -85,7 +86,11 @@ def laws_of(treated: Treated, targets: Targets, estimate: Estimate) -> tuple[Law
     context, surface = given.residuals(treated.model, "A conditional distribution")
     anamorphosis = Anamorphosis(context.normal_scores, treated.ceiling if surface.flat else np.inf)
     trials, tried = given.trials(treated.seed), treated.left_out
-    if tried is None:
+    of_the_mean = isinstance(estimate.treatment, Stack | MultiGaussian)
+    if tried is None and of_the_mean and "normalizer" in given.krige.features:
+        # The host's own estimates are medians, and would not stand for this treatment's.
+        tried = trials.weights_by(without_normalizer(given.krige)).apply(given.samples.values)
+    elif tried is None:
         tried = trials.weights.apply(given.samples.values)
     kriging = ScoreKriging(context, treated.model, trials, given.normal_scores, anamorphosis)
     left_out = kriging.left_out(tried, surface.at_samples[trials.rows])

@@ -13,10 +13,12 @@ from numpy.typing import ArrayLike
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Bools, Floats
 from outlier_ext.core.errors import InputError, warn
-from outlier_ext.grids.targets import Blocks, tonnes_of
+from outlier_ext.grids.targets import Blocks, has_volume, tonnes_of
+from outlier_ext.hosts.normalizer import warn_of_medians
+from outlier_ext.hosts.positions import on_mesh
 from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.estimate import Estimate, estimates
-from outlier_ext.protocol.treatment import Treatment
+from outlier_ext.protocol.treatment import Treatment, ValueTreatment
 from outlier_ext.runtime.parallel import spans
 from outlier_ext.treatments.stack.mixture import Stack
 from outlier_ext.uncertainty.building import laws_about
@@ -31,6 +33,7 @@ def conditional_distribution(
     *,
     seed: int = 0,
     ext_drift: Any = None,
+    mesh_type: str = "unstructured",
 ) -> ConditionalDistribution:
     """Find the distribution of the true grade at each point, or of each block's mean grade.
 
@@ -51,6 +54,8 @@ def conditional_distribution(
         Of the default `Stack`, and of the samples to leave out where there are over 3,000.
     ext_drift : array_like or callable, optional
         A host's external drift at the targets, as in `kriging_weights`.
+    mesh_type : str
+        As in `Treatment.estimate`.
 
     Returns
     -------
@@ -75,6 +80,7 @@ def conditional_distribution(
         raise InputError(
             f"treatment must be one treatment, such as ox.Cap(quantile=0.99); got {treatment!r}."
         )
+    targets, shape = on_mesh(targets, mesh_type)
     context = Context(krige, targets, ext_drift=ext_drift)
     (estimate,) = estimates(context, [treatment], context.targets)
     if estimate.unestimated:
@@ -82,14 +88,18 @@ def conditional_distribution(
             f"{estimate.unestimated:,} of {len(estimate.values):,} targets have too few "
             "neighbours. They are NaN, and left out of the tonnage."
         )
-    return distribution_about(context, estimate, seed)
+    if isinstance(treatment, ValueTreatment) and has_volume(context.targets):
+        warn_of_medians(context.krige)
+    return distribution_about(context, estimate, seed, shape)
 
 
-def distribution_about(context: Context, estimate: Estimate, seed: int) -> ConditionalDistribution:
+def distribution_about(
+    context: Context, estimate: Estimate, seed: int, shape: tuple[int, ...] = (-1,)
+) -> ConditionalDistribution:
     """The distribution that goes with an estimate of the context's targets."""
     laws, coverage = laws_about(context, estimate, seed)
     estimated = ~np.isnan(estimate.values)
-    return ConditionalDistribution(laws, estimated, tonnes_of(context.targets), coverage)
+    return ConditionalDistribution(laws, estimated, tonnes_of(context.targets), coverage, shape)
 
 
 def without_doubt(grades: Floats, blocks: Blocks) -> ConditionalDistribution:
@@ -109,9 +119,15 @@ class ConditionalDistribution:
     """
 
     def __init__(
-        self, laws: Laws, estimated: Bools, tonnes: Floats, coverage: pd.DataFrame
+        self,
+        laws: Laws,
+        estimated: Bools,
+        tonnes: Floats,
+        coverage: pd.DataFrame,
+        shape: tuple[int, ...] = (-1,),
     ) -> None:
         self._laws, self._estimated, self._tonnes = laws, estimated, tonnes
+        self._shape = estimated.reshape(shape).shape  # of a host's mesh
         self.coverage = coverage
 
     def __len__(self) -> int:
@@ -129,7 +145,7 @@ class ConditionalDistribution:
     @cached_property
     def mean(self) -> Floats:
         """The mean grade of each target."""
-        return np.where(self._estimated, self._laws.means(), np.nan)
+        return np.where(self._estimated, self._laws.means(), np.nan).reshape(self._shape)
 
     def quantile(self, p: ArrayLike) -> Floats:
         """The grade that each target is at or below with probability `p`.
@@ -192,7 +208,7 @@ class ConditionalDistribution:
         for part in spans(len(self), TARGETS_AT_ONCE):
             result[part] = function(self._laws.select(part), np.atleast_1d(given))
         result[~self._estimated] = np.nan
-        return result if given.ndim else result[:, 0]
+        return result.reshape(self._shape + given.shape)
 
 
 def _numbers(given: ArrayLike, name: str) -> Floats:

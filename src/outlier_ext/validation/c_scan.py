@@ -56,9 +56,12 @@ def c_scan(
     found = compare(krige, targets, tried, truth=truth, cutoffs=cutoffs, **options)
     known = as_kriging(krige).samples if truth is None else truth
     if isinstance(known, Samples):
-        values, weights = known.values, known.weights
+        rows = np.arange(len(known))
+        if len(found.predictions) > len(known):  # Some were tested by several splits.
+            rows = known.index.get_indexer_for(found.predictions.index)
+        values, weights = known.values[rows], known.weights[rows]
     else:
-        values, weights = checks.as_column(known, "truth"), np.ones(len(found.predictions))
+        values, weights = checks.as_floats(known, "truth").ravel(), np.ones(len(found.predictions))
     used = found.predictions.notna().all(axis=1).to_numpy() & ~np.isnan(values)
     wrong = found.misclassified.reset_index("cutoff").groupby("treatment", sort=False).head(1)
     deviation = found.table["mae"] / np.average(values[used], weights=weights[used])

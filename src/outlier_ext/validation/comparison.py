@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,12 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, warn
 from outlier_ext.grids.targets import Blocks, tonnes_of
+from outlier_ext.hosts.normalizer import warn_of_medians
+from outlier_ext.hosts.positions import on_mesh
 from outlier_ext.kriging.leaving_out import group_numbers, unit_left_out
 from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.cross_validation import Reference, cross_validated
-from outlier_ext.protocol.estimate import Estimate, estimates
+from outlier_ext.protocol.estimate import Estimate, estimates, reshaped
 from outlier_ext.protocol.treatment import Treatment, by_name
 from outlier_ext.samples.distribution import Distribution
 from outlier_ext.samples.samples import Samples
@@ -80,10 +82,11 @@ def compare(
     *,
     truth: ArrayLike | Samples | None = None,
     cutoffs: ArrayLike | None = None,
-    folds: int = 10,
+    folds: Any = 10,
     seed: int = 0,
     n_jobs: int | None = None,
     ext_drift: Any = None,
+    mesh_type: str = "unstructured",
 ) -> Comparison:
     """Apply treatments to one kriging, which they share, and measure each against a reference.
 
@@ -100,20 +103,29 @@ def compare(
         The true value of each target, with NaN where it is not known; or held-out samples.
     cutoffs : array_like, optional
         Grades that part ore from waste. By default the samples' 50th, 75th and 90th percentiles.
-    folds, seed : int
+    folds : int, splitter, pairs of rows, or array_like
+        So many folds; a scikit-learn splitter, which gets the holes, or else the locations, as its
+        groups; pairs of training and test positions; or each sample's fold. A sample that several
+        splits test counts once in each.
+    seed : int
     n_jobs : int, optional
         Spread chunks and folds over this many joblib workers.
     ext_drift : array_like or callable, optional
         A host's external drift at the targets, as in `kriging_weights`. Held-out samples need a
         function.
+    mesh_type : str
+        As in `Treatment.estimate`.
 
     Returns
     -------
     Comparison
     """
+    targets, shape = on_mesh(targets, mesh_type)
     context, named = Context(krige, targets, ext_drift=ext_drift), by_name(treatments)
+    warn_of_medians(context.krige)
     listed, levels, known = list(named.values()), as_cutoffs(cutoffs, context.distribution), None
     if truth is not None and not isinstance(truth, Samples):
+        truth = np.ravel(truth) if np.shape(truth) == shape else truth
         known = checks.as_column(truth, "truth", len(context.targets))
         checks.refuse_rows(np.isinf(known), "truth is infinite", "Make it NaN where it is unknown.")
     results = dict(zip(named, estimates(context, listed, context.targets, n_jobs), strict=True))
@@ -132,7 +144,9 @@ def compare(
         reference, failures = cross_validated(context, named, folds, seed, n_jobs)
         for name, error in failures.items():
             raise InputError(f"{name} fails on part of the data. {error}")
-    return tabulated(results, reference, levels, seed, known)
+    comparison = tabulated(results, reference, levels, seed, known)
+    shaped = {name: reshaped(result, shape) for name, result in results.items()}
+    return replace(comparison, estimates=shaped)
 
 
 def as_cutoffs(cutoffs: Any, grades: Distribution) -> Floats:
