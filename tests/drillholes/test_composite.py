@@ -91,8 +91,14 @@ ROWS = st.tuples(
 )
 
 
-@given(st.lists(ROWS, min_size=1, max_size=25), st.floats(0.2, 30), st.randoms(), st.booleans())
-def test_length_times_grade_is_kept(rows, length, random, zero):
+@given(
+    st.lists(ROWS, min_size=1, max_size=25),
+    st.floats(0.2, 30),
+    st.randoms(),
+    st.booleans(),
+    st.booleans(),
+)
+def test_length_times_grade_is_kept(rows, length, random, zero, merge):
     depth, assays = {"A": 0.0, "B": 1234.5}, [("C", 0, 1, 1.0, "p")]
     for hole, gap, size, grade, rock in rows:
         top = depth[hole] + gap
@@ -101,7 +107,8 @@ def test_length_times_grade_is_kept(rows, length, random, zero):
     random.shuffle(assays)
     before = table(*assays)
     before["length"] = before["to"] - before["from"]
-    after = ox.composite(before, length, ["Au"], "Rock", unassayed="zero" if zero else "skip")
+    options = {"unassayed": "zero" if zero else "skip", "merge_shorter": length / 2 if merge else 0}
+    after = ox.composite(before, length, ["Au"], "Rock", **options)
 
     def totals(frame):
         frame = frame.dropna().assign(metal=frame["length"] * frame["Au"])
@@ -110,7 +117,7 @@ def test_length_times_grade_is_kept(rows, length, random, zero):
     expected, found = totals(before).align(totals(after), fill_value=0)
     assert_allclose(found["metal"], expected["metal"], rtol=1e-9, atol=1e-200)
     assert zero or np.allclose(found["length"], expected["length"], rtol=1e-9, atol=0)
-    assert (after["to"] - after["from"]).max() <= length * (1 + 1e-8)
+    assert merge or (after["to"] - after["from"]).max() <= length * (1 + 1e-8)
     assert after["Au"].max() <= before["Au"].max()
     for hole, top, base, rock in after[["hole", "from", "to", "Rock"]].to_numpy():
         inside = (before["from"] < base - 2e-3) & (before["to"] > top + 2e-3)
@@ -123,3 +130,37 @@ def test_wolfpass_keeps_its_metal():
     raw = pd.read_csv(paths[0]).replace({"NS": 0, "<0.005": 0.0025, "<0.01": 0.005})
     metal = (raw["TO"] - raw["FROM"]) @ raw["AU_gpt"].astype(float)
     assert found["length"] @ found["AU_gpt"] == pytest.approx(metal, rel=1e-12)
+
+
+def test_a_short_remainder_joins_the_composite_before_it_in_its_own_domain():
+    assays = table(
+        ("A", 0, 4, 1, "p"), ("A", 4, 4.5, 11, "p"), ("A", 4.5, 5, 7, "q"), ("A", 5, 8, 2, "p")
+    )
+    found = ox.composite(assays, 2, "Au", "Rock", merge_shorter=1)
+    expected = [[0, 2, 2, 1], [2, 4.5, 2.5, 3], [4.5, 5, 0.5, 7], [5, 7, 2, 2], [7, 8, 1, 2]]
+    assert_allclose(listed(found), expected)
+    beyond_a_gap = table(("A", 0, 2, 1), ("A", 9, 9.5, 5))
+    assert len(ox.composite(beyond_a_gap, 2, "Au", merge_shorter=1)) == 2
+    with pytest.raises(ox.InputError, match="merge_shorter must be .* at most 2"):
+        ox.composite(assays, 2, "Au", merge_shorter=3)
+
+
+@pytest.mark.parametrize("below", ["Lode", "Halo"])
+def test_a_gap_dilutes_no_domain(below):
+    assays = table(("A", 0, 2, 10, "Lode"), ("A", 42, 44, 1, below))
+    found = ox.composite(assays, 50, "Au", "Rock", unassayed="zero")
+    assert found[["length", "Au", "Rock"]].to_numpy().tolist() == [
+        [2, 10, "Lode"],
+        [40, 0, "(blank)"],
+        [2, 1, below],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("faulty", "zeros"),
+    [((4, 2), 0), ((2, np.nan), 0), ((np.nan, np.nan), 0), ((1, 4), 2), ((20, 19), 4)],
+)
+def test_a_skipped_assay_is_no_zero(faulty, zeros):
+    assays = table(("A", 0, 2, 10), ("A", *faulty, 9), ("A", 6, 8, 10))
+    found = ox.composite(assays, 50, "Au", unassayed="zero", faults="skip")
+    assert_allclose(listed(found), [[0, 8, 4 + zeros, 40 / (4 + zeros)]])

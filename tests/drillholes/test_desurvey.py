@@ -178,3 +178,72 @@ def test_collars_in_degrees_are_projected(located):
     table = located(collars="BHID,Lon,Lat,RL\nA,27,65,100\nB,27,65.001,100\n", surveys=None)
     assert_allclose(table["x"], 500_000, atol=1e-6)  # The meridian of UTM zone 35
     assert table["y"][1] - table["y"][0] == pytest.approx(111.45, abs=0.05)
+
+
+def with_dips(dips, title="Dip", depth="At", **options):
+    """The rise of the middle of each hole's one sample, of 20, and what is said of the holes."""
+    holes = pd.DataFrame({"hole": [f"H{k}" for k in range(len(dips))]})
+    table = ox.desurvey(
+        holes.assign(From=0, To=20),
+        holes.assign(x=10 * holes.index, y=0, z=0),
+        holes.assign(**{depth: 0, "Azi": 90, title: dips}),
+        **options,
+    )
+    return table["z"].to_numpy(), " ".join(table.attrs["notes"])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_trenches_do_not_say_which_way_is_down(sign):
+    dips = np.array([3] * 18 + [-60] * 2)
+    rises, notes = with_dips(sign * dips)
+    assert_allclose(rises, 10 * np.sin(np.radians(dips)))
+    assert "18 that are nearly level have no say" in notes and "goes up" not in notes
+
+
+def test_holes_that_go_up_are_named():
+    with pytest.warns(ox.DataWarning, match="1 hole goes up, and ends above every collar: H0"):
+        assert with_dips([60] + [-60] * 11)[0][0] > 0
+    assert "Each of 3 holes goes up" in with_dips([-60] * 3, down="positive")[1]
+
+
+def test_all_holes_can_go_down_whatever_their_sign():
+    with pytest.raises(ox.InputError, match="or to either if all the holes go down"):
+        with_dips([30, -30, 90, -90])
+    assert_allclose(with_dips([30, -30, 90, -90], down="either")[0], [-5, -5, -10, -10])
+
+
+@pytest.mark.parametrize(
+    ("dips", "depth"), [([60, 60], "MD"), ([0, 30, 60], "Depth"), ([60, 95], "Depth")]
+)
+def test_inclinations_that_may_be_from_the_vertical_need_an_answer(dips, depth):
+    with pytest.raises(ox.InputError, match="Set down to zero if it is from the vertical"):
+        with_dips(dips, "INC", depth, faults="skip")
+    rises = with_dips(dips, "INC", depth, down="zero")[0]
+    assert_allclose(rises, -10 * np.cos(np.radians(dips)))
+
+
+def test_a_well_that_builds_from_the_vertical_is_not_read_as_level(located):
+    with pytest.raises(ox.InputError, match="Set down to zero"):
+        located(surveys="BHID,MD,INC,AZI\nA,0,0,90\nA,15,30,90\nA,30,60,90\n")
+
+
+def test_other_doubtful_dips_are_read_with_a_warning():
+    with pytest.warns(ox.DataWarning, match="Inclination is taken as degrees below the horizontal"):
+        assert_allclose(with_dips([30, 90], "Inclination")[0], [-5, -10])
+    assert "Every dip is 0" in with_dips([0, 0])[1]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"surveys": SURVEYS.replace("-90", "-90.000002")},
+        {"surveys": SURVEYS.replace("-", "").replace("0,0,90", "0,,90.000002")},
+        {"surveys": SURVEYS.replace("B,0,0", "B,-0.00001,360.00003")},
+        {"surveys": SURVEYS + "A,0,90.00001,-30\nB,0,180,-90\n"},
+        {"surveys": "Hole,MD,Azi,Inc\nA,0,90,60\nB,0,0,-0.000001\n", "down": "zero"},
+        {"assays": ASSAYS.replace("B,0,", "B,-1e-12,")},
+        {"collars": COLLARS + "A,1000.004,2000,99.999\n"},
+    ],
+)
+def test_rounding_is_no_fault(located, change):
+    assert_allclose(located(**change)[XYZ], RIGHT, atol=1e-6)

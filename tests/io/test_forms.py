@@ -1,5 +1,8 @@
 """A clean table, saved again as people save it, gives the same samples and the same top-cuts."""
 
+import io
+from contextlib import redirect_stdout
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -109,34 +112,41 @@ def workbook(path, rows):
     book.save(path)
 
 
-def is_the_clean_table(path, capsys):
+def printed_caps(path):
+    with redirect_stdout(io.StringIO()) as printed:
+        assert main(["topcut", str(path), "--value", "Au"]) == 0
+    return printed.getvalue().split("\n\n")[1]
+
+
+@pytest.fixture(scope="module")
+def clean_caps(tmp_path_factory):
+    path = tmp_path_factory.mktemp("clean") / "clean.csv"
+    path.write_text(CSV, "utf-8")
+    return printed_caps(path)
+
+
+def is_the_clean_table(path, clean_caps):
     samples = ox.read_samples(path, "Au")
     assert_array_equal(np.c_[samples.coords, samples.values], CLEAN[["X", "Y", "Au"]])
     assert list(samples.holes) == list(CLEAN["BHID"])
-    clean = path.with_name("clean.csv")
-    clean.write_text(CSV, "utf-8")
-    printed = []
-    for each in (path, clean):
-        assert main(["topcut", str(each), "--value", "Au"]) == 0
-        printed.append(capsys.readouterr().out.split("\n\n")[1])
-    assert printed[0] == printed[1] and "P99" in printed[0]
+    assert printed_caps(path) == clean_caps and "P99" in clean_caps
 
 
 @pytest.mark.parametrize("form", BYTES)
-def test_text(form, tmp_path, capsys):
+def test_text(form, tmp_path, clean_caps):
     (tmp_path / "any").write_bytes(BYTES[form])
-    is_the_clean_table(tmp_path / "any", capsys)
+    is_the_clean_table(tmp_path / "any", clean_caps)
 
 
 @pytest.mark.parametrize("form", WORKBOOKS)
-def test_workbooks(form, tmp_path, capsys):
+def test_workbooks(form, tmp_path, clean_caps):
     workbook(tmp_path / "misnamed.txt", WORKBOOKS[form])
-    is_the_clean_table(tmp_path / "misnamed.txt", capsys)
+    is_the_clean_table(tmp_path / "misnamed.txt", clean_caps)
 
 
-def test_parquet(tmp_path, capsys):
+def test_parquet(tmp_path, clean_caps):
     CLEAN.astype({"Au": "float32"}).set_index("BHID").to_parquet(tmp_path / "any")
-    is_the_clean_table(tmp_path / "any", capsys)
+    is_the_clean_table(tmp_path / "any", clean_caps)
 
 
 def test_a_workbook_with_two_tables_needs_a_sheet(tmp_path):

@@ -37,6 +37,18 @@ TEXTS = {
     "survey": "BHID,AT,AZ,DIP\nA,0,10,-60\nA,5,12,-58\nA,9,15,-55\n",
     "geology": "BHID,FROM,TO,Rock\nA,0,2,p\nA,2,9,q\nB,0,4,p\n",
     "blocks": "XC,YC,ZC,XINC,YINC,ZINC,Rock\n1005,2005,25,10,10,5,p\n1015,2005,25,10,10,5,q\n",
+    "laboratory": "SAMPLE,Lon,Lat,Easting,Northing,UTM_Zone,Elev_ft,Au\nUNITS,,,m,m,,,ppm\n"
+    "DETECTION,,,,,,,0.01\na,-78.1,40,747545,4431802,17,9,ND\nb,-77.9,40,252455,4431802,18,9,2\n"
+    "c,-77.8,40,260991,4431529,18,9,3\n,,,,,,,,note\n",
+    "one table": "BHID,East_m,North_m,RL_m,AZ,DIP,From_ft,To_ft,Zone,Au\n"
+    + "".join(
+        f"{hole},{9 * k},7,30,90,-60,{top},{top + 3},p,1\n"
+        for k, hole in enumerate("ABCDE")
+        for top in (0, 5)
+    ),
+    "leapfrog": "# azimuth: 30 degrees\n# dip: 5\n# block size: 10 20 5\nX,Y,Z,SG,Share\n"
+    "Variable types:,,,float,float\n0,0,0,2.5,1\n8.66,-5,0,NA,0.5\n0,0,5,3,0.2\nTotal,,,5.5\n",
+    "micromine": "EAST,NORTH,_EAST,_NORTH,SG,Share\n5,5,10,10,2,50%\n12.5,5,5,10,3,100%\n",
     "settings": """version = 1\nfile = "assay"\nvalue = ["Au"]\ncollar = "collar"\nout = "out"
 geology = "geology"\ndomain = "Rock"\nblock-model = "blocks"\ndensity = "SG"\ncap = { p = 3 }
 [domains.q]\nstructure = [["gaussian", 1, 9]]\nangles = [1, 2]\nsearch-angles = 4\nradius = 9
@@ -124,7 +136,18 @@ def survives(path, read, damage=damaged):
 
 @pytest.mark.parametrize(
     "name",
-    ["points", "gslib", "s.xlsx", "s.parquet", "s.geoparquet", "s.geojson", "s.gpkg", "s.shp.zip"],
+    [
+        "points",
+        "laboratory",
+        "one table",
+        "gslib",
+        "s.xlsx",
+        "s.parquet",
+        "s.geoparquet",
+        "s.geojson",
+        "s.gpkg",
+        "s.shp.zip",
+    ],
 )
 def test_tables_of_points(folder, name):
     if name not in TEXTS:
@@ -139,7 +162,9 @@ def test_tables_of_points(folder, name):
 @pytest.mark.parametrize("name", ["assay", "collar", "survey", "geology"])
 def test_drillhole_tables(folder, name):
     line = "topcut assay --value Au --collar collar --survey survey --geology geology --faults skip"
-    turns = itertools.cycle(["", "--composite 2", "--composite 3 --unassayed zero", None])
+    turns = itertools.cycle(
+        ["", "--composite 2", "--composite 3 --unassayed zero --merge-shorter 1", None]
+    )
 
     def read():
         if (more := next(turns)) is None:
@@ -150,6 +175,24 @@ def test_drillhole_tables(folder, name):
             assert len(read_inputs(settings, "always", need_holes=True).supports[0].samples)
 
     survives(folder / name, read)
+
+
+def test_a_table_that_has_its_own_collars(folder):
+    def read():
+        options = {"unassayed": "zero", "merge_shorter": 2, "faults": "skip", "down": "either"}
+        assert len(ox.composite("one table", 4, "Au", "Zone", **options))
+
+    survives(folder / "one table", read)
+
+
+def test_a_table_with_no_header(folder):
+    (folder / "bare").write_text("# Gold\n1,2,3\n4,5,<6\n7,8,9\n")
+    survives(folder / "bare", lambda: ox.read_samples("bare", "3", ["1", "2"], header="none"))
+
+
+@pytest.mark.parametrize("name", ["leapfrog", "micromine"])
+def test_exported_block_models(folder, name):
+    survives(folder / name, lambda: ox.read_blocks(name, density="SG", proportion="Share"))
 
 
 @pytest.mark.parametrize("name", ["settings", "blocks"])

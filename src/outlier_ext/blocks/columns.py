@@ -21,6 +21,9 @@ from outlier_ext.samples.dataframes import column_of
 # A proportion may pass 1, or 100, by this share through rounding.
 _ROUNDING = 1e-3
 
+# If no more than this share of the proportions pass 1, they are mistakes, and not percentages.
+_FEW = 0.1
+
 
 def load_frame(
     path: str | Path, domain: str | None, options: dict[str, Any]
@@ -140,10 +143,11 @@ def density_column(frame: pd.DataFrame, name: str) -> Floats:
 
 def proportion_column(frame: pd.DataFrame, name: str) -> Floats:
     """The share of each block that counts, from 0 to 1."""
-    column = column_of(frame, name)
+    column, whole = column_of(frame, name), 1
+    if column.dtype.kind not in "iuf" and column.astype(str).str.endswith("%").any():
+        column, whole = column.astype(str).str.rstrip(" %"), 100
     shares = _amounts(frame, column, "proportion")
-    whole = 1
-    if np.mean(shares[shares > 0] > 1 + _ROUNDING if shares.any() else 0) > 0.1:
+    if whole == 1 and np.sum(shares > 1 + _ROUNDING) > _FEW * np.sum(shares > 0):
         whole = 100
         warn(f"{column.name} passes 1, so is taken to be in percent.")
     _refuse(column, shares > whole * (1 + _ROUNDING), f"proportion from 0 to {whole}")

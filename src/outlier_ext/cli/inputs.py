@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from outlier_ext.cli.flags import MODELS, Flags
 from outlier_ext.cli.given_blocks import model_dimension
 from outlier_ext.cli.regrouping import (
@@ -190,9 +192,10 @@ def _is_set_in_3d(settings: Settings, located: Table) -> bool:
         return True
     flags = settings.of()
     heights = names.candidates(located.names, "z")
-    if flags.block_model is None or not heights or len(set(located.text(heights[0]))) > 1:
+    if flags.block_model is None or not heights:
         return False
-    return model_dimension(flags) == 3
+    at_one_level = pd.Series(located.values(heights[0], coordinate=True)[0]).nunique() == 1
+    return at_one_level and model_dimension(flags) == 3
 
 
 def _has_three_axes(name: str, value: Any) -> bool:

@@ -150,8 +150,9 @@ def support_of(assays: Assays, database: Database | None, how: Sampling) -> Supp
     points, why = _located(assays, database, checked, how)
     holes = _holes(assays, points, how)
     if points is not None:
+        odd_places = _odd_places(assays, database, points, holes)
         points = without_constant_z(points, drop=not how.keep_z)
-        assays.remarks += points.remarks + _piled_up(assays, database, points, holes)
+        assays.remarks += points.remarks + odd_places
         if points.derived:
             derived[list("xyz"[: points.coords.shape[1]])] = points.coords
     depth_unit = None if database is None else database.assays.depth_unit
@@ -176,11 +177,11 @@ def support_of(assays: Assays, database: Database | None, how: Sampling) -> Supp
     return replace(rows, table=pd.DataFrame(known, assays.table.lines)[assays.kept])
 
 
-def _piled_up(assays: Assays, database: Database | None, points: Points, holes: Any) -> list[str]:
-    if holes is None or points.coords.shape[1] < 3:
+def _odd_places(assays: Assays, database: Database | None, points: Points, holes: Any) -> list[str]:
+    if points.coords.shape[1] < 3 or (database is not None and database.survey is not None):
         return []
-    depths = None if database is None else spans.middles(database.intervals)[assays.kept]
-    return plausibility.piled_up(holes[assays.kept], points.coords[assays.kept], depths)
+    depths = None if database is None else spans.middles(database.intervals)
+    return plausibility.odd_places(assays.table, assays.kept, holes, points.coords, depths)
 
 
 def _located(

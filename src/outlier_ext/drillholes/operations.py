@@ -78,7 +78,8 @@ def read_samples(
         What to do with samples far from all the others. By default they are named, and refused
         if they are surely mistakes, as where x and y are swapped.
     down, faults : optional
-        As in `desurvey`, for a table of intervals that has its collars' coordinates on each row.
+        As in `desurvey`, for a table with from and to. It is desurveyed if it has its collars'
+        coordinates on each row. Otherwise its faults are pointed out, and stop nothing.
     crs : str, int or pyproj.CRS, optional
         What the coordinates are in, where the file does not say. Degrees are projected to metres.
     **options
@@ -92,7 +93,7 @@ def read_samples(
     """
     table = Table(path, **options)
     assays = Assays(table, value, weight=weight, domain=domain, negatives=negatives, text=text)
-    database = _with_own_collars(table, hole, faults, Surveying(down, coords, crs, distant))
+    database = _database(table, hole, faults, Surveying(down, coords, crs, distant))
     how = Sampling(coords, hole, unlocated, distant, crs, keep_z=coords is not None)
     support = support_of(assays, database, how)
     by_position = support.table.set_axis(np.flatnonzero(assays.kept))
@@ -104,10 +105,8 @@ def read_samples(
     return samples
 
 
-def _with_own_collars(
-    table: Table, hole: str | None, faults: str, how: Surveying
-) -> Database | None:
-    """The holes of a table that needs desurveying, and has what that takes."""
+def _database(table: Table, hole: str | None, faults: str, how: Surveying) -> Database | None:
+    """The holes of a table that has intervals, traced if it has its collars' coordinates."""
     if not has_intervals(table, {}):
         return None
     columns = {} if hole is None else {"assay.hole": hole}
@@ -116,7 +115,7 @@ def _with_own_collars(
     except InputError:  # From and to are not asked for, so cannot stop the reading.
         return None
     database.trace_holes(how)
-    return None if database.survey is None else database
+    return database
 
 
 def desurvey(
@@ -360,23 +359,16 @@ def _midpoints(database: Database, cautions: list[str]) -> tuple[Floats | None, 
     cautions += remarks
     if len(axes) < 3:
         return points, None
-    cautions += plausibility.piled_up(source.holes, points, spans.middles(intervals))
+    depths, every = spans.middles(intervals), np.ones(len(points), bool)
+    cautions += plausibility.odd_places(table, every, source.holes, points, depths)
     if not set(_DIRECTION) <= set(table.names):
         return points, None
-    scale = _measured_scale(intervals, points) or units.length_factor(source.depth_unit, unit)
+    # A saved table of midpoints does not say what they are in, but shows a unit of depth.
+    _, distances, steps = plausibility.steps_down_holes(source.holes, points, depths)
+    scale = units.length_factor(source.depth_unit, unit)
+    if len(steps) and abs((shown := np.median(distances / steps)) / scale - 1) > _CURVATURE:
+        scale = float(shown)
     return points, scale * directions(*map(table.measured, _DIRECTION))
-
-
-def _measured_scale(intervals: pd.DataFrame, points: Floats) -> float | None:
-    """A unit of depth in the coordinates' unit, which a saved table of midpoints does not state."""
-    rows = spans.in_order(intervals)
-    steps = np.diff(spans.middles(rows))
-    distances = np.linalg.norm(np.diff(points[rows["row"]], axis=0), axis=1)
-    known = rows["hole"].duplicated().to_numpy()[1:] & (steps > 0) & (distances > 0)
-    if not known.any():
-        return None
-    scale = float(np.median(distances[known] / steps[known]))
-    return 1.0 if abs(scale - 1) < _CURVATURE else scale
 
 
 def _usable(

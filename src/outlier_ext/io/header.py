@@ -82,7 +82,9 @@ def is_units_row(cells: list[Any]) -> bool:
 
 
 def is_limits_row(cells: list[Any]) -> bool:
-    """Whether a row is labelled as lower limits of detection."""
+    """Whether a row that describes the columns has their lower limits of detection."""
+    if cells[0] == "" and all(map(is_number, filled(cells))):
+        return True
     return bool(re.fullmatch(_LIMIT_LABEL, _plain_label(cells)))
 
 
@@ -117,7 +119,8 @@ class _Head:
 
     def __init__(self, rows: list[list[Any]]) -> None:
         self.rows = rows
-        labels = Counter(label_of(cells) for cells in rows)
+        # A label that several different rows have is a code. Batches repeat whole rows.
+        labels = Counter(label_of(list(cells)) for cells in set(map(tuple, rows)))
         self.descriptions = {
             position
             for position, cells in enumerate(rows)
@@ -184,7 +187,7 @@ class _Head:
         """The first row under the names that does not describe them."""
         unlabelled = 0
         for position in range(header + 1, len(self.rows)):
-            if self._describes(position, header):
+            if self._describes(position, header) or self._is_unlabelled_limits(position, header):
                 continue
             unlabelled += 1
             if position >= first or unlabelled > _MOST_UNLABELLED:
@@ -198,9 +201,21 @@ class _Head:
         cells = self.rows[position]
         if position not in self.descriptions or is_never_data(cells):
             return position in self.descriptions
-        pairs = zip(self.rows[header], cells, strict=False)
+        return not self._has_place(position, header)
+
+    def _is_unlabelled_limits(self, position: int, header: int) -> bool:
+        """Numbers right under the units, in the only row that has no sample's name."""
+        cells, below = self.rows[position], self.rows[position + 1 :]
+        under_units = position > header + 1 and is_units_row(self.rows[position - 1])
+        if not (under_units and cells[0] == "" and is_limits_row(cells)):
+            return False
+        named_below = bool(below) and all(row[0] != "" for row in below[:10])
+        return named_below and not self._has_place(position, header)
+
+    def _has_place(self, position: int, header: int) -> bool:
+        pairs = zip(self.rows[header], self.rows[position], strict=False)
         with_numbers = [str(name) for name, cell in pairs if is_number(cell)]
-        return not (candidates(with_numbers, "x") or candidates(with_numbers, "to"))
+        return any(candidates(with_numbers, role) for role in ("x", "y", "latitude", "to"))
 
     def _is_second_header(self, position: int, header: int) -> bool:
         cells, words = self.rows[position], self._under_numbers(position)

@@ -30,6 +30,13 @@ _METRES_PER_DEGREE = 111_000
 # a deposit of 600 m), unless over this share of the places are there.
 _MISTAKEN, _MOST_MISTAKES = 300, 0.25
 
+# A sample has leapt if it is twice as far from the one above as their depths allow, and this many
+# usual steps more, which covers rounded coordinates.
+_LEAP = 5
+
+# A hole within this many degrees of the vertical may fairly be drawn as vertical.
+_NEARLY_VERTICAL = 10
+
 # Rocks run from about 1.3 to 5 t/m3, so all are within this factor of any median. No rock has 25.
 _DENSITY_FACTOR, _DENSEST = 4, 25
 
@@ -63,9 +70,10 @@ _ZONE_COLUMN = re.compile(
 )
 _PROPORTION_COLUMN = re.compile(
     r"(block|ore|min|vol|volume|fill|domain|zone|rock|topo|solid|wf)?"
-    r"(proportion|prop|fraction|frac|percent|percentage|pct|perc|partial)"
-    r"(block|ore|vol|volume|fill|filled|inside)?|fillvol"
+    r"(percent|percentage|pct|perc)(block|ore|vol|volume|fill|filled|inside)?"
+    r"|.*(proportion|fraction|partial).*|.*(prop|frac)|(prop|frac)(?!ert|tur).*"
 )
+_VOLUME_COLUMNS = ("volume", "vol", "fillvol")
 
 
 def places(table: Table, rows: Bools, holes: NDArray[Any] | None) -> str:
@@ -167,17 +175,75 @@ def holes_at_one_point(holes: NDArray[Any], coords: Floats, depths: Floats | Non
     return (several == 1).all(axis=1)
 
 
-def piled_up(holes: NDArray[Any], coords: Floats, depths: Floats | None) -> list[str]:
-    """Holes whose samples all lie at one point, as they do with the collar's coordinates."""
-    piled = holes_at_one_point(holes, coords, depths)
+def odd_places(
+    table: Table, rows: Bools, holes: NDArray[Any] | None, coords: Floats, depths: Floats | None
+) -> list[str]:
+    """Where a table's own 3-D coordinates do not follow its holes, in some of its `rows`."""
+    if holes is None:
+        repeats = pd.DataFrame(coords[rows]).duplicated().sum()
+        if depths is None or 2 * repeats < rows.sum():
+            return []
+        return [
+            f"{repeats:,} samples lie at another's point, whatever their depths. If those are "
+            "collars, set hole, and they are desurveyed."
+        ]
+    coords = np.where(rows[:, None], coords, np.nan)
+    piled = holes_at_one_point(holes[rows], coords[rows], None if depths is None else depths[rows])
     if depths is None:  # With no depths to tell, a few may be a sample and its repeat.
         piled &= piled.mean() > 0.5
-    if not piled.any():
+    remarks = []
+    if piled.any():
+        remarks.append(
+            f"All the samples lie at one point in {piled.sum():,} of {len(piled):,} holes: "
+            f"{listing(piled.index[piled], 10)}. If that is the collar, give a table of collars, "
+            "and from and to."
+        )
+    if depths is not None:
+        remarks += _leaps(table, holes, coords, depths)
+        remarks += _falsely_vertical(table, holes, coords, depths, piled)
+    return remarks
+
+
+def steps_down_holes(
+    holes: NDArray[Any], coords: Floats, depths: Floats
+) -> tuple[Ints, Floats, Floats]:
+    """The located rows that have another above them, with the distance and the depth from it."""
+    rows = np.flatnonzero(~np.isnan(coords).any(axis=1) & ~np.isnan(depths))
+    rows = rows[np.lexsort((depths[rows], pd.factorize(holes[rows])[0]))]
+    distances, steps = np.linalg.norm(np.diff(coords[rows], axis=0), axis=1), np.diff(depths[rows])
+    known = (holes[rows[1:]] == holes[rows[:-1]]) & (steps > 0) & (distances > 0)
+    return rows[1:][known], distances[known], steps[known]
+
+
+def _leaps(table: Table, holes: NDArray[Any], coords: Floats, depths: Floats) -> list[str]:
+    rows, distances, steps = steps_down_holes(holes, coords, depths)
+    if not len(rows):
+        return []
+    allowed = np.median(distances / steps) * (2 * steps + _LEAP * np.median(steps))
+    leaps = np.isin(np.arange(len(holes)), rows[distances > allowed])
+    if not leaps.any():
         return []
     return [
-        f"All the samples lie at one point in {piled.sum():,} of {len(piled):,} holes: "
-        f"{listing(piled.index[piled], 10)}. If that is the collar, give a table of collars, and "
-        "from and to."
+        "Some samples are farther from the one above than their depths allow: "
+        f"{places(table, leaps, holes)}. Check their coordinates."
+    ]
+
+
+def _falsely_vertical(
+    table: Table, holes: NDArray[Any], coords: Floats, depths: Floats, piled: pd.Series
+) -> list[str]:
+    """Holes that have their collar's x and y on every row, and a dip that says otherwise."""
+    if len(found := names.candidates(table.names, "dip")) != 1 or not table.is_numeric(found[0]):
+        return []
+    tilts = pd.Series(np.abs(table.values(found[0], coordinate=True)[0])).groupby(holes).median()
+    inclined = tilts.index[tilts.between(_NEARLY_VERTICAL, 90 - _NEARLY_VERTICAL)]
+    vertical = holes_at_one_point(holes, coords[:, :2], depths)
+    wrong = vertical.index[vertical].intersection(inclined).difference(piled.index[piled])
+    if not len(wrong):
+        return []
+    return [
+        f"The samples lie straight down in {listing(wrong, 10)}, where {found[0]} says that the "
+        "hole is inclined. Give a table of collars to have them desurveyed."
     ]
 
 
@@ -331,11 +397,13 @@ def unused_proportions(frame: pd.DataFrame, sizes: Floats) -> list[str]:
     remarks = []
     for name, column in frame.items():
         key = names.key(str(name).replace("%", "pct"))
-        if not (_PROPORTION_COLUMN.fullmatch(key) or key in ("volume", "vol")):
+        if not (_PROPORTION_COLUMN.fullmatch(key) or key in _VOLUME_COLUMNS):
             continue
-        values = checks.as_floats(pd.to_numeric(column, errors="coerce"), str(name))
+        if column.dtype.kind not in "iuf":
+            column = pd.to_numeric(column.astype(str).str.rstrip(" %"), errors="coerce")
+        values = checks.as_floats(column, str(name))
         known = values[values >= 0]
-        if key in ("volume", "vol"):
+        if key in _VOLUME_COLUMNS:
             boxes = sizes.prod(axis=1)[values >= 0].sum()
             if sizes.shape[1] == 3 and abs(known.sum() - boxes) > 0.01 * boxes:
                 remarks.append(

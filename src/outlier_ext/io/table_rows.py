@@ -58,10 +58,9 @@ def lay_out(
         raise InputError(f"The file has a header on line {names.line}, and no data below it.")
     body.require_even_rows()
 
-    labels = [str(label_of(row.cells)).rstrip(": ") for row in descriptions]
     described = "units or second header"
     if any(is_never_data(row.cells) or is_limits_row(row.cells) for row in descriptions):
-        described = listing(labels)
+        described = listing(_kind_of(row.cells) for row in descriptions)
     skipped = [
         ("title", [row.line for row in titles]),
         (described, [row.line for row in descriptions]),
@@ -85,9 +84,17 @@ def lay_out(
         cells = {name: cell for name, cell in zip(columns, row.cells, strict=False) if cell != ""}
         if is_units_row(row.cells):
             sheet.units |= {name: str(cell) for name, cell in cells.items()}
-        elif is_limits_row(row.cells):
+        elif is_limits_row(row.cells) and (row.cells[0] != "" or row in descriptions):
             sheet.limits |= cells
     return sheet
+
+
+def _kind_of(description: list[Any]) -> str:
+    if description[0] != "":
+        return str(description[0]).rstrip(": ")
+    if is_limits_row(description):
+        return "detection limits"
+    return "units" if is_units_row(description) else str(label_of(description))
 
 
 def _split_at_header(

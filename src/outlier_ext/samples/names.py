@@ -24,8 +24,11 @@ _TAG = (
     + r"(\d+[ns]?)?"
 )
 
+# Beside "easting", these make it something else than the row's own place.
+_NO_PLACE = _either("err acc prec dev diff delta offset shift size dim false min max end toe sd")
 
-def _axis(letter: str, compass: str, others: str, initial: str = "") -> tuple[str, ...]:
+
+def _axis(letter: str, compass: str, others: str, plain_word: str = "") -> tuple[str, ...]:
     tag = _either("collar utm mga local grid coordenada coordonnee coord coo mid boca")
     word = _either(f"{letter} {compass} {others}")
     patterns = [
@@ -33,20 +36,28 @@ def _axis(letter: str, compass: str, others: str, initial: str = "") -> tuple[st
         f"{tag}?{word}{tag}?",
         f"({_TAG}){{0,4}}{word}{word}?({_TAG}){{0,4}}",  # MGA94_51_Easting, ESTE_X
     ]
-    if initial:
+    if plain_word:
+        initial = plain_word[0]
         patterns.append(f"({_TAG}){{1,4}}{initial}|{initial}({_TAG}){{1,4}}")  # GDA_E, E_UTM
+        patterns.append(f"(?!.*{_NO_PLACE}).*{plain_word}.*")  # Albers_Easting
     return tuple(patterns)
 
 
 # For each role, patterns from the surest to the least sure. The first that any column fits
 # decides, so that `Z` is not in doubt beside a `Cota`.
 _USUAL = {
-    "x": _axis("x", "east easting eastings utme", "este leste est rechtswert", "e"),
-    "y": _axis("y", "north northing northings utmn", "norte nord hochwert", "n"),
+    "x": _axis("x", "east easting eastings utme", "este leste est rechtswert", "easting"),
+    "y": _axis("y", "north northing northings utmn", "norte nord hochwert", "northing"),
     "z": _axis("z", "rl mrl zrl elev elevation", "cota cote elevacion elevacao"),
     "altitude": (_either("alt altitude altitud altura height"),),
-    "longitude": ("(decimal|gps)?(lon|long|lng|longitude)(dd|deg|wgs84|nad83|nad27)?", "longitud"),
-    "latitude": ("(decimal|gps)?(lat|latitude|latitud)(dd|deg|wgs84|nad83|nad27)?",),
+    "longitude": (
+        "(decimal|gps)?(lon|long|lng|longitude)(dd|deg|wgs84|nad83|nad27)?",
+        f"({_TAG}){{0,2}}(lon|long|lng|longitude?)(dd|deg)?({_TAG}){{0,2}}",
+    ),
+    "latitude": (
+        "(decimal|gps)?(lat|latitude|latitud)(dd|deg|wgs84|nad83|nad27)?",
+        f"({_TAG}){{0,2}}(lat|latitude?)(dd|deg)?({_TAG}){{0,2}}",
+    ),
     "hole": (
         _either("bhid holeid dhid hole holename holeno drillhole drillholeid borehole"),
         "(id|no|n|nom|nome|nombre)?(d[eou])?"
@@ -86,7 +97,7 @@ _COORDINATES = re.compile(
     "|".join(part for role in ("x", "y", "z", "longitude", "latitude") for part in _USUAL[role])
 )
 _UNITS = re.compile(
-    r"[(\[](?![xyz][)\]]).*|\sin\s.*|[_\s]([ckm]?m|masl|ft|feet|met(re|er)s)\s*$"
+    r"[(\[](?![xyz][)\]]).*|\sin\s.*|[_\s]([ckm]?m|masl|in|ft|feet|met(re|er)s)\s*$"
     r"|(?-i:(?<=[a-z])(M|Ft|Feet))$",
     re.IGNORECASE,
 )
