@@ -19,7 +19,8 @@ POSIX = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals 
 
 # Constant grades need no kriging.
 TABLE = points(8).assign(Au=1, Cu=2)
-ONE, TWO = "topcut a --value Au --out o", "topcut a --value Au --value Cu --out o"
+ONE = "topcut a --value Au --no-decluster --out o"
+TWO = f"{ONE} --value Cu"
 STUDY = "study a --value Au --block-size 100 --out o"
 
 
@@ -135,7 +136,7 @@ def test_the_settings_can_be_handed_on_with_the_tables(run, here):
     run("study job/data/a --value Au --block-size 100 --out job/o", **{"job/data/a": TABLE})
     assert tomllib.loads(Path("job/o/settings.toml").read_text())["file"] == "../data/a"
     Path("job").rename("moved")
-    assert "Warning" not in run("study --settings moved/o/settings.toml --out again")
+    assert "in its place" not in run("study --settings moved/o/settings.toml --out again")
     Path("moved/data/a").rename("moved/o/a")
     assert "is read in its place" in run("study --settings moved/o/settings.toml --out again")
     assert contents("again")["blocks.csv"] == contents("moved/o")["blocks.csv"]

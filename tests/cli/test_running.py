@@ -41,7 +41,7 @@ def test_a_cluster_writes_the_same_files_as_one_process(study, tmp_path):
     assert study("here", "--value", "Ag", "--jobs", "1") == 0
     files = [path for path in (tmp_path / "here").rglob("*") if path.is_file()]
     files.remove(tmp_path / "here" / ".outlier-ext.sha256")  # The pages name their own commands.
-    assert len(files) == 10
+    assert len(files) == 12
     for path in files:
         other = tmp_path / "spread" / path.relative_to(tmp_path / "here")
         ours, theirs = (re.sub("outlier-ext study .*", "", p.read_text()) for p in (path, other))

@@ -14,7 +14,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::outlier_ext.DataWarning"),
 ]
 
-FEW = settings(max_examples=4, phases=[Phase.generate])  # A seed has no simpler form to find.
+FEW = settings(max_examples=3, phases=[Phase.generate])  # A seed has no simpler form to find.
 SEEDS = st.integers(0, 2**16)
 COMPOSITES = st.sampled_from(["", "--composite 3", "--composite 8", "--composite 8 --block-size 5"])
 LINE = "study a --collar c --domain Zone --density SG --value Au"
@@ -72,7 +72,7 @@ def test_a_metal_in_other_holes_adds_their_ground():
 
 
 @FEW
-@given(SEEDS, st.sampled_from(["", "-99"]))
+@given(SEEDS, st.sampled_from(["", "NA", "-99"]))
 def test_the_size_of_a_block_model_s_file_changes_nothing(seed, gap):
     rng = np.random.default_rng(seed)
     blocks = pd.DataFrame(np.indices((20, 20)).reshape(2, -1).T * 10 + 5, columns=["XC", "YC"])

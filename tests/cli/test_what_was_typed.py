@@ -142,6 +142,7 @@ REAL_FLAGS = {spelling(name) for name in FLAGS} | {"--help", "--version"}
 
 # The command takes its messages from these. The others advise only those who call them in Python.
 BEHIND_THE_COMMAND = ("cli", "report", "study", "drillholes", "blocks", "io", "samples", "geo")
+PLAIN_ENGLISH = "aside|apart|to|of|by|in|on|for|from|the|it"  # after a "set" that names no option
 
 
 def messages(path):
@@ -169,7 +170,7 @@ def test_every_option_that_a_message_names_is_a_flag():
             if path.parent.name in BEHIND_THE_COMMAND:
                 message = with_flags(message)
                 advice += len(re.findall(r"\b[Ss]et --", message))
-                wrong += re.findall(r"\b[Ss]et (?!--|aside|to |of |or |\{\})\S+", message)
+                wrong += re.findall(rf"\b[Ss]et (?!--|\{{\}}|(?:{PLAIN_ENGLISH})\b)\S+", message)
             wrong += set(re.findall(r"(?<![\w(-])--[a-z][a-z-]+", message)) - REAL_FLAGS
     for path in (PACKAGE / "report" / "templates").glob("*.html"):
         wrong += (

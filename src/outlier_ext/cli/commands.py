@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -16,12 +17,13 @@ from outlier_ext.cli.inputs import Inputs, read_inputs
 from outlier_ext.cli.options import cell_sizes, domain_options
 from outlier_ext.cli.printing import print_by_support, print_rules, print_study, print_written, say
 from outlier_ext.cli.settings import Settings
-from outlier_ext.cli.unused import warn_of_unused
+from outlier_ext.cli.spelling import with_flags
+from outlier_ext.cli.subjects import units_of, vocabulary_of
+from outlier_ext.cli.unused import Place, warn_of_unused
 from outlier_ext.cli.workers import cluster, job_count, starting
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Bools, Floats, Ints
-from outlier_ext.core.units import Units, unit_in_name
-from outlier_ext.core.vocabulary import Vocabulary, vocabulary_for
+from outlier_ext.core.errors import InputError, collected_notes, warn
 from outlier_ext.declustering.cells import weighted
 from outlier_ext.detection.topcut import caps_by_support, caps_table, topcut_table
 from outlier_ext.drillholes.grade_samples import Support
@@ -34,10 +36,65 @@ from outlier_ext.samples.distribution import Distribution
 from outlier_ext.samples.samples import domain_rows
 
 if TYPE_CHECKING:
-    from outlier_ext.cli.shared_blocks import Layout
     from outlier_ext.study.result import StudyResult
     from outlier_ext.study.run import Plan
-    from outlier_ext.study.task import Options
+    from outlier_ext.study.task import BlockOptions, Options
+
+
+class _Run:
+    """What both commands have once the tables are read, and how they speak of it."""
+
+    def __init__(self, settings: Settings, inputs: Inputs, words: Sequence[str]) -> None:
+        self.settings, self.inputs, self.words = settings, inputs, words
+        self.vocabulary = vocabulary_of(settings, inputs)
+        self.units = {support.name: units_of(settings, support) for support in inputs.supports}
+        self.notes: list[str] = []  # on the blocks
+        self.warnings: list[str] = []
+
+    def warn_of(self, messages: Sequence[str]) -> None:
+        """Print each warning once, and keep it for the page."""
+        for message in dict.fromkeys(self._reworded(list(map(with_flags, messages)))):
+            self.warnings.append(message)
+            warn(message)
+
+    def print_input(self) -> None:
+        """Say what was read."""
+        say("\n".join(self._summary(*self.inputs.supports)))
+
+    def subject(self, support: Support, samples: pd.DataFrame) -> Subject:
+        """One metal, as the page speaks of it."""
+        weights, several = samples["weight"].to_numpy(), len(self.inputs.supports) > 1
+        units, report_by = self.units[support.name], self.settings.of().report_by
+        subject = subject_of_table(support, weights, units, self.vocabulary, several)
+        return replace(subject, report_by=report_by, warnings=tuple(self.warnings))
+
+    def provenance(self, support: Support) -> dict[str, str]:
+        """What was read, and how to repeat the run."""
+        sums = {
+            f"SHA-256 of the {'input' if kind == 'assay' else kind}": table.checksum
+            for kind, table in self.inputs.tables.items()
+        }
+        command = shlex.join(["outlier-ext", *self.words])
+        return {"Input": "\n".join(self._summary(support)), **sums, "Command": command}
+
+    def _summary(self, *supports: Support) -> list[str]:
+        return self._reworded([*self.inputs.summary(*supports), *self.notes])
+
+    def _reworded(self, lines: Sequence[str]) -> list[str]:
+        names = [*self.inputs.tables["assay"].names, *self.settings.domains]
+        return [self.vocabulary.reworded(line, names) for line in lines]
+
+
+@contextmanager
+def _gathered_warnings() -> Iterator[list[str]]:
+    """They may explain an error, so they are then issued after all."""
+    try:
+        with collected_notes() as notes:
+            yield notes
+    except InputError:
+        for note in dict.fromkeys(notes):
+            warn(note)
+        raise
 
 
 def topcut(settings: Settings, words: list[str]) -> None:
@@ -45,30 +102,23 @@ def topcut(settings: Settings, words: list[str]) -> None:
     notice.always, flags = True, settings.of()
     cells = settings.anywhere("cell_size")
     decluster = not flags.no_decluster and (flags.weight is None or cells)
-    locate = "if possible" if decluster or flags.composite else "never"
-    with step("Reading"):
-        locate = "always" if decluster and (flags.coords or cells) else locate
+    if decluster and (flags.coords or cells):
+        locate = "always"
+    else:
+        locate = "if possible" if decluster or flags.composite else "never"
+    with step("Reading"), _gathered_warnings() as warnings:
         inputs = read_inputs(settings, locate, need_holes=False)
-    places = [
-        (support.name, name)
-        for support in inputs.supports
-        for name in domain_rows(support.column("domain"), len(support.table))
-    ]
-    warn_of_unused(settings, places, kriged=[])
+        run = _Run(settings, inputs, words)
+        warn_of_unused(settings, _places(inputs), kriged=[])
+    run.warn_of(warnings)
     output = None if flags.out is None else Output(flags.out, flags.value, inputs.paths)
     if output:
-        composites = ["composites.csv"] if flags.composite else []
-        output.reserve(["report.html", "samples.csv", "topcuts.csv", *composites], ["report.html"])
-    vocabulary = _vocabulary(settings, inputs)
+        output.reserve_topcut(inputs.supports[0])
     with step("Declustering and capping"):
-        capped = [_capped(settings, inputs, support, decluster) for support in inputs.supports]
+        capped = [_capped(run, support, decluster) for support in inputs.supports]
     if output:
-        summaries = [
-            _reworded(inputs.summary(each), inputs, vocabulary) for each in inputs.supports
-        ]
-        facts = [_provenance(inputs, summary, words) for summary in summaries]
-        output.write([replace(each[0], facts=own) for each, own in zip(capped, facts, strict=True)])
-    _print_input(inputs, vocabulary, [])
+        output.write([replace(each, facts=run.provenance(each.support)) for each, _ in capped])
+    run.print_input()
     for found, weights in capped:
         assert found.topcuts is not None
         print_rules(found.samples, found.topcuts, weights, found.subject)
@@ -77,33 +127,17 @@ def topcut(settings: Settings, words: list[str]) -> None:
         print_written(output.folder, output.paths)
 
 
-def _print_input(inputs: Inputs, vocabulary: Vocabulary, notes: Sequence[str]) -> None:
-    say("\n".join(_reworded([*inputs.summary(*inputs.supports), *notes], inputs, vocabulary)))
+def _places(inputs: Inputs) -> list[Place]:
+    return [
+        (support.name, name)
+        for support in inputs.supports
+        for name in domain_rows(support.column("domain"), len(support.table))
+    ]
 
 
-def _reworded(lines: Sequence[str], inputs: Inputs, vocabulary: Vocabulary) -> list[str]:
-    return [vocabulary.reworded(line, inputs.tables["assay"].names) for line in lines]
-
-
-def _vocabulary(settings: Settings, inputs: Inputs) -> Vocabulary:
-    """The words that were asked for, or else those that the samples suggest."""
-    support = inputs.supports[0]
-    dim = None if support.points is None else support.points.coords.shape[1]
-    return vocabulary_for(None, dim=dim, drilled="hole" in support.table)
-
-
-def _subject(
-    inputs: Inputs, support: Support, samples: pd.DataFrame, vocabulary: Vocabulary
-) -> Subject:
-    units = Units(support.name, unit_in_name(support.name))
-    weights = samples["weight"].to_numpy()
-    return subject_of_table(support, weights, units, vocabulary, len(inputs.supports) > 1)
-
-
-def _capped(
-    settings: Settings, inputs: Inputs, support: Support, decluster: bool
-) -> tuple[Findings, dict[Any, str]]:
+def _capped(run: _Run, support: Support, decluster: bool) -> tuple[Findings, dict[Any, str]]:
     """One metal's caps, and in words how each domain was weighted."""
+    settings, inputs = run.settings, run.inputs
     flags, values, domains = settings.of(), support.column("value"), support.column("domain")
     cells = cell_sizes(settings, inputs.supports, support) if decluster and support.points else None
     lengths = support.column("length")
@@ -121,7 +155,7 @@ def _capped(
         if cap is not None:
             given = caps_table(grades, {"as given": (checks.number(cap, "cap"), "")})
             table = pd.concat([table, given], ignore_index=True)
-        weighting[name] = how
+        weighting[name] = with_flags(how)
         rules.append(table.assign(domain=name))
         columns = {"domain": name, "value": grades.values, "weight": grades.weights * len(rows)}
         columns |= {"cap": np.nan if cap is None else cap}
@@ -130,7 +164,7 @@ def _capped(
         )
     samples = pd.concat(parts).sort_index()
     by_support = _by_support(support, samples, {"period": flags.period, "seed": flags.seed})
-    subject = _subject(inputs, support, samples, _vocabulary(settings, inputs))
+    subject = run.subject(support, samples)
     return Findings(support, subject, samples, by_support, pd.concat(rules)), weighting
 
 
@@ -165,30 +199,35 @@ def _by_support(support: Support, samples: pd.DataFrame, rules: dict[str, Any] |
 def study(settings: Settings, words: list[str]) -> None:
     """Run the whole job for each metal, print its tables and write its files."""
     notice.always, flags = True, settings.of()
-    with step("Reading"):
+    with step("Reading"), _gathered_warnings() as warnings:
         from outlier_ext.cli.shared_blocks import block_layout
 
         inputs = read_inputs(settings, "always", need_holes=True)
-        supports = inputs.supports
+        run, supports = _Run(settings, inputs, words), inputs.supports
         options = [domain_options(settings, supports, support) for support in supports]
         errors = errors_of(settings, supports)
-        layout = block_layout(settings, inputs)
+        blocks, run.notes = block_layout(settings, inputs)
+    run.warn_of(warnings)
     assert flags.out is not None
     output = Output(flags.out, flags.value, inputs.paths)
-    output.reserve_study(supports[0], layout.options.grid, flags.formats, settings.path)
-    n_jobs = job_count(flags, supports, layout.options.grid)
+    output.reserve_study(supports[0], blocks.grid, flags.formats, settings.path)
+    n_jobs = job_count(flags, supports, blocks.grid)
     with cluster(flags.scheduler), helped(n_jobs is None and thread_count() > 1):
-        _print_input(inputs, _vocabulary(settings, inputs), layout.notes)
+        run.print_input()
         with step("Study"):
-            with starting(n_jobs):
+            with starting(n_jobs), _gathered_warnings() as warnings:
                 from outlier_ext.cli.record import settings_text
                 from outlier_ext.study.run import carried_out
 
-                plans = [_plan(layout, *own) for own in zip(supports, options, errors, strict=True)]
-            studied = list(zip(supports, carried_out(plans, n_jobs), strict=True))
-            _warn_of_unused(settings, studied)
-            findings = [_findings(inputs, layout, words, *own) for own in studied]
-            results = {support.name: result for support, result in studied}
+                metals = zip(supports, options, errors, strict=True)
+                plans = [_plan(run, blocks, *metal) for metal in metals]
+            run.warn_of(warnings)
+            studied = zip(supports, carried_out(plans, n_jobs), strict=True)
+            results = {support.name: _with_flags_in_notes(result) for support, result in studied}
+            with collected_notes() as warnings:
+                warn_of_unused(settings, _places(inputs), _kriged(results))
+            run.warn_of(warnings)
+            findings = [_findings(run, support, results[support.name]) for support in supports]
             pages = output.write(findings, settings_text(settings, results, output.folder), n_jobs)
     for page in pages:
         print_study(page, verbose=flags.verbose)
@@ -196,40 +235,39 @@ def study(settings: Settings, words: list[str]) -> None:
 
 
 def _plan(
-    layout: Layout, support: Support, options: dict[str, Options], errors: bool | Bools
+    run: _Run,
+    blocks: BlockOptions,
+    support: Support,
+    options: dict[str, Options],
+    errors: bool | Bools,
 ) -> Plan:
     from outlier_ext.study.run import planned
 
-    blocks = layout.options
     if isinstance(density := blocks.density, dict):  # A metal may lack one of these domains.
         blocks = replace(blocks, density={name: density[name] for name in options})
-    return planned(support.samples, blocks, options, support.column("length"), errors)
+    lengths = support.column("length")
+    return planned(support.samples, blocks, options, lengths, errors, run.vocabulary)
 
 
-def _warn_of_unused(settings: Settings, studied: Sequence[tuple[Support, StudyResult]]) -> None:
+def _with_flags_in_notes(result: StudyResult) -> StudyResult:
     domains = {
-        (support.name, name): found
-        for support, result in studied
+        name: replace(found, notes=[with_flags(note) for note in found.notes])
         for name, found in result.domains.items()
     }
-    kriged = [place for place, found in domains.items() if found.krige is not None]
-    warn_of_unused(settings, list(domains), kriged)
+    return replace(result, domains=domains)
 
 
-def _findings(
-    inputs: Inputs, layout: Layout, words: list[str], support: Support, result: StudyResult
-) -> Findings:
+def _kriged(results: Mapping[str, StudyResult]) -> list[Place]:
+    return [
+        (metal, name)
+        for metal, result in results.items()
+        for name, found in result.domains.items()
+        if found.krige is not None
+    ]
+
+
+def _findings(run: _Run, support: Support, result: StudyResult) -> Findings:
     samples = result.sample_table().reset_index(drop=True)
-    summary = _reworded([*inputs.summary(support), *layout.notes], inputs, result.vocabulary)
-    facts = _provenance(inputs, summary, words)
-    by_support = _by_support(support, samples, None)
-    subject = _subject(inputs, support, samples, result.vocabulary)
+    subject, by_support = run.subject(support, samples), _by_support(support, samples, None)
+    facts = run.provenance(support)
     return Findings(support, subject, samples, by_support, result=result, facts=facts)
-
-
-def _provenance(inputs: Inputs, summary: Sequence[str], words: list[str]) -> dict[str, str]:
-    sums = {
-        f"SHA-256 of the {'input' if kind == 'assay' else kind}": table.checksum
-        for kind, table in inputs.tables.items()
-    }
-    return {"Input": "\n".join(summary), **sums, "Command": shlex.join(["outlier-ext", *words])}

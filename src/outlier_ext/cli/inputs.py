@@ -36,7 +36,8 @@ from outlier_ext.samples.samples import domain_rows
 class Inputs:
     """The tables by their kind, each metal's samples, and the files that must not be written.
 
-    `ground` has the samples of excluded domains too, and `merged` the new name of each code.
+    `ground` has the samples of excluded domains too. `codes` are the domains as they were logged,
+    and `merged` has the new name of those that are merged.
     """
 
     tables: dict[str, Table]
@@ -44,6 +45,7 @@ class Inputs:
     notes: list[str]
     paths: list[Path]
     ground: list[Support]
+    codes: set[str]
     merged: dict[str, str]
 
     def summary(self, *supports: Support) -> list[str]:
@@ -53,9 +55,7 @@ class Inputs:
             lines += support.assays.summary()[1:]
         uneven = len({len(support.table) for support in self.supports}) > 1
         if uneven and all(support.points for support in self.supports):
-            lines.append(
-                "The metals share each domain's declustering cell, given by all their samples."
-            )
+            lines.append("The metals share each domain's declustering cell.")
         return [with_flags(line) for line in lines]
 
 
@@ -90,6 +90,8 @@ def read_inputs(settings: Settings, locate: str, *, need_holes: bool) -> Inputs:
     database, notes = _database(flags, tables, columns, locate != "never")
     codes = _domain_codes(flags, tables["assay"], database)
     merged = new_names(flags.merge, codes)
+    if flags.block_model is None:  # Otherwise a code may be one that only the blocks have.
+        require_codes(merged, flags.exclude, codes)
     if database is not None and database.log is not None:
         database.log = database.log.assign(domain=renamed(database.log["domain"], merged))
     how = Sampling(
@@ -128,11 +130,10 @@ def read_inputs(settings: Settings, locate: str, *, need_holes: bool) -> Inputs:
     for support in supports:
         domains.update(domain_rows(support.column("domain"), len(support.table)))
     settings.require_domains(sorted(domains), merged)
-    require_codes("--exclude", flags.exclude, domains)
     kept = [without_domains(support, flags.exclude) for support in supports]
     given = [*sources.values(), *filter(None, [flags.block_model, settings.path])]
     paths = [part for path in given for part in source_files(path)]
-    return Inputs(tables, kept, [*notes, *describe_merge(merged)], paths, supports, merged)
+    return Inputs(tables, kept, [*notes, *describe_merge(merged)], paths, supports, codes, merged)
 
 
 def _domain_codes(flags: Flags, assays: Table, database: Database | None) -> set[str]:

@@ -21,6 +21,7 @@ from gstools.tools import geometric
 from outlier_ext.cli.flags import FLAGS, MODELS, SEARCH, VARIOGRAM, Varies, Variogram
 from outlier_ext.cli.settings import Settings
 from outlier_ext.cli.settings_file import VERSION, Scope
+from outlier_ext.cli.subjects import given_units
 from outlier_ext.cli.variograms import as_variogram
 from outlier_ext.covariance.angles import gslib_angles_of
 from outlier_ext.study.findings import DomainStudy
@@ -52,7 +53,8 @@ def settings_text(settings: Settings, results: Mapping[str, StudyResult], folder
         if own != shared:
             texts.append(_table(Scope(None, domain).keys, own))
     for metal, result in results.items():
-        texts.append(_table(Scope(metal).keys, _given(settings, Varies.BY_METAL, metal)))
+        own = {**_given(settings, Varies.BY_METAL, metal), **_units(settings, metal)}
+        texts.append(_table(Scope(metal).keys, own))
         for domain, found in result.domains.items():
             scope = Scope(metal, str(domain))
             given = _given(settings, Varies.BY_BOTH, metal, scope.domain)
@@ -95,8 +97,13 @@ def _given(
     return {
         name: _as_words(name, entry.value)
         for name, entry in settings.given(metal, domain).items()
-        if FLAGS[name].varies is varies and FLAGS[name].written
+        if FLAGS[name].varies is varies and FLAGS[name].written and name != "units"
     }
+
+
+def _units(settings: Settings, metal: str) -> Table:
+    words = [unit for unit in given_units(settings, metal) if unit is not None]
+    return {"units": words} if words else {}
 
 
 def _as_words(name: str, value: Any) -> Any:

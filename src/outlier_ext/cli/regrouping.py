@@ -16,15 +16,13 @@ from outlier_ext.io.assays import BLANK_DOMAIN
 
 
 def new_names(words: Sequence[str], codes: Collection[str]) -> dict[str, str]:
-    """For each of the `codes` that a word of --merge lists, the name that it gets."""
+    """The new name of each code that a word of --merge lists. `codes` are the samples'."""
     merged: dict[str, str] = {}
     for word in words:
         name, _, listed = (part.strip() for part in word.partition("="))
         if not name or not listed:
             raise InputError(f"--merge takes words such as Ore=Lode,Halo; got {word!r}.")
-        members = _members(listed, codes)
-        require_codes("--merge", members, codes)
-        for code in members:
+        for code in _members(listed, codes):
             if merged.setdefault(code, name) != name:
                 raise InputError(f"--merge puts {code!r} in both {merged[code]!r} and {name!r}.")
     return merged
@@ -40,13 +38,15 @@ def _members(listed: str, codes: Collection[str]) -> list[str]:
     return members
 
 
-def require_codes(flag: str, named: Collection[str], codes: Collection[str]) -> None:
-    """Refuse a domain that is not there."""
-    if unknown := [name for name in named if name not in codes]:
-        raise InputError(
-            f"{flag} names the domain {listing(map(repr, unknown))}, and the domains are "
-            f"{listing(map(repr, sorted(set(codes) - {BLANK_DOMAIN})), 30)}."
-        )
+def require_codes(merged: Mapping[str, str], excluded: Collection[str], codes: set[str]) -> None:
+    """Refuse to merge or exclude a domain that is not there. `codes` are from before the merge."""
+    after = {merged.get(code, code) for code in codes}
+    for flag, named, known in (("--merge", merged, codes), ("--exclude", excluded, after)):
+        if unknown := [name for name in named if name not in known]:
+            raise InputError(
+                f"{flag} names the domain {listing(map(repr, unknown))}, and the domains are "
+                f"{listing(map(repr, sorted(known - {BLANK_DOMAIN})), 30)}."
+            )
 
 
 def renamed(codes: ArrayLike, merged: Mapping[str, str]) -> NDArray[Any]:

@@ -22,6 +22,8 @@ def warn_of_unused(settings: Settings, places: Sequence[Place], kriged: Collecti
     """
     applying = {place: settings.applying(*place) for place in places}
     for entry in settings.entries:
+        if entry.name == "units":  # Each of its words is overruled on its own.
+            continue
         counted = kriged if entry.name in (*SEARCH, *VARIOGRAM, *MODELS) else places
         rivals = [_rival(entry, applying[place]) for place in counted if entry in applying[place]]
         if entry.typed and entry.target and counted and not rivals:

@@ -41,6 +41,11 @@ class Amounts:
         return cls(subject, blocks.dim, has_density, doubt)
 
     @property
+    def weighs_metal(self) -> bool:
+        """Whether tonnes x grade is a mass of metal."""
+        return self.has_density and not self.density_in_doubt and self.subject.units.gives_metal
+
+    @property
     def bulk_name(self) -> str:
         """What the sum over the blocks is called."""
         if self.has_density:

@@ -102,7 +102,7 @@ def _effect_on_blocks(result: StudyResult, amounts: Amounts) -> list[str]:
     if not before > 0:
         return []
     share = f"{percent(1 - after / before)} of the metal"
-    if amounts.has_density and amounts.subject.units.gives_metal and not amounts.density_in_doubt:
+    if amounts.weighs_metal:
         scale = amounts.metal(before)
         lost, whole = (number(each * scale.factor) for each in (before - after, before))
         share += f" ({lost} of {whole} {scale.unit})"

@@ -5,14 +5,16 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from outlier_ext.core.errors import InputError
+from outlier_ext.detection.capping import capping_table
 from outlier_ext.detection.topcut import SAME_METAL
 from outlier_ext.drillholes.grade_samples import Support
 from outlier_ext.geo.projection import reprojected
@@ -27,6 +29,7 @@ from outlier_ext.report.earlier_run import (
 )
 from outlier_ext.report.subject import Subject
 from outlier_ext.runtime.progress import step
+from outlier_ext.samples.distribution import Distribution
 
 if TYPE_CHECKING:
     from outlier_ext.report.page import Page
@@ -57,7 +60,7 @@ class Output:
         self.block_files: list[str] = []
         self.settings = "settings.toml"
 
-    def reserve(self, each: Sequence[str], shared: Sequence[str] = ()) -> None:
+    def _reserve(self, each: Sequence[str], shared: Sequence[str]) -> None:
         """Before the work, refuse a folder that cannot be written, or a name that an input has."""
         with staged(self.folder):
             pass
@@ -69,6 +72,10 @@ class Output:
                     f"{path} is the input, and would be overwritten. Choose another folder."
                 )
 
+    def reserve_topcut(self, support: Support) -> None:
+        """Reserve the files of ``topcut``."""
+        self._reserve([*_files_of_both(support), "topcuts.csv"], ["report.html"])
+
     def reserve_study(
         self, support: Support, grid: Any, formats: Collection[str], settings: Path | None
     ) -> None:
@@ -79,16 +86,8 @@ class Output:
             self.block_files.append(f"blocks{suffixes[form]}")
         if settings is not None and same_file(self.folder / self.settings, settings):
             self.settings = "settings-used.toml"
-        composites = [] if support.pieces is None else ["composites.csv"]
-        each = [
-            "report.html",
-            "samples.csv",
-            *composites,
-            "blocks.csv",
-            "resources.csv",
-            *self.block_files,
-        ]
-        self.reserve(each, ["report.html", self.settings])
+        each = [*_files_of_both(support), "blocks.csv", "resources.csv", *self.block_files]
+        self._reserve(each, ["report.html", self.settings])
 
     @contextmanager
     def _staged(self) -> Iterator[dict[Path, Path]]:
@@ -120,9 +119,10 @@ class Output:
                 _write_samples(scratch[folder], found)
                 if found.result is None:
                     write_csv(scratch[folder] / "topcuts.csv", found.topcuts)
+                    write_csv(scratch[folder] / "capping.csv", _capping_of_samples(found))
                 else:
                     _write_blocks(scratch[folder], found.result, found.support, self.block_files)
-                    write_csv(scratch[folder] / "resources.csv", found.result.resources())
+                    _write_summaries(scratch[folder], found.result, found.subject)
                 pages[folder.name] = page = _page(found, n_jobs)
                 facts = {**found.facts, "CSV format": f"version {FORMAT_VERSION}"}
                 _write_text(scratch[folder] / "report.html", render(page, facts))
@@ -134,6 +134,43 @@ class Output:
                 )
                 _write_text(scratch[self.folder] / "report.html", text)
         return list(pages.values())
+
+
+def _files_of_both(support: Support) -> list[str]:
+    composites = [] if support.pieces is None else ["composites.csv"]
+    return ["report.html", "samples.csv", *composites, "capping.csv"]
+
+
+def _capping_of_samples(found: Findings) -> pd.DataFrame:
+    """The columns of capping.csv that need no blocks."""
+    table = capping_table(
+        {
+            name: (
+                Distribution(own["value"], own["weight"]),
+                own["edited"].to_numpy(),
+                own["cap"].iloc[0],
+            )
+            for name, own in found.samples.groupby("domain")
+        }
+    )
+    return table.reset_index().assign(unit=found.subject.units.grade)
+
+
+def _write_summaries(folder: Path, result: StudyResult, subject: Subject) -> None:
+    """resources.csv and capping.csv, with the metal in ounces or tonnes where that is known."""
+    from outlier_ext.report.amounts import Amounts
+    from outlier_ext.study.result import capping_summary
+
+    resources, capping = result.resources(by=subject.report_by), capping_summary(result)
+    capping.insert(capping.columns.get_loc("percentile") + 1, "unit", subject.units.grade)
+    factor, unit = np.nan, None
+    if Amounts.of(result.grid, subject).weighs_metal:
+        factor, unit = astuple(subject.units.metal(0))
+        resources = resources.assign(contained=resources["metal"] * factor, contained_unit=unit)
+    for model in ("untreated", "capped", "estimate"):
+        capping[f"contained_{model}"] = capping[f"metal_{model}"] * factor
+    write_csv(folder / "resources.csv", resources)
+    write_csv(folder / "capping.csv", capping.assign(contained_unit=unit))
 
 
 def _page(found: Findings, n_jobs: int | None) -> Page:

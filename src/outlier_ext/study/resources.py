@@ -163,7 +163,9 @@ def class_codes(blocks: Blocks | None, by: str) -> pd.Series:
             f"{name} has {count:,} different values, and at most {_MOST_CLASSES:,} classes can be "
             "reported by. Name a column of codes."
         )
-    return codes.rename(f"{name}_input" if name in (*COLUMNS, *_AFTER_CAPPING) else name)
+    return codes.rename(
+        f"{name}_input" if name in (*COLUMNS, *_AFTER_CAPPING, "contained") else name
+    )
 
 
 def capping_effects(

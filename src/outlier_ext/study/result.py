@@ -31,6 +31,7 @@ from outlier_ext.study.resources import (
     shared_cutoffs,
 )
 from outlier_ext.study.task import Options
+from outlier_ext.treatments.high_yield import HighYield
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -217,10 +218,18 @@ def capping_summary(result: StudyResult) -> pd.DataFrame:
         choices[name] = {
             "cap_source": source if options.cap is None else "given",
             "estimate": None if found.estimate is None else options.estimate,
+            "restriction": _restriction(found) if options.estimate == "recipe" else None,
         }
     table = result.capping.join(pd.DataFrame.from_dict(choices, orient="index"))
     table = table.join(capping_effects(result.domains).set_index("domain"))
     return table.astype({"blocks": "Int64"}).reset_index()
+
+
+def _restriction(found: DomainStudy) -> str | None:
+    """The recipe's tiers but for its cap, each as grade:radius."""
+    recipe = None if found.recipe is None else found.recipe.treatment
+    tiers = recipe.tiers or () if isinstance(recipe, HighYield) else ()
+    return " ".join(f"{grade:.12g}:{radius:.12g}" for grade, radius in tiers if radius) or None
 
 
 def metal_lost(result: StudyResult, by: str) -> pd.DataFrame:
