@@ -17,6 +17,8 @@ import outlier_ext as ox
 pytestmark = pytest.mark.filterwarnings("error::outlier_ext.DataWarning")
 
 COORDS, CADMIUM = meuse_cadmium()
+SPIKED = CADMIUM.copy()
+SPIKED[[40, 90, 120]] = 300, 500, 400
 MODEL = gs.Spherical(dim=2, var=9, nugget=4, len_scale=1000)
 HOST = gs.krige.Ordinary(MODEL, COORDS.T, CADMIUM)
 POINTS = COORDS[::31] + 20
@@ -142,12 +144,12 @@ def test_structures_on_other_axes_are_not_summed_in_silence():
     assert_allclose(changed.models[0].len_scale_vec, [40, 10])
 
 
-def robust_host(estimator):
+def robust_host(estimator, values=CADMIUM):
     fitted = skg.Variogram(
-        COORDS, CADMIUM, estimator=ox.estimator(estimator), maxlag=1500, use_nugget=True
+        COORDS, values, estimator=ox.estimator(estimator), maxlag=1500, use_nugget=True
     )
     ox.unregister()
-    return gs.krige.Ordinary(ox.as_model(fitted), COORDS.T, CADMIUM)
+    return gs.krige.Ordinary(ox.as_model(fitted), COORDS.T, values)
 
 
 def test_a_sill_that_is_not_in_the_datas_units_is_pointed_out():
@@ -162,9 +164,15 @@ def test_a_sill_that_is_not_in_the_datas_units_is_pointed_out():
             study(too_high)
         study(robust_host("normal_score_corrected"))
     # Neither a few spikes, nor a method that needs no variance, is cause for it.
-    ox.RobustKriging().edit(gs.krige.Ordinary(MODEL, COORDS.T, np.r_[300, 500, CADMIUM[2:]]))
+    for values in (CADMIUM, SPIKED):
+        ox.RobustKriging().edit(robust_host("dowd", values))
     ox.central_variation_error(relative)
     ox.Cap().estimate(relative, POINTS)
+
+
+def test_the_residual_shows_every_spike():
+    table = ox.cross_validate(robust_host("normal_score_corrected", SPIKED))
+    assert set(table.nlargest(3, "residual").index) == {40, 90, 120}
 
 
 def test_a_map_that_stretches_distances_is_pointed_out():
@@ -257,6 +265,23 @@ def test_a_host_that_has_changed_is_refused(copies, monkeypatch):
         assert np.isfinite(plain(advised, POINTS)).all()
 
 
+def test_rounding_is_no_change_and_hides_none(monkeypatch):
+    smooth = gs.Gaussian(dim=2, var=9, len_scale=900)
+    ox.as_kriging(gs.krige.Ordinary(smooth, COORDS.T, CADMIUM, pseudo_inv=False))
+    far = (COORDS / 100 + 5e6).T
+    for pseudo_inv in (False, True):
+        options = {"drift_terms": ["regional_linear"], "pseudo_inv": pseudo_inv}
+        ox.as_kriging(pykrige.UniversalKriging(*far, CADMIUM, "spherical", [13, 10, 4], **options))
+    # Map coordinates and large values make this system look worse than it is.
+    large = gs.Spherical(dim=2, var=9e6, nugget=4e6, len_scale=1000)
+    host = gs.krige.Universal(large, COORDS.T, 1e3 * CADMIUM, "linear", pseudo_inv=False)
+    ox.as_kriging(host)
+    released = gs.krige.Krige.__call__
+    monkeypatch.setattr(gs.krige.Krige, "__call__", lambda *a: np.multiply(released(*a), 1.001))
+    with pytest.raises(ox.InputError, match="does not krige as the releases that we know"):
+        ox.as_kriging(host)
+
+
 def test_checking_a_host_leaves_it_as_it_was():
     gstools, _, scikit = three_hosts()
     field, estimates = gstools(POINTS.T)[0], scikit.transform(*POINTS.T)
@@ -276,3 +301,17 @@ def test_a_regressor_of_pykrige_that_predicts_otherwise_is_refused():
     host.fit(COORDS, CADMIUM)
     with pytest.raises(ox.InputError, match="Exponentiated is a subclass"):
         ox.cross_validate(host)
+
+
+def test_the_advice_for_an_approximation_and_for_time_can_be_followed():
+    fitted = skg.Variogram(COORDS, CADMIUM, use_nugget=True)
+    with pytest.raises(ox.InputError, match='Build the host with sparse=False and mode="exact"'):
+        ox.as_kriging(skg.OrdinaryKriging(fitted, mode="estimate")).local()
+    assert ox.as_kriging(skg.OrdinaryKriging(fitted, sparse=False, mode="exact")).local()
+
+    when, curve = np.c_[COORDS, np.arange(155)], {"var": 9, "nugget": 4, "len_scale": 1000}
+    timed = gs.krige.Ordinary(gs.Spherical(spatial_dim=2, temporal=True, **curve), when.T, CADMIUM)
+    with pytest.raises(ox.InputError, match="3-D model with time as the third coordinate"):
+        ox.as_kriging(timed)
+    advised = gs.krige.Ordinary(gs.Spherical(dim=3, **curve), when.T, CADMIUM)
+    assert_allclose(plain(advised, when[:5] + 9), timed(when[:5].T + 9)[0])

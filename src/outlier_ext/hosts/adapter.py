@@ -108,6 +108,20 @@ class Host(Source):
         """A host on these samples alone, where its own call would take long on them all."""
         return self
 
+    def rounding(self, rows: Ints) -> float:
+        """The share of the host's own answer that rounding may take, on these samples."""
+        covariances = self.covariances(rows)
+        terms = self.constraints(self.samples.coords[rows], self.sampled_drift[:, rows])
+        # Units cost no digits, so the covariances and each term are brought to a size of 1.
+        with np.errstate(all="ignore"):
+            covariances /= np.abs(covariances).max()
+            terms = terms / np.abs(terms).max(axis=0)
+        corner = np.zeros((terms.shape[1], terms.shape[1]))
+        system = np.block([[covariances, terms], [terms.T, corner]])
+        if not np.isfinite(system).all():
+            return np.inf
+        return float(len(system) * np.finfo(float).eps * np.linalg.cond(system))
+
     def level(self, points: Floats) -> Floats:
         """The known mean plus the trend."""
         return np.zeros(len(points))

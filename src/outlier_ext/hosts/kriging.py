@@ -25,7 +25,7 @@ from outlier_ext.hosts.positions import on_mesh, warn_if_square
 from outlier_ext.hosts.pykrige_kriging import wrap_pykrige
 from outlier_ext.hosts.skgstat_kriging import wrap_scikit_gstat
 from outlier_ext.hosts.verification import verify, verify_at, warn_if_pure_nugget
-from outlier_ext.kriging.leaving_out import left_out_estimates, warn_of_untested, warn_of_wrong_sill
+from outlier_ext.kriging.leaving_out import SillCheck, left_out_in_chunks, warn_of_untested
 from outlier_ext.kriging.source import Source
 from outlier_ext.kriging.weights import KrigingWeights
 from outlier_ext.samples.samples import Samples, per_sample_table
@@ -244,10 +244,14 @@ def cross_validate(krige: Any, leave_out: str = "sample") -> pd.DataFrame:
     source = as_kriging(krige)
     linear, transform = of_normalized_values(source)
     unit = checks.one_of(leave_out, "leave_out", ("sample", "hole"))
-    kriged, variance = left_out_estimates(linear, unit)
+    found, sill = [], SillCheck(linear.samples.values)
+    for part in left_out_in_chunks(linear, unit):
+        found.append((part.apply(linear.samples.values), part.variance))
+        sill.add(part)
+    kriged, variance = np.hstack(found)
     warn_of_untested(source.samples, kriged)
+    sill.warn("The residual")
     surprise = linear.samples.values - kriged
-    warn_of_wrong_sill(surprise, variance, "The residual")
     with np.errstate(all="ignore"):
         residual = np.where(surprise == 0, 0, surprise / np.sqrt(variance))
     values, estimate = source.samples.values, transform.back(kriged)

@@ -85,6 +85,19 @@ class PyKrigeKriging(AnyVariable, VariogramHost):
             host, Samples(self.samples.coords[rows], self.samples.values[rows]), drift, self.window
         )
 
+    def rounding(self, rows: Ints) -> float:
+        if self.host.pseudo_inv:
+            # Unlike an inverse, it loses digits to the units of the sill, and all to a drift's.
+            sill = np.abs(self.covariances(rows)).max()
+            if self.drifts or sill == 0:
+                return np.inf
+            return super().rounding(rows) * max(sill, 1 / sill) ** 2
+        if "regional_linear" not in self.drifts:
+            return super().rounding(rows)
+        # We centre that drift, and PyKrige does not.
+        offset = np.abs(self.center) / np.ptp(self.samples.coords[rows], axis=0).clip(1e-100)
+        return super().rounding(rows) * (1 + offset.max()) ** 2
+
     def _adjusted(self, points: Floats) -> Floats:
         return pykrige_adjusted(self.host, points, self.center)
 

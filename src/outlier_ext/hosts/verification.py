@@ -74,13 +74,15 @@ def _verify_familiar(krige: Host) -> None:
     points, drift = _probes(krige)
     try:
         ours, own = _answers(krige, points, drift)
-    except ValueError:  # So it is here. Solving will say so, where it matters.
+    except ValueError:  # A singular system. Solving will say so, where it matters.
         return
     except Exception as error:
         raise _changed(krige, f"its own call fails ({type(error).__name__}: {error})") from error
     # scikit-gstat gives NaN for a system that it takes to be ill-conditioned.
     gaps = np.nan_to_num(_gaps(krige, ours, own))
-    if gaps.max() > _SAME_ANSWER and gaps.max() > _rounding(krige):
+    if gaps.max() <= _SAME_ANSWER:
+        return
+    if gaps.max() > krige.rounding(_around_highest(krige, _CONDITIONED_SAMPLES)):
         raise _changed(krige, _difference(points, ours, own, gaps))
 
 
@@ -177,17 +179,6 @@ def _gaps(krige: Host, ours: Floats, own: Floats) -> Floats:
     variance = np.ptp(krige.covariances(_some_rows(krige, _FAR_SAMPLES)))
     scales = np.fmax(np.abs(ours), [[spread], [variance]]).clip(np.finfo(float).tiny)
     return np.fmax(*(np.abs(ours - own) / scales))
-
-
-def _rounding(krige: Host) -> float:
-    """The share of an answer that rounding may take, in the system as the host writes it."""
-    rows = _around_highest(krige, _CONDITIONED_SAMPLES)
-    terms = krige.constraints(krige.samples.coords[rows], krige.sampled_drift[:, rows])
-    corner = np.zeros((terms.shape[1], terms.shape[1]))
-    system = np.block([[krige.covariances(rows), terms], [terms.T, corner]])
-    if not np.isfinite(system).all():
-        return np.inf
-    return float(len(system) * np.finfo(float).eps * np.linalg.cond(system))
 
 
 def _difference(points: Floats, ours: Floats, own: Floats, gaps: Floats) -> str:

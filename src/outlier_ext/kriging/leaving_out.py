@@ -17,10 +17,12 @@ from outlier_ext.kriging.weights import KrigingWeights
 from outlier_ext.samples.samples import Samples, hole_numbers
 from outlier_ext.samples.sites import sites_of
 
-# Kriging variances are too small if the squared errors are over the first multiple of them, with
-# the largest tenth cut back so that outliers do not count. They are too large under the second
-# multiple. Fewer samples than these cannot tell.
+# Kriging variances are too small if the squared errors average over the first multiple of them,
+# and too large under the second. Fewer samples than the third cannot tell.
 _SILL_TOO_LOW, _SILL_TOO_HIGH, _FEWEST_TO_JUDGE_A_SILL = 3.0, 0.1, 20
+
+# A robust sill ignores outliers, so it is not called too low for this share of values at each end.
+_OUTLYING_SHARE = 0.1
 
 
 def group_numbers(samples: Samples, groups: str | ArrayLike) -> Ints:
@@ -69,20 +71,38 @@ def warn_of_untested(samples: Samples, estimate: Floats) -> None:
         )
 
 
-def warn_of_wrong_sill(errors: Floats, variance: Floats, purpose: str) -> None:
-    """Warn where cross-validation shows that the model's sill is not in the units of the data."""
-    known = variance > 0
-    if known.sum() < _FEWEST_TO_JUDGE_A_SILL or not errors[known].any():
-        return
-    ratios = errors[known] ** 2 / variance[known]
-    usual = np.minimum(ratios, np.quantile(ratios, 0.9)).mean()
-    if usual > _SILL_TOO_LOW or ratios.mean() < _SILL_TOO_HIGH:
-        warn(
-            f"{purpose} needs the kriging variance in the data's units, and the model's sill is "
-            f"too {'low' if usual > _SILL_TOO_LOW else 'high'} for that: squared errors average "
-            f"{ratios.mean():.3g} times their variance. A relative or normal-score variogram has "
-            "such a sill. Use a model in the data's units, such as that of ox.fit_model(samples)."
-        )
+class SillCheck:
+    """Whether cross-validation shows that a model's sill is not in the units of the values."""
+
+    def __init__(self, values: Floats) -> None:
+        bounded = values.clip(*np.quantile(values, [_OUTLYING_SHARE, 1 - _OUTLYING_SHARE]))
+        self._values = np.column_stack([values, bounded])
+        self._estimates: list[Floats] = []
+        self._variances: list[Floats] = []
+
+    def add(self, weights: KrigingWeights) -> None:
+        """Take the left-out weights of the next samples."""
+        self._estimates.append(weights.apply(self._values))
+        self._variances.append(weights.variance)
+
+    def warn(self, purpose: str) -> None:
+        """Once every sample has been added, warn if the sill is far too low or too high."""
+        variance = np.concatenate(self._variances)
+        known = variance > 0
+        if known.sum() < _FEWEST_TO_JUDGE_A_SILL or not np.ptp(self._values[:, 0]):
+            return
+        ratios = (self._values - np.vstack(self._estimates))[known] ** 2 / variance[known, None]
+        # Bounding the values can spoil the fit of a drift, so each takes the lesser of its errors.
+        usual = ratios.min(axis=1)
+        too_low = np.minimum(usual, np.quantile(usual, 1 - _OUTLYING_SHARE)).mean() > _SILL_TOO_LOW
+        if too_low or ratios[:, 0].mean() < _SILL_TOO_HIGH:
+            warn(
+                f"{purpose} needs the kriging variance in the data's units, and the model's sill "
+                f"is too {'low' if too_low else 'high'} for that: squared errors average "
+                f"{ratios[:, 0].mean():,.3g} times their variance. A relative or normal-score "
+                "variogram has such a sill. Use a model in the data's units, such as that of "
+                "ox.fit_model(samples)."
+            )
 
 
 def left_out_of_inverse(inverse: Floats, groups: Ints, rows: slice | Ints) -> tuple[Floats, Floats]:

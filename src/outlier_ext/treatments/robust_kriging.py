@@ -11,7 +11,7 @@ from scipy import sparse
 from outlier_ext.core.checks import Floats
 from outlier_ext.hosts.mean_surface import MeanSurface
 from outlier_ext.hosts.normalizer import of_normalized_values
-from outlier_ext.kriging.leaving_out import left_out_in_chunks, warn_of_untested, warn_of_wrong_sill
+from outlier_ext.kriging.leaving_out import SillCheck, left_out_in_chunks, warn_of_untested
 from outlier_ext.kriging.weights import entry_rows, row_sums
 from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.deviations import BeyondDeviations, calibrated_c, on_tails
@@ -46,14 +46,14 @@ class RobustKriging(BeyondDeviations, ValueTreatment):
         krige, transform = of_normalized_values(context.krige)
         original, values = context.samples.values, krige.samples.values
         trend = MeanSurface(krige).at_samples
-        found = [
-            (_medians(part.matrix, values - trend), part.apply(values), part.variance)
-            for part in left_out_in_chunks(krige.ordinary(), self.leave_out)
-        ]
-        median, estimate, variance = np.hstack(found)
+        found, sill = [], SillCheck(values)
+        for part in left_out_in_chunks(krige.ordinary(), self.leave_out):
+            found.append((_medians(part.matrix, values - trend), part.variance))
+            sill.add(part)
+        median, variance = np.hstack(found)
         median += trend
         warn_of_untested(context.samples, median)
-        warn_of_wrong_sill(values - estimate, variance, "RobustKriging")
+        sill.warn("RobustKriging")
         deviation = np.sqrt(variance)
 
         def edit(c: float) -> Floats:

@@ -13,6 +13,7 @@ from outlier_ext.core.checks import Floats
 from outlier_ext.detection.capping import round_caps
 from outlier_ext.detection.cutting import cutting_table
 from outlier_ext.grids.targets import Blocks, take, tonnes_of
+from outlier_ext.hosts.normalizer import warn_of_medians
 from outlier_ext.kriging.source import chunks
 from outlier_ext.protocol.context import Context
 from outlier_ext.samples.losses import deviance, has_deviance
@@ -52,6 +53,7 @@ def cap_ladder(
         beyond 3,000 samples rest on a draw of them; and the ``tonnes at`` each cutoff.
     """
     context = Context(krige, targets, ext_drift=ext_drift)
+    warn_of_medians(context.krige)
     return ladder_and_tonnes(context, caps, as_cutoffs(cutoffs, context.distribution), seed)[0]
 
 
