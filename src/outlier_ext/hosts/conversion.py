@@ -49,7 +49,7 @@ def as_model(source: Any) -> gs.CovModel:
     source : object
         A scikit-gstat ``Variogram``, ``VariogramEstimator`` or ``OrdinaryKriging``, or a PyKrige
         kriging object or ``Krige``. A GSTools model or kriging object gives a copy of its model.
-        A nested model, as `fit_model` gives or a `Kriging` has, becomes a ``gstools.SumModel``.
+        A nested model, from `fit_model`, a `Kriging` or a `Regressor`, becomes a ``SumModel``.
         That has one anisotropy, so structures that differ take the longest's, with a warning.
 
     Returns
@@ -65,6 +65,7 @@ def as_model(source: Any) -> gs.CovModel:
     Exponential(dim=2, var=0.8, len_scale=10.0, nugget=0.2)
     """
     source = unwrapped(source)[0]
+    source = getattr(source, "krige_", source)  # of a fitted Regressor
     if isinstance(source, Kriging):
         source = source.structures
     if isinstance(source, list | tuple):

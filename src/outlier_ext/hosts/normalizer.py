@@ -111,7 +111,7 @@ class NormalizedWeights(KrigingWeights):
 
 def _at_points(found: KrigingWeights, transform: Transform, trend: Floats) -> NormalizedWeights:
     """Weights at targets that are each their own one point."""
-    points = partial(list, [PointWeights(found, trend)])
+    points: Callable[[], list[PointWeights]] = partial(list, [PointWeights(found, trend)])
     return NormalizedWeights(found.matrix, found.variance, found.offset, transform, points)
 
 

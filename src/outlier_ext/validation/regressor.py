@@ -25,9 +25,11 @@ from outlier_ext.protocol.estimate import estimates, warn_of_gaps
 from outlier_ext.protocol.treatment import Treatment
 from outlier_ext.samples import names
 from outlier_ext.samples.dataframes import frame_coords
+from outlier_ext.samples.distribution import as_distribution
 from outlier_ext.samples.samples import Samples
 from outlier_ext.treatments.stack.mixture import Stack
 from outlier_ext.variography.automatic import fit_model
+from outlier_ext.variography.data_units import in_data_units
 
 # The settings that are dataclasses, and what each is by default.
 _NESTED = {"treatment": Stack, "search": Search}
@@ -131,19 +133,23 @@ class Regressor(RegressorMixin, BaseEstimator):
             self, _plain(X), y, dtype=np.float64, y_numeric=True, ensure_min_samples=fewest
         )
         samples = _located(X, coords, values, sample_weight)
-        self.model_ = self._fitted_model(samples)
+        score_model = None
+        if self.model is None:  # One fit serves the kriging, and a treatment of the scores.
+            score_model = fit_model(samples, scores=True)
+            self.model_: Model = in_data_units(score_model, as_distribution(samples))
+        else:
+            self.model_ = self._given_model(samples)
         self.krige_ = Kriging(samples, self.model_, self.search)
         self.treatment_ = treatment
-        self._context: Context | None = Context(self.krige_)
+        self._score_model = score_model
+        self._context: Context | None = Context(self.krige_, score_model=score_model)
         try:
             self._context.prepared(treatment)
         except NeedsTargets:
             self._context = None
         return self
 
-    def _fitted_model(self, samples: Samples) -> Model:
-        if self.model is None:
-            return fit_model(samples)
+    def _given_model(self, samples: Samples) -> Model:
         if isinstance(self.model, gs.CovModel | list | tuple):
             return self.model
         if isinstance(self.model, BaseEstimator):
@@ -164,7 +170,7 @@ class Regressor(RegressorMixin, BaseEstimator):
         elif self.krige_.samples.coord_names is not None:
             points = pd.DataFrame(points, columns=self.feature_names_in_)
         targets = kriging_at(self.krige_, points, None)[1]
-        context = self._context or Context(self.krige_, targets)
+        context = self._context or Context(self.krige_, targets, self._score_model)
         (result,) = estimates(context, [self.treatment_], targets)
         warn_of_gaps(context, result)
         return result.values

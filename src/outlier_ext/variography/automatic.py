@@ -62,7 +62,8 @@ def fit_model(
     -------
     list of gstools.CovModel
         A nested model: the main structure, and a longer one with the same axes, of which the first
-        is the longest. Samples along holes usually add a short, isotropic one.
+        is the longest. Samples along holes usually add a short, isotropic one. `as_model`
+        makes one model of them, for GSTools and PyKrige.
     """
     samples = require_samples(samples)
     model = fit_scores(samples, NormalScores(samples).scores, anisotropy)
