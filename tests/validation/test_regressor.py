@@ -196,3 +196,12 @@ def test_compare_takes_a_splitter_or_folds(folds, pairs):
 def test_wrong_folds_are_refused(folds, words):
     with pytest.raises(ox.InputError, match=words):
         compared(folds)
+
+
+def test_a_scan_counts_a_sample_once_in_each_split_that_tests_it():
+    pairs = list(SHUFFLED.split(COORDS))
+    scan = ox.c_scan(ox.RobustKriging(), everything(SAMPLES), POINTS, [1e9], folds=pairs)
+    errors = sum(np.abs(kriged(*pair) - VALUES[pair[1]]).sum() for pair in pairs)
+    assert scan["deviation"].item() == pytest.approx(
+        errors / sum(VALUES[b].sum() for _, b in pairs)
+    )

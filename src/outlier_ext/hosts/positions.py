@@ -35,9 +35,8 @@ def warn_if_square(targets: Any, dim: int) -> None:
     """GSTools reads a (d, d) array by axis, and we by point. A list of lists is points."""
     if not _one_for_each_axis(targets, dim) or np.shape(targets) != (dim, dim):
         return
-    if not isinstance(targets[0], list | tuple) and not np.array_equal(
-        targets, np.transpose(targets)
-    ):
+    listed_points = isinstance(targets[0], list | tuple)
+    if not listed_points and not np.array_equal(targets, np.transpose(targets)):
         warn(
             f"targets could be {dim} points or one array for each axis, and is read as points, the "
             f"first of them {tuple(np.asarray(targets[0]).tolist())}. Pass a list of lists "
