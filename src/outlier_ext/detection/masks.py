@@ -19,6 +19,7 @@ class Flags:
 
     marks: tuple[bool, ...]
     labels: tuple[Any, ...] | None
+    argument: str  # that the user gave it as
 
     def __repr__(self) -> str:
         return f"{sum(self.marks):,} of {len(self.marks):,} samples"
@@ -30,25 +31,27 @@ class Flags:
         if labels is None or labels.equals(index):
             if len(marks) != len(index):
                 raise InputError(
-                    f"outliers has {len(marks):,} entries for {len(index):,} samples. Give one for "
-                    "each sample kept, or a Series with the samples' row labels."
+                    f"{self.argument} has {len(marks):,} entries for {len(index):,} samples. Give "
+                    "one for each sample kept, or a Series with the samples' row labels."
                 )
             return marks
         if not labels.is_unique:
-            raise InputError("outliers repeats some row labels. Give a plain array instead.")
+            raise InputError(
+                f"{self.argument} repeats some row labels. Give a plain array instead."
+            )
         rows = labels.get_indexer(index)
         remedy = "Give it the samples' row labels, or give a plain array."
-        checks.refuse_rows(rows < 0, "outliers has no entry for the sample", remedy, index)
+        checks.refuse_rows(rows < 0, f"{self.argument} has no entry for the sample", remedy, index)
         return marks[rows]
 
 
-def as_flags(mask: Any) -> Flags:
+def as_flags(mask: Any, argument: str = "outliers") -> Flags:
     """Flags from booleans, or from 0 and 1."""
     if isinstance(mask, Flags):
         return mask
-    marks = checks.as_column(mask, "outliers")
+    marks = checks.as_column(mask, argument)
     checks.refuse_rows(
-        ~np.isin(marks, (0, 1)), "outliers is neither True nor False", "Give each sample one."
+        ~np.isin(marks, (0, 1)), f"{argument} is neither True nor False", "Give each sample one."
     )
     labels = tuple(mask.index) if isinstance(mask, pd.Series) else None
-    return Flags(tuple((marks == 1).tolist()), labels)
+    return Flags(tuple((marks == 1).tolist()), labels, argument)

@@ -304,3 +304,10 @@ def block_points(targets: Targets) -> Floats:
         return targets
     offsets = to_world(unit_points(targets) * sizes_of(targets)[:, None], targets.rotation)
     return (targets.centers[:, None] + offsets).reshape(-1, targets.dim)
+
+
+def with_points(blocks: Blocks, along_edge: int) -> Blocks:
+    """The same blocks, with so many points along each edge."""
+    other = copy.copy(blocks)
+    other.discretization = (along_edge,) * blocks.dim
+    return other

@@ -94,3 +94,14 @@ def without_negatives(matrix: sparse.csr_matrix) -> sparse.csr_matrix:
         entry_rows(kept)
     ]
     return kept
+
+
+def nearest_used(weights: KrigingWeights, coords: Floats, centers: Floats) -> Floats:
+    """Each target's distance to the nearest of the samples that it uses; inf if it uses none."""
+    matrix, nearest = weights.matrix, np.full(len(centers), np.inf)
+    counts, squared = np.diff(matrix.indptr), np.zeros(matrix.nnz)
+    for axis in range(coords.shape[1]):
+        squared += (coords[matrix.indices, axis] - centers[:, axis].repeat(counts)) ** 2
+    if matrix.nnz:
+        nearest[counts > 0] = np.minimum.reduceat(squared, matrix.indptr[:-1][counts > 0])
+    return np.sqrt(nearest)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -117,6 +117,7 @@ class Context:
         # The labels of the user's samples, and which of them a fold has.
         self._labels, self._rows = self.samples.index, np.arange(len(self.samples))
         self._work, self._models = _Work(), _Models()
+        self._same_weights: Context | None = None  # whose trials serve this one too
         if score_model is not None:
             self._models.of_scores = self.score_model(score_model)
 
@@ -213,6 +214,7 @@ class Context:
         """The same samples and models, under the host's weights on the values themselves."""
         other = copy.copy(self)
         other.krige, other._work = without_normalizer(self.krige), _Work()
+        other._same_weights = None
         return other
 
     def trials(self, seed: int = 0) -> Trials:
@@ -225,7 +227,14 @@ class Context:
             the other holes; its ``importance`` in a mean; and ``weights_by(krige)``, which solves
             another kriging of these samples in the same way.
         """
-        return self._work.trials.get(seed, lambda: solved_trials(self.krige, seed))
+
+        def build() -> Trials:
+            if self._same_weights is None:
+                return solved_trials(self.krige, seed)
+            solved = self._same_weights.trials(seed)
+            return replace(solved, values=self.samples.values[solved.rows])
+
+        return self._work.trials.get(seed, build)
 
     def out_of_fold(self, treatments: Sequence[Any], folds: int = 10, seed: int = 0) -> Floats:
         """Estimate each fold of holes by treatments that are fitted again without it.
@@ -334,8 +343,21 @@ class Context:
 def with_score_model(context: Context, model: Model) -> Context:
     """A context like this one, in which the normal scores have another model."""
     other = copy.copy(context)
-    other._work = _Work()
+    other._work, other._same_weights = _Work(), context
     other._models = _Models(context.score_model(model))
+    return other
+
+
+def with_grades(context: Context, grades: Floats) -> Context:
+    """The context of edited grades. It keeps the scores' model, which edits hardly change."""
+    if np.array_equal(grades, context.samples.values):
+        return context
+    other = Context(context.krige.with_samples(context.samples.with_values(grades)))
+    other._targets, other._labels, other._rows = context._targets, context._labels, context._rows
+    other._same_weights = context
+    if np.ptp(grades) > 0:
+        context.score_model()
+    other._models = context._models.copy()
     return other
 
 

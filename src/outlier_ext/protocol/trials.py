@@ -11,6 +11,7 @@ from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.kriging.leaving_out import group_numbers, unit_left_out
 from outlier_ext.kriging.source import Source, most_neighbours
 from outlier_ext.kriging.weights import KrigingWeights
+from outlier_ext.samples.distribution import middle_ranks
 from outlier_ext.samples.sites import sites_of
 
 # More trials than this hardly move a choice. Their weights are kept, and take at most 100 MB.
@@ -54,7 +55,8 @@ def _drawn(krige: Source, seed: int) -> tuple[Ints, Floats]:
     most = min(_MOST_TRIALS, _MOST_ENTRIES // most_neighbours(krige))
     if len(size) <= most:
         return np.arange(len(size)), np.ones(len(size))
-    odds = 1 + size / (size.mean() or 1.0)
+    # By rank, so that one extreme value does not change which others are drawn.
+    odds = (1 - middle_ranks(size, np.ones(len(size)))) ** -0.5
     chances = np.minimum(most * odds / odds.sum(), 1)
     rows = np.flatnonzero(checks.generator(seed, 4).random(len(sites))[sites.of_sample] < chances)
     return rows, chances[rows]

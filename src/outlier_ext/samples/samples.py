@@ -254,10 +254,16 @@ def require_samples(samples: Any) -> Samples:
 
 
 def hole_numbers(samples: Samples, purpose: str) -> Ints:
-    """Number the holes from 0, in an order that does not depend on the rows'."""
+    """Number the holes from 0 by where they lie, so that names and order decide nothing."""
     if samples.holes is None:
         raise InputError(f"{purpose} needs hole names. Give Samples its holes=.")
-    return pd.factorize(samples.holes, sort=True)[0].astype(np.int64)
+    codes = pd.factorize(samples.holes)[0]
+    # By both corners of the box around each, as holes from one collar share one.
+    by_hole = samples.coords[np.argsort(codes, kind="stable")]
+    starts = np.r_[0, np.cumsum(np.bincount(codes))[:-1]]
+    high, low = np.maximum.reduceat(by_hole, starts), np.minimum.reduceat(by_hole, starts)
+    order = np.lexsort([*high.T, *low.T])
+    return np.argsort(order)[codes].astype(np.int64)
 
 
 def domain_rows(domains: NDArray[Any] | None, length: int) -> dict[Any, Ints]:

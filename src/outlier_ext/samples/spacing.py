@@ -6,7 +6,7 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.samples.distribution import Distribution
 from outlier_ext.samples.occupancy import cell_shares
-from outlier_ext.samples.samples import Samples, geometry_of
+from outlier_ext.samples.samples import Samples, geometry_of, hole_numbers
 from outlier_ext.samples.sites import Sites, sites_of
 
 _WALKS = 1_500
@@ -95,3 +95,28 @@ def _spacing(sites: Floats) -> float:
         size = np.full(sites.shape[1], 1e6 * spacing)
         weights = cell_shares(1e6 * sites, size, 8, np.ones(len(sites)))
     return spacing * extent
+
+
+def between_holes(samples: Samples) -> float:
+    """The median distance from a sample to the nearest in another hole, or at another site.
+
+    This is the spacing of the ground where most samples are, and `spacing_of` that of all of it.
+    """
+    from scipy.spatial import KDTree
+
+    sites = sites_of(samples)
+    points, some = sites.coords, slice(None, None, len(sites) // _WALKS + 1)
+    holes = np.zeros(len(sites), np.int64)
+    if samples.holes is not None:
+        holes = hole_numbers(samples, "The spacing")[sites.first]
+    if len(np.unique(holes)) < 2:
+        return float(np.median(KDTree(points).query(points[some], [2])[0]))
+    # Two holes differ in some bit of their numbers, so a few trees serve all the holes.
+    nearest = np.full(len(points[some]), np.inf)
+    for bit in range(int(holes.max()).bit_length()):
+        ones = (holes >> bit) % 2 == 1
+        for side in (ones, ~ones) if ones.any() and not ones.all() else ():
+            asking = ~side[some]
+            found = KDTree(points[side], balanced_tree=False).query(points[some][asking])[0]
+            nearest[asking] = np.minimum(nearest[asking], found)
+    return float(np.median(nearest))

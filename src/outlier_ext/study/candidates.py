@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from outlier_ext.kriging.search import Search
 from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.treatment import Treatment
 from outlier_ext.runtime.progress import step
-from outlier_ext.study.evidence import RECIPE, RECOMMENDED, TOP_CUT, UNTREATED, workable
-from outlier_ext.study.recipe import NearestCuts
+from outlier_ext.study.evidence import RECIPE, RECOMMENDED, TOP_CUT, workable
+from outlier_ext.study.modelling import default_search
+from outlier_ext.study.recipe import CutRule, Cutting
 from outlier_ext.study.task import Options
 from outlier_ext.treatments.bayesian_update import BayesianUpdate
 from outlier_ext.treatments.cap import Cap
@@ -21,7 +24,6 @@ from outlier_ext.treatments.rspp import RSPP
 from outlier_ext.treatments.simulation_cap import SimulationCap
 from outlier_ext.treatments.stack.mixture import Stack
 from outlier_ext.treatments.top_cut_model import TopCutModel
-from outlier_ext.treatments.untreated import Untreated
 
 
 def usual_treatments(seed: int, search: Search) -> dict[str, Treatment]:
@@ -45,16 +47,32 @@ def usual_treatments(seed: int, search: Search) -> dict[str, Treatment]:
 
 
 @step("Preparing the treatments")
-def candidates(context: Context, options: Options) -> dict[str, Treatment]:
-    """Plain kriging, the treatments that suit these data, our model, and its nearest cuts."""
-    others = options.treatments or usual_treatments(options.seed, context.krige.search)
-    model = options.treatment or Stack(model=context.score_model(), seed=options.seed)
-    usable = workable(context, {UNTREATED: Untreated()} | others)
+def compared_treatments(context: Context, options: Options) -> dict[str, Treatment]:
+    """Those that are only compared, and that suit these data."""
+    named = options.treatments
+    if named is None:
+        named = usual_treatments(options.seed, context.krige.search)
+        if options.usual is not None:
+            named = {name: named[name] for name in options.usual}
+    usable = workable(context, named)
     for name, each in usable.items():
         if isinstance(each, HighYield):
             warn_if_unseen(name, each, context)
-    return usable | {
-        TOP_CUT: NearestCuts(model, options.cap, options.seed, single=True),
-        RECIPE: NearestCuts(model, options.cap, options.seed, single=False),
-        RECOMMENDED: model,
-    }
+    return usable
+
+
+def own_treatments(context: Context, options: Options) -> dict[str, Treatment]:
+    """The top-cut, the recipe and our model. A final run has only those that it shows."""
+    with_recipe = not options.final or options.estimate == "recipe"
+    restrictions = options.restrict
+    if restrictions is None and (options.cap == np.inf or not with_recipe):
+        restrictions = ()
+    rule = CutRule(default_search(context.samples, fitted=True), options.cap, restrictions)
+    own: dict[str, Treatment] = {TOP_CUT: Cutting(rule, restricted=False)}
+    if with_recipe or restrictions:
+        own[RECIPE] = Cutting(rule, restricted=True)
+    if not options.final:
+        own[RECOMMENDED] = options.treatment or Stack(
+            model=context.score_model(), seed=options.seed
+        )
+    return own

@@ -6,31 +6,40 @@ from dataclasses import replace
 
 import numpy as np
 
+from outlier_ext.blocks.extrapolation import describe_extrapolation, distances_to
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, collected_notes, numbers, warn
 from outlier_ext.declustering.cells import weighted
 from outlier_ext.declustering.polygons import weighted_by_polygons
 from outlier_ext.detection.topcut import topcut_table
 from outlier_ext.grids.targets import tonnes_of
-from outlier_ext.kriging.local import Kriging
+from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.estimate import Estimate
+from outlier_ext.protocol.treatment import Treatment
 from outlier_ext.runtime.parallel import one_blas_thread
 from outlier_ext.runtime.progress import step
 from outlier_ext.samples.distribution import as_distribution
 from outlier_ext.samples.samples import Samples
 from outlier_ext.samples.sites import sites_of
 from outlier_ext.study.block_intervals import block_distribution, describe_intervals
-from outlier_ext.study.candidates import candidates
-from outlier_ext.study.estimation import BlockModels, edit_tables, estimated, summary_table
-from outlier_ext.study.evidence import gathered_evidence
+from outlier_ext.study.candidates import compared_treatments, own_treatments
+from outlier_ext.study.estimation import (
+    edit_tables,
+    estimated,
+    held_back,
+    summary_table,
+)
+from outlier_ext.study.evidence import UNTREATED, gathered_evidence
 from outlier_ext.study.findings import DomainStudy
-from outlier_ext.study.modelling import FittedKriging, fitted_kriging, without_errors
-from outlier_ext.study.recommendation import Choice, recommended
-from outlier_ext.study.tail import Tail
+from outlier_ext.study.modelling import fitted_kriging, without_errors
+from outlier_ext.study.reasons import on_cap
+from outlier_ext.study.recommendation import recommended
+from outlier_ext.study.review import Review
 from outlier_ext.study.task import DomainTask
+from outlier_ext.treatments.stack.screening import HELD_BACK, warn_of_held_back
 from outlier_ext.treatments.untreated import Untreated
 from outlier_ext.uncertainty.conditional import without_doubt
-from outlier_ext.validation.block_checks import check_blocks, nearest_sites
+from outlier_ext.validation.nearest_neighbour import nearest_sites
 
 FEWEST_LOCATIONS = 20
 
@@ -52,15 +61,56 @@ def study_domain(task: DomainTask) -> DomainStudy:
 
 
 def _modelled(found: DomainStudy, task: DomainTask) -> DomainStudy:
+    options = task.options
     assayed = fitted_kriging(found.samples, task)
     fit = without_errors(assayed, task)
-    evidence = gathered_evidence(fit.context, candidates(fit.context, task.options), task)
-    choice = recommended(evidence, fit, task.options)
-    blocks = estimated(choice, fit.context, task)
-    found = _with_findings(found, assayed.tail, fit, choice, blocks)
-    local = block_distribution(fit.context, blocks.recommended, task.options.seed)
-    settings = found.settings | {"Intervals": describe_intervals(local)}
-    return _checked(replace(found, local=local, settings=settings), fit.krige)
+    context, own = fit.context, own_treatments(fit.context, options)
+    _prepare(context, own)
+    with collected_notes() as comparison_notes:
+        compared = {UNTREATED: Untreated()} | compared_treatments(context, options)
+        evidence = gathered_evidence(fit, compared | own, task)
+        review = Review(fit, task.blocks, evidence.blocks[UNTREATED].values, evidence.cutoffs)
+        choice = recommended(evidence, fit, review, options)
+        comparison = choice.evidence.comparison
+    blocks = estimated(choice, context, task)
+    held = held_back(blocks.estimate, fit, found.samples)
+    warn_of_held_back(held)
+    local = block_distribution(context, blocks.estimate, options.seed)
+    cap_reason = on_cap(choice.cuts, options.cap is not None, found.topcuts["cap"])
+    cutoffs, samples = evidence.cutoffs, fit.krige.samples
+    settings = {"Cutoffs": numbers(cutoffs, ", "), "Intervals": describe_intervals(local)}
+    return replace(
+        found,
+        edited=_capped(samples, choice.cuts.cap),
+        settings=found.settings | fit.settings | settings,
+        krige=fit.krige,
+        score_model=context.score_model(),
+        comparison=comparison,
+        comparison_notes=list(dict.fromkeys(comparison_notes)),
+        table=summary_table(comparison, context),
+        edits=edit_tables(comparison, context),
+        recommendation=choice.advice(assayed.tail.reassay, cap_reason),
+        suspects=assayed.tail.suspects,
+        held_back=held,
+        estimate=blocks.estimate,
+        capped=blocks.capped,
+        recipe=blocks.recipe,
+        local=local,
+        nearest=sites_of(samples).mean(samples.values)[nearest_sites(fit.krige, task.blocks)],
+        checks=review.checks(blocks.estimate),
+        capped_checks=review.checks(blocks.capped),
+        cutoffs=cutoffs,
+    )
+
+
+def _prepare(context: Context, own: dict[str, Treatment]) -> None:
+    """What the stack holds back is told later, once it is known which model is the estimate."""
+    with collected_notes() as notes:
+        for treatment in own.values():
+            context.prepared(treatment)
+    for note in notes:
+        if not note.startswith(HELD_BACK):
+            warn(note)
 
 
 @step("Declustering")
@@ -79,6 +129,10 @@ def _declustered(task: DomainTask) -> DomainStudy:
     found = DomainStudy(
         task.name, samples, task.blocks, topcuts, edited, {"Weights": weights}, lengths=task.lengths
     )
+    if len(task.blocks):
+        distance = distances_to(samples, task.blocks)
+        extrapolated = {"Extrapolated": describe_extrapolation(samples, task.blocks, distance)}
+        found = replace(found, distance=distance, settings=found.settings | extrapolated)
     if not _constant(samples):
         return found
     grade = np.full(len(task.blocks), samples.mean)
@@ -96,45 +150,6 @@ def _obstacle(found: DomainStudy) -> str | None:
             "needed. Its blocks have no estimate. Merge it with a similar domain."
         )
     return None if len(found.grid) else "No block lies in this domain, so it is not modelled."
-
-
-def _with_findings(
-    found: DomainStudy,
-    tail: Tail,
-    fit: FittedKriging,
-    choice: Choice,
-    blocks: BlockModels,
-) -> DomainStudy:
-    cutoffs, comparison = choice.evidence.cutoffs, choice.evidence.comparison
-    return replace(
-        found,
-        edited=_capped(fit.krige.samples, choice.cuts.cap),
-        settings=found.settings | fit.settings | {"Cutoffs": numbers(cutoffs, ", ")},
-        krige=fit.krige,
-        score_model=fit.context.score_model(),
-        comparison=comparison,
-        table=summary_table(comparison, fit.context),
-        edits=edit_tables(comparison, fit.context),
-        recommendation=choice.advice(tail.reassay),
-        suspects=tail.suspects,
-        estimate=blocks.recommended,
-        capped=blocks.capped,
-        recipe=blocks.recipe,
-        cutoffs=cutoffs,
-    )
-
-
-@step("Checking the blocks")
-def _checked(found: DomainStudy, krige: Kriging) -> DomainStudy:
-    """Add the nearest-neighbour model, and the checks if any block has an estimate."""
-    assert found.estimate is not None
-    samples, values = krige.samples, found.estimate.values
-    nearest = sites_of(samples).mean(samples.values)[nearest_sites(krige, found.grid)]
-    if not tonnes_of(found.grid)[~np.isnan(values)].any():
-        return replace(found, nearest=nearest)
-    return replace(
-        found, nearest=nearest, checks=check_blocks(krige, found.grid, values, found.cutoffs)
-    )
 
 
 def _constant(samples: Samples) -> bool:

@@ -13,19 +13,24 @@ from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.estimate import Estimate, estimates, warn_of_gaps
 from outlier_ext.protocol.treatment import ValueTreatment
 from outlier_ext.samples.distribution import Distribution
-from outlier_ext.study.evidence import OWN, RECIPE, RECOMMENDED, TOP_CUT, UNTREATED
+from outlier_ext.samples.samples import Samples
+from outlier_ext.study.evidence import OWN, RECIPE, ROW_OF_ESTIMATE, TOP_CUT, UNTREATED
+from outlier_ext.study.modelling import FittedKriging
 from outlier_ext.study.recommendation import Choice
+from outlier_ext.study.review import grades_behind
 from outlier_ext.study.task import DomainTask
+from outlier_ext.treatments.stack.mixture import Stack, screening
+from outlier_ext.treatments.stack.screening import TAKEN_AS_ERROR, held_back_table
 from outlier_ext.validation.comparison import Comparison
 
 
 @dataclass(frozen=True, eq=False)
 class BlockModels:
-    """The recommended models, each against kriging of the grades as assayed."""
+    """The main models, each against kriging of the grades as assayed."""
 
-    recommended: Estimate
+    estimate: Estimate  # the recommended one, unless the user chose another
     capped: Estimate
-    recipe: Estimate
+    recipe: Estimate | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +49,26 @@ def estimated(choice: Choice, context: Context, task: DomainTask) -> BlockModels
     plain = blocks[UNTREATED]
     if np.any(task.samples.values != context.samples.values):
         (plain,) = estimates(context, [_AsAssayed(task.samples.values)], task.blocks, task.n_jobs)
-    warn_of_gaps(context, blocks[RECOMMENDED])
-    chosen = (blocks[name] for name in (RECOMMENDED, TOP_CUT, RECIPE))
-    return BlockModels(*(replace(each, untreated=plain.values) for each in chosen))
+    chosen = blocks[ROW_OF_ESTIMATE[task.options.estimate]]
+    warn_of_gaps(context, chosen)
+    return BlockModels(
+        estimate=replace(chosen, untreated=plain.values),
+        capped=replace(blocks[TOP_CUT], untreated=plain.values),
+        recipe=replace(blocks[RECIPE], untreated=plain.values) if RECIPE in blocks else None,
+    )
+
+
+def held_back(model: Estimate, fit: FittedKriging, assayed: Samples) -> pd.DataFrame:
+    """The errors and extreme values that count for less than their assay in a model."""
+    grades = fit.krige.samples.values
+    if isinstance(model.treatment, Stack):
+        found = screening(model.treatment, fit.context)
+        used, reasons = found.near, found.reasons
+    else:  # What a cap cuts is told with the cap, unless it is an error.
+        treated = grades_behind(model.treatment, fit.context)
+        used, reasons = np.where(fit.gross.found, treated, grades), fit.gross.reasons
+    reasons = np.where(grades < assayed.values, TAKEN_AS_ERROR, reasons)
+    return held_back_table(assayed, used, reasons)
 
 
 def edit_tables(comparison: Comparison, context: Context) -> dict[str, pd.DataFrame]:

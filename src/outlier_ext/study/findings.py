@@ -36,7 +36,8 @@ class DomainStudy:
         The grades after the recommended cap, and with any errors replaced.
     settings : dict of str
         Every choice made, in words.
-    notes : list of str
+    notes, comparison_notes : list of str
+        The second are about the treatments that are only compared.
     krige : Kriging
     score_model : list of gstools.CovModel
     comparison : Comparison
@@ -50,14 +51,20 @@ class DomainStudy:
     suspects : numpy.ndarray
         The positions in `samples` of the rows of ``recommendation.reassay``.
     estimate, capped, recipe : Estimate
-        The recommended block model, and those of the recommended cap and recipe.
+        The recommended block model, or the one asked for; and those of the cap and the recipe.
     local : object
         The distribution of the blocks' true grades, as from `conditional_distribution`. It goes
         with `estimate`.
     nearest : numpy.ndarray
         The grade of each block's nearest sample, by the search's distance.
-    checks : pandas.DataFrame
-        Of the recommended model, as from `check_blocks`.
+    distance : numpy.ndarray
+        From each block's centre to the domain's nearest sample.
+    checks, capped_checks : pandas.DataFrame
+        Of `estimate` and of `capped`, as from `check_blocks`.
+    held_back : pandas.DataFrame
+        The errors and extreme values that count for less than their assay in `estimate`: the
+        ``value``, the grade ``used``, the share of the samples' ``metal`` left out, and the
+        ``reason``.
     cutoffs, lengths : numpy.ndarray
         Those of the comparison, and those given for the samples.
     """
@@ -84,6 +91,10 @@ class DomainStudy:
     cutoffs: Floats = field(default_factory=lambda: np.zeros(0))
     lengths: Floats | None = None
     local: ConditionalDistribution | None = None
+    held_back: pd.DataFrame | None = None
+    capped_checks: pd.DataFrame | None = None
+    distance: Floats | None = None
+    comparison_notes: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
         head = f"Domain {self.name}: {len(self.samples):,} samples, {len(self.grid):,} blocks"

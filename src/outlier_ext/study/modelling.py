@@ -21,9 +21,10 @@ from outlier_ext.samples.distribution import as_distribution
 from outlier_ext.samples.normal_scores import NormalScores
 from outlier_ext.samples.samples import Samples
 from outlier_ext.study.rich_bodies import fitted_to_grades
-from outlier_ext.study.tail import Tail
 from outlier_ext.study.task import DomainTask, Options
 from outlier_ext.study.wording import describe_model, describe_search
+from outlier_ext.treatments.stack.gross_errors import GrossErrors, gross_errors
+from outlier_ext.treatments.stack.reassay import Tail
 from outlier_ext.variography.automatic import fit_scores
 from outlier_ext.variography.data_units import in_data_units
 
@@ -36,6 +37,7 @@ class FittedKriging:
 
     krige: Kriging
     context: Context
+    gross: GrossErrors
     tail: Tail
     bodies: bool  # whether the high grades form bodies, so that the model is the grades' own
 
@@ -54,27 +56,33 @@ class FittedKriging:
 def fitted_kriging(samples: Samples, task: DomainTask) -> FittedKriging:
     """Fit what the user has not given."""
     options = task.options
-    model, score_model = _models(samples, options)
+    gross = gross_errors(samples)
+    # Errors would leave the grades' model all nugget, so the models are fitted without them.
+    believed = samples.with_values(gross.grades) if np.ptp(gross.grades) > 0 else samples
+    model, score_model = _models(believed, options)
     search = options.search or default_search(samples, options.model is None)
-    krige = Kriging(samples, model, search, nonnegative=options.nonnegative)
-    automatic = options.model is None and options.score_model is None
-    context = Context(krige, task.blocks, score_model)
-    if direct := fitted_to_grades(context, options.seed) if automatic else None:
-        context = Context(direct, task.blocks, score_model)
-    return FittedKriging(direct or krige, context, Tail.of(context), direct is not None)
+    krige = Kriging(believed, model, search, nonnegative=options.nonnegative)
+    context, direct = Context(krige, task.blocks, score_model), None
+    if options.model is None and options.score_model is None:
+        direct = fitted_to_grades(context)
+    if direct is not None or gross.found.any():
+        krige = (direct or krige).with_samples(samples)
+        context = Context(krige, task.blocks, score_model)
+    return FittedKriging(krige, context, gross, Tail.of(context, gross), direct is not None)
 
 
 def without_errors(fit: FittedKriging, task: DomainTask) -> FittedKriging:
     """The kriging fitted again, after lowering the values that the user takes as errors."""
-    samples, wrong = fit.krige.samples, task.errors
-    if isinstance(wrong, bool):
-        wrong = np.isin(np.arange(len(samples)), fit.tail.suspects) & wrong
-    corrected = np.where(wrong, np.minimum(fit.tail.expected, samples.values), samples.values)
+    samples = fit.krige.samples
+    if task.errors is False:
+        return fit
+    corrected = fit.tail.lowered(samples.values, None if task.errors is True else task.errors)
     if np.all(corrected == samples.values) or np.ptp(corrected) == 0:
         return fit
     warn(
-        f"{np.sum(wrong):,} values are taken as errors, and lowered to what their neighbours "
-        "suggest before anything else is done. The comparison's metal changes count from there."
+        f"{np.sum(corrected < samples.values):,} values are taken as errors, and lowered to what "
+        "their neighbours suggest before anything else is done. The comparison's metal changes "
+        "count from there."
     )
     return fitted_kriging(samples.with_values(corrected), task)
 

@@ -7,12 +7,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from outlier_ext.core.checks import rows_named
 from outlier_ext.core.errors import numbers
-from outlier_ext.study.evidence import RECIPE, RECOMMENDED, TOP_CUT, UNTREATED, Evidence
+from outlier_ext.study.evidence import RECIPE, TOP_CUT, UNTREATED, Evidence
 from outlier_ext.study.recipe import Cuts
 from outlier_ext.study.wording import describe_tiers
 from outlier_ext.validation.resampling import COVERAGE
 from outlier_ext.validation.scores import grade_tonnage, value_lost_name
+
+_SCORE_NAMES = {"deviance": "deviance", "rmse": "RMSE"}
+
+# A smaller change in the blocks is not worth a sentence.
+_NOTICEABLE = 0.005
 
 
 class Gain(NamedTuple):
@@ -24,10 +30,9 @@ class Gain(NamedTuple):
 
     def __str__(self) -> str:
         if not np.isfinite(self).all():
-            return "too rare to compare"
-        least, most = sorted(np.sign(self.share or 1) * np.array([self.least, self.most]))
-        more = "less" if self.share >= 0 else "more"
-        return f"{abs(self.share):.1%} {more} ({COVERAGE:.0%} interval {least:.1%} to {most:.1%})"
+            return "an amount too rare to measure"
+        low, high = 0.0 - self.most, 0.0 - self.least
+        return f"{0.0 - self.share:+.1%} ({COVERAGE:.0%} interval {low:+.1%} to {high:+.1%})"
 
 
 def main_score(evidence: Evidence) -> str:
@@ -46,40 +51,38 @@ def on_accuracy(evidence: Evidence, name: str, called: str) -> str:
     """How a treatment's error compares with untreated kriging's."""
     score = main_score(evidence)
     return (
-        f"In {evidence.reference.words}, {called} had {gain(evidence, name, score)} "
-        f"{score.replace('rmse', 'RMSE')} than untreated kriging."
+        f"In {evidence.reference.words}, {called} changed untreated kriging's "
+        f"{_SCORE_NAMES[score]} by {gain(evidence, name, score)}."
     )
 
 
-def on_shares(shares: pd.Series) -> tuple[str, str]:
-    """A stack by its methods, and by its caps."""
-    methods, caps = (
-        shares.groupby(shares.index.str.split(", ").str[part], sort=False).sum() for part in (0, 1)
-    )
-    caps /= caps.sum()
-    mix = " + ".join(
-        f"{x:.0%} {name.removeprefix('the ')}"
-        for name, x in methods.sort_values(ascending=False).items()
-        if x > 0.005
-    )
-    listed = ", ".join(f"{x:.0%} {name}" for name, x in caps.items() if x > 0.005)
-    return f"Stack of {mix}", f"The caps' shares are {listed}. The metal that they cut is kept."
+def on_shares(shares: pd.Series) -> str:
+    """A stack by its members."""
+    members = shares.groupby(shares.index.str.split(", ").str[0], sort=False).sum()
+    largest = members[members > 0.005].sort_values(ascending=False)
+    return "Stack of " + " + ".join(f"{share:.0%} {name}" for name, share in largest.items())
 
 
-def on_poor_ground(evidence: Evidence) -> list[str]:
+def on_held_back(table: pd.DataFrame) -> str:
+    """Which samples the stack holds back, and how much of the metal."""
+    if table.empty:
+        return "No sample is extreme enough to be held back."
+    return f"It holds back {table['metal'].sum():.1%} of the metal, in {rows_named(table.index)}."
+
+
+def on_poor_ground(evidence: Evidence, row: str) -> list[str]:
     """How far the model lifts the poorer half of the ground, and what the hidden samples say."""
-    best, reference = evidence.blocks[RECOMMENDED], evidence.reference
-    plain, model = (reference.predictions[name].to_numpy() for name in (UNTREATED, RECOMMENDED))
+    best, reference = evidence.blocks[row], evidence.reference
+    plain, model = (reference.predictions[name].to_numpy() for name in (UNTREATED, row))
     before, after = _poorer_half(best.tonnes, best.untreated, best.values)
     was, now, truth = _poorer_half(reference.weights, plain, model, reference.values)
-    if not (before > 0 and truth > 0):
+    if not (before > 0 and truth > 0) or abs(after / before - 1) < _NOTICEABLE:
         return []
-    verdict = "bears that out" if abs(now - truth) <= abs(was - truth) else "does not bear that out"
     return [
         f"In the half of the blocks that untreated kriging calls poorest, the model is "
-        f"{abs(after / before - 1):.1%} {'higher' if after >= before else 'lower'}. Held-out "
-        f"ground {verdict}: in its poorest half, untreated kriging gives {was / truth:.0%} of the "
-        f"true grade, and the model {now / truth:.0%}."
+        f"{abs(after / before - 1):.1%} {'higher' if after >= before else 'lower'}. In the poorest "
+        f"half of the held-out ground, untreated kriging gives {was / truth:.0%} of the true "
+        f"grade, and the model {now / truth:.0%}."
     ]
 
 
@@ -90,45 +93,71 @@ def _poorer_half(weights: np.ndarray | None, *columns: np.ndarray) -> np.ndarray
     return np.array(columns)[:, poor] @ (np.ones(len(poor)) if weights is None else weights)[poor]
 
 
-def on_ore(evidence: Evidence) -> list[str]:
+def on_ore(evidence: Evidence, row: str) -> list[str]:
     """At each cutoff where the ore tonnage moves: how far, and whether less value is then lost."""
-    best, lines = evidence.blocks[RECOMMENDED], []
+    best, lines = evidence.blocks[row], []
     before, after = (
         grade_tonnage(values, evidence.cutoffs, best.tonnes)["tonnage"]
         for values in (best.untreated, best.values)
     )
-    for cutoff in evidence.cutoffs[(before - after).abs().to_numpy() >= 0.0005]:
-        saved = gain(evidence, RECOMMENDED, value_lost_name(cutoff))
+    for cutoff in evidence.cutoffs[(before - after).abs().to_numpy() >= _NOTICEABLE]:
+        saved = gain(evidence, row, value_lost_name(cutoff))
         verdict = "borne out" if saved.least > 0 else "refuted" if saved.most < 0 else "undecided"
         lines.append(
             f"At a cutoff of {numbers(cutoff)}, ore goes from {before[cutoff]:.1%} to "
             f"{after[cutoff]:.1%} of the tonnes. On held-out ground that is {verdict}: the value "
-            f"lost is {saved}."
+            f"lost changes by {saved}."
         )
     return lines
 
 
-def on_recipe(evidence: Evidence, cuts: Cuts) -> list[str]:
-    """The recipe and the top-cut, and what each costs against the model."""
+def on_cuts(evidence: Evidence, cuts: Cuts, row: str) -> list[str]:
+    """The top-cut and the recipe, and what each costs against the model in this row."""
     table, score = evidence.comparison.table, main_score(evidence)
-    best = table.loc[RECOMMENDED]
 
     def cost(name: str) -> str:
-        loss = table.loc[name, score] / (best[score] or np.nan) - 1
-        metal = (1 + table.loc[name, "metal_change"]) / (1 + best["metal_change"]) - 1
+        if evidence.blocks[name].values is evidence.blocks[row].values:
+            return ""
+        loss = table.loc[name, score] / (table.loc[row, score] or np.nan) - 1
+        metal = (1 + table.loc[name, "metal_change"]) / (1 + table.loc[row, "metal_change"]) - 1
         return (
-            f"Against the model it has {abs(loss):.1%} {'more' if loss >= 0 else 'less'} "
-            f"{score.replace('rmse', 'RMSE')}, and {abs(metal):.1%} "
-            f"{'more' if metal > 0 else 'less'} metal."
+            f" Against the model it has {abs(loss):.1%} {'more' if loss >= 0 else 'less'} "
+            f"{_SCORE_NAMES[score]}, and {abs(metal):.1%} {'more' if metal > 0 else 'less'} metal."
         )
 
-    single = () if cuts.cap is None else ((cuts.cap, 0.0),)
-    recipe = f"The recipe for a mining package: {describe_tiers(cuts.tiers)}. {cost(RECIPE)}"
-    top_cut = f"As a single number: {describe_tiers(single)}. {cost(TOP_CUT)}"
-    lines = [recipe] if cuts.tiers == single else [recipe, top_cut]
-    if single:
+    lines = []
+    if cuts.cap is not None:
         lines.append(
-            f"Against no cap, the top-cut had {gain(evidence, TOP_CUT, score)} "
-            f"{score.replace('rmse', 'RMSE')} in that cross-validation. Quote this figure."
+            f"For ordinary kriging, cap at {cuts.cap:g}. Against no cap, that changed the "
+            f"{_SCORE_NAMES[score]} in cross-validation by {gain(evidence, TOP_CUT, score)}."
+            + cost(TOP_CUT)
         )
+    if cuts.restrictions:
+        recipe = describe_tiers(cuts.tiers)
+        lines.append(f"The recipe for a mining package: {recipe}.{cost(RECIPE)}")
     return lines
+
+
+def on_cap(cuts: Cuts, given: bool, usual_rules: pd.Series) -> str:
+    """How the cap was chosen in this domain, and where it stands among the usual rules' caps."""
+    if given:
+        words = "No cap was asked for." if cuts.cap is None else "The cap was given."
+    elif cuts.tied is None or cuts.start is None:
+        return "No cap is needed, as the high grades are no outliers."
+    else:
+        low, high = cuts.tied
+        tied = f"Caps from {low:g} to {high:g} predict the left-out holes as well as any"
+        if high == np.inf:
+            tied = f"Any cap from {low:g} up, or none, predicts the left-out holes as well as any"
+        if low == high:
+            best = "Having no cap" if low == np.inf else f"A cap of {low:g}"
+            tied = f"{best} predicts the left-out holes best"
+        start = "no cap" if cuts.start == np.inf else f"a cap of {cuts.start:g}"
+        chosen = "there is no cap" if cuts.cap is None else f"the cap is {cuts.cap:g}"
+        words = f"The tail suggests {start}. {tied}, so {chosen}."
+    rules = usual_rules.dropna()
+    if cuts.cap is not None and len(rules) and not rules.min() <= cuts.cap <= rules.max():
+        side = "below" if cuts.cap < rules.min() else "above"
+        span = numbers([rules.min(), rules.max()], " to ")
+        words += f" That is {side} all the usual rules, which give {span}."
+    return words

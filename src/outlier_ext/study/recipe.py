@@ -1,199 +1,161 @@
-"""The cap and the high-yield restriction that come nearest to the recommended model."""
+"""The recommended cap, and the recipe that adds a high-yield restriction to it."""
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from outlier_ext.core.checks import Floats
-from outlier_ext.grids.targets import coarsened, take, tonnes_of
-from outlier_ext.kriging.weights import entry_rows
-from outlier_ext.protocol.chunk import Chunk, Estimator
+from outlier_ext.kriging.search import Search
+from outlier_ext.kriging.weights import nearest_used
+from outlier_ext.protocol.chunk import Estimator
 from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.treatment import Treatment
-from outlier_ext.runtime.parallel import spans
-from outlier_ext.samples.losses import FLOOR, deviance, has_deviance
+from outlier_ext.samples.distribution import Distribution
+from outlier_ext.samples.losses import deviance, has_deviance
 from outlier_ext.treatments.cap import Cap
 from outlier_ext.treatments.high_yield import HighYield
-from outlier_ext.treatments.stack.mixture import Stack, mixture
+from outlier_ext.treatments.stack.gross_errors import gross_errors
+from outlier_ext.treatments.stack.tuning import TUNING
 from outlier_ext.treatments.untreated import Untreated
 
 Tiers = tuple[tuple[float, float], ...]
 
-_MOST_BLOCKS = 1_000
-_TIER_QUANTILES = (0.8, 0.9, 0.95, 0.975, 0.99, 0.997)
+CAP_RULE = (
+    f"The cap starts as a round number at the {100 * TUNING.usual_cap:g}th percentile of the "
+    "declustered grades. Each hole is then kriged from the others under every round cap from the "
+    f"{100 * TUNING.lowest_cap:g}th percentile up, and the caps whose error is within "
+    f"{TUNING.tie:.0%} of the least are those that the data cannot tell apart. If the start lies "
+    "outside that range, the cap moves to its nearer end."
+)
 
-# A tier's radius, in medians of the distance from a target to its nearest sample.
-_RADII = (0.7, 1, 1.5, 2.2, 3.5)
-
-# A tier is more to type and to defend, so it must save this share of untreated kriging's loss.
-_TIER_MUST_SAVE = 0.002
-
-# Where cuts nearly tie, keep the metal: removing a share of it counts as this much of that loss.
-_METAL_COSTS = 0.08
+_ROUND = np.array([1, 1.1, 1.2, 1.3, 1.5, 1.7, 2, 2.2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 9])
 
 
 @dataclass(frozen=True)
 class Cuts:
-    """The best single cap, if any, and the best tiers: (grade, radius), with radius 0 for a cap."""
+    """A cap, or None for no cap, and the (grade, radius) restrictions that the recipe adds."""
 
     cap: float | None
-    tiers: Tiers
+    restrictions: Tiers = ()
+    tied: tuple[float, float] | None = None  # the caps that predict as well; inf is no cap
+    start: float | None = None  # the cap before the left-out holes were heard
+
+    @property
+    def tiers(self) -> Tiers:
+        """The restrictions, and the cap as one with a radius of 0."""
+        return self.restrictions + (() if self.cap is None else ((self.cap, 0.0),))
 
     @property
     def top_cut(self) -> Treatment:
-        """The single cap as a treatment."""
+        """The cap alone as a treatment."""
         return Untreated() if self.cap is None else Cap(self.cap)
 
     @property
     def recipe(self) -> Treatment:
-        """The tiers as the simplest treatment that applies them."""
-        if any(radius for _, radius in self.tiers):
-            return HighYield(tiers=self.tiers)
-        return Cap(self.tiers[0][0]) if self.tiers else Untreated()
+        """The cap and the restrictions as the simplest treatment that applies them."""
+        return HighYield(tiers=self.tiers) if self.restrictions else self.top_cut
+
+
+@dataclass(frozen=True)
+class CutRule:
+    """How cuts are chosen. What the user gives is kept: a `cap` of inf means no cap."""
+
+    search: Search  # always the default one, so that the user's cannot move the cap
+    cap: float | None
+    restrictions: Tiers | None
+
+    def cuts(self, context: Context) -> Cuts:
+        """What is chosen from these samples. The blocks and the seed have no say."""
+        if self.cap is not None and self.restrictions is not None:
+            return Cuts(_or_none(self.cap), self.restrictions)
+        return context.once((CutRule, self), lambda: self._chosen(context))
+
+    def _chosen(self, context: Context) -> Cuts:
+        if context.krige.search != self.search:
+            context = Context(context.krige.with_search(self.search))
+        holes = _LeftOutHoles(context)
+        caps = np.r_[_round_caps(holes.believed, holes.values.max()), np.inf]
+        cuts = _best_cap(holes, caps) if self.cap is None else Cuts(_or_none(self.cap))
+        if self.restrictions is not None:
+            return replace(cuts, restrictions=self.restrictions)
+        cap = np.inf if cuts.cap is None else cuts.cap
+        return replace(cuts, restrictions=_restriction(holes, caps[0], cap))
 
 
 @dataclass(frozen=True, eq=False)
-class NearestCuts(Treatment):
-    """The recipe or the top-cut for a model, chosen from whichever samples it is given.
+class Cutting(Treatment):
+    """A rule's top-cut or its recipe as a treatment, so that each fold chooses it again."""
 
-    Cross-validation thus chooses them again in each fold.
-    """
-
-    model: Treatment
-    cap: float | None
-    seed: int
-    single: bool
-
-    def cuts(self, context: Context) -> Cuts:
-        """What is chosen from these samples."""
-        key = Cuts, self.model, self.cap, self.seed
-        return context.once(key, lambda: _best_cuts(_Aims(self, context), self.cap))
+    rule: CutRule
+    restricted: bool
 
     def prepare(self, context: Context) -> Estimator:
         """Choose, and prepare what is chosen."""
-        cuts = self.cuts(context)
-        return context.prepared(cuts.top_cut if self.single else cuts.recipe)
+        cuts = self.rule.cuts(context)
+        return context.prepared(cuts.recipe if self.restricted else cuts.top_cut)
 
 
-class _Aims:
-    """Hidden samples and blocks, with the plain weights on them and the grades to aim at.
+class _LeftOutHoles:
+    """Each hole kriged from the others. A gross error is kriged from, but not predicted."""
 
-    At a hidden sample the aim is halfway from its grade to the model's estimate, which is far
-    steadier. At a block it is the model's. The blocks show short distances that no hidden hole has.
-    """
+    def __init__(self, context: Context) -> None:
+        samples, trials = context.samples, context.trials(0)
+        self.values, self.coords, self.trials = samples.values, samples.coords, trials
+        self.believed = context.distribution.with_values(gross_errors(samples).grades)
+        self._used = trials.counts > 0
 
-    def __init__(self, settings: NearestCuts, context: Context) -> None:
-        samples, model, trials = context.samples, settings.model, context.trials(settings.seed)
-        self.values, self.grades = samples.values, context.distribution
-        self.are_grades = has_deviance(samples.values, samples.weights)
-        tried = mixture(model, context).tried if isinstance(model, Stack) else None
-        every = slice(None, None, len(context.targets) // _MOST_BLOCKS + 1)
-        blocks = coarsened(take(context.targets, every), 1)
-        weights, tonnes = context.krige.weights(blocks), tonnes_of(blocks)
-        chunk = Chunk(blocks, weights, weights.apply(self.values))
-        plain = trials.weights.apply(self.values)
-        aims = trials.values if tried is None else (tried + trials.values) / 2
-        aims = np.r_[aims, context.prepared(model)(chunk)[0]]
-        importance = np.r_[trials.importance * (tried is not None), tonnes / (tonnes.sum() or 1)]
-        untreated = np.r_[plain, chunk.untreated]
-        used = (importance > 0) & ~np.isnan(aims + untreated)
-        self.untreated, self.importance = untreated[used], importance[used] / importance[used].sum()
-        self.aims = aims[used].clip(0) if self.are_grades else aims[used]
-        losses = (plain - trials.values) ** 2
-        if self.are_grades:
-            losses = deviance(trials.values, plain, samples.mean)
-        self.scale, self.floor = float(np.nansum(trials.importance * losses)), FLOOR * samples.mean
-        self.price = _METAL_COSTS * self.scale / (samples.mean or 1.0)
-        matrix = sparse.vstack([trials.weights.matrix, weights.matrix], "csr")[used]
-        rows, centers = entry_rows(matrix), np.r_[trials.coords, chunk.centers][used]
-        distances = np.linalg.norm(samples.coords[matrix.indices] - centers[rows], axis=1)
-        self.nearest = np.full(len(self.aims), np.inf)
-        np.minimum.at(self.nearest, rows, distances)
-        # No cut is tried below the lowest tier, so only the weights of higher samples matter.
-        least = min(
-            float(self.grades.quantile(0.7)), np.inf if settings.cap is None else settings.cap
-        )
-        grades = self.values[matrix.indices]
-        self.high = [
-            each[grades > least - 0.05 * abs(least)]
-            for each in (rows, grades, matrix.data, distances)
-        ]
+    def errors(self, estimates: Floats) -> Floats:
+        """The deviance of each column of estimates, or for a signed variable the squared error."""
+        truth = self.believed.values[self.trials.rows][self._used]
+        weights, estimates = self.trials.counts[self._used], estimates[self._used]
+        if has_deviance(self.believed.values, self.believed.weights):
+            return weights @ deviance(truth[:, None], estimates, self.believed.mean).clip(0)
+        return weights @ (estimates - truth[:, None]) ** 2
 
-    def misfits(self, cuts: Floats) -> Floats:
-        """The loss, up to a constant, when each row is taken off the untreated estimates."""
-        estimates = self.untreated - cuts
-        if not self.are_grades:
-            return (estimates - self.aims) ** 2 @ self.importance
-        floored = np.maximum(estimates, self.floor, out=estimates)
-        # Single precision is several times faster, and enough for ratios near 1.
-        logs = np.log(floored / np.maximum(self.untreated, self.floor), dtype=np.float32)
-        linear = 2 * (floored @ self.importance) + self.price * (cuts @ self.importance)
-        return linear - 2 * (logs @ (self.aims * self.importance))
-
-    def cut(self, grade: float, radius: float) -> Floats:
-        """What a tier alone takes off each estimate."""
-        rows, grades, weights, distances = self.high
-        cut = np.flatnonzero((grades > grade) & (distances > (radius or -1)))
-        excess = weights[cut] * (grades[cut] - grade)
-        return np.bincount(rows[cut], excess, len(self.aims)).astype(float)
-
-    def radii(self) -> list[float]:
-        """Round radii around the usual distance from a target to its nearest sample."""
-        usual = np.median(self.nearest) if len(self.nearest) else 0.0
-        return sorted({_rounded(usual * share, 2) for share in _RADII} - {0.0, np.inf})
+    def capped(self, caps: Floats) -> Floats:
+        """The estimates under each cap."""
+        return self.trials.weights.apply(np.minimum(self.values[:, None], caps))
 
 
-def _best_cuts(aims: _Aims, given: float | None) -> Cuts:
-    grades, top = aims.grades, aims.values.max()
-    low = float(grades.quantile(0.85))
-    digits = 2 if top > 3 * low > 0 else 4
-    ladder = {
-        _rounded(cap, digits) for cap in (np.geomspace if low > 0 else np.linspace)(low, top, 40)
-    }
-    caps = [
-        np.inf,
-        *sorted((cap for cap in ladder if grades.values.min() < cap < top), reverse=True),
-    ]
-    if (cap := given) is None:
-        cap = _cheapest(aims, [((each, 0.0),) for each in caps])[0][0]
-    levels = {_rounded(float(grades.quantile(q)), digits) for q in _TIER_QUANTILES}
-    levels = {level for level in levels if grades.values.min() < level < top}
-    tops = {cap}
-    if given is None:
-        tops |= {np.inf, *(each for each in levels if each > cap), *caps[1 : caps.index(cap) : 4]}
-    best = _cheapest(aims, list(_recipes(sorted(levels), aims.radii(), sorted(tops))))
-    return Cuts(float(cap) if np.isfinite(cap) else None, tuple(t for t in best if t[0] < np.inf))
+def _round_caps(grades: Distribution, highest: float) -> Floats:
+    """Round numbers from the lowest cap that we recommend to just under the highest grade."""
+    middle, low = grades.quantile([0.5, TUNING.lowest_cap])
+    if low > 1.5 * middle >= 0:
+        powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(highest) + 1)
+        caps = [float(f"{cap:.2g}") for cap in np.outer(powers, _ROUND).ravel()]
+    else:  # The grades are far from 0, or below it, so ratios mean little.
+        caps = [float(f"{cap:.4g}") for cap in np.linspace(low, grades.values.max(), 20)]
+    return np.unique([cap for cap in caps if low <= cap < highest and cap > grades.values.min()])
 
 
-def _cheapest(aims: _Aims, recipes: list[Tiers]) -> Tiers:
-    """The first recipe of those with the least cost. Each one's cut is a sum of lone tiers'."""
-    columns: dict[tuple[float, float], int] = {}
-    entries = []
-    for row, tiers in enumerate(recipes):
-        # Between one tier's grade and the next, the first tier's radius holds.
-        above = [(grade, radius) for (_, radius), (grade, _) in itertools.pairwise(tiers)]
-        for sign, some in ((1.0, tiers), (-1.0, above)):
-            entries += [(sign, row, columns.setdefault(tier, len(columns))) for tier in some]
-    signs, *places = zip(*entries, strict=True)
-    terms = sparse.csr_matrix((signs, places))
-    alone = np.array([aims.cut(*tier) for tier in columns])
-    costs = np.hstack([aims.misfits(terms[rows] @ alone) for rows in spans(len(recipes), 24)])
-    costs += _TIER_MUST_SAVE * aims.scale * np.array([len(tiers) - 1 for tiers in recipes])
-    return recipes[np.argmax(costs <= costs.min() + 1e-9 * aims.scale)]
+def _best_cap(holes: _LeftOutHoles, caps: Floats) -> Cuts:
+    """As `CAP_RULE` says."""
+    usual = float(holes.believed.quantile(TUNING.usual_cap))
+    start = caps[np.argmin(np.abs(np.minimum(caps, holes.values.max()) - usual))]
+    errors = holes.errors(holes.capped(caps))
+    tied = caps[errors <= (1 + TUNING.tie) * errors.min()]
+    low, high = float(tied.min()), float(tied.max())
+    return Cuts(_or_none(min(max(start, low), high)), tied=(low, high), start=float(start))
 
 
-def _recipes(levels: list[float], radii: list[float], caps: list[float]) -> Iterator[Tiers]:
-    """Up to two tiers, whose radii fall as their grades rise, and then a cap."""
-    for count, cap in itertools.product(range(3), caps):
-        for grades in itertools.combinations([level for level in levels if level < cap], count):
-            for reaches in itertools.combinations(radii[::-1], count):
-                yield (*zip(grades, reaches, strict=True), (float(cap), 0.0))
+def _restriction(holes: _LeftOutHoles, grade: float, cap: float) -> Tiers:
+    """Keep grades above this one from distant blocks, if that predicts the holes better."""
+    trials = holes.trials
+    distances = nearest_used(trials.weights, holes.coords, trials.coords)
+    if not grade < cap or not np.isfinite(distances).any():
+        return ()
+    radius = float(f"{TUNING.restriction_radius * np.median(distances[distances < np.inf]):.2g}")
+    high = np.flatnonzero(holes.values > grade)
+    entries = trials.weights.matrix[:, high].tocoo()
+    rows, sources = entries.row, high[entries.col]
+    beyond = np.linalg.norm(holes.coords[sources] - trials.coords[rows], axis=1) > radius
+    cut = entries.data * beyond * (np.minimum(holes.values[sources], cap) - grade)
+    capped = holes.capped(np.array([cap]))[:, 0]
+    plain, restricted = holes.errors(np.c_[capped, capped - np.bincount(rows, cut, len(capped))])
+    return ((float(grade), radius),) if restricted < plain else ()
 
 
-def _rounded(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}")
+def _or_none(cap: float) -> float | None:
+    return float(cap) if np.isfinite(cap) else None

@@ -10,14 +10,28 @@ import pandas as pd
 from outlier_ext.protocol.treatment import Treatment
 from outlier_ext.runtime.progress import step
 from outlier_ext.study import reasons
-from outlier_ext.study.evidence import RECIPE, RECOMMENDED, TOP_CUT, UNTREATED, Evidence
+from outlier_ext.study.evidence import (
+    RECIPE,
+    RECOMMENDED,
+    ROW_OF_ESTIMATE,
+    TOP_CUT,
+    UNTREATED,
+    Evidence,
+)
 from outlier_ext.study.modelling import FittedKriging
-from outlier_ext.study.recipe import Cuts, NearestCuts
+from outlier_ext.study.recipe import Cuts, Cutting
+from outlier_ext.study.review import Review
 from outlier_ext.study.task import Options
-from outlier_ext.treatments.stack.mixture import Stack, mixture
+from outlier_ext.treatments.stack.mixture import Stack, mixture, screening
 from outlier_ext.treatments.untreated import Untreated
+from outlier_ext.validation.block_checks import FAILED, PASSED
 
 NO_NEED, STACK = "No treatment is needed", "Stack"
+_SUMMARIES = {
+    "capped": "Capped kriging",
+    "recipe": "Capped kriging with a high-yield restriction",
+    "untreated": "Kriging with no cap",
+}
 
 # Grades below this skewness, with none so many deviations above the mean, have no heavy tail.
 _SKEWNESS, _PEAK = 1.2, 5
@@ -36,11 +50,12 @@ class Recommendation:
     Attributes
     ----------
     treatment : Treatment
-        Gives the recommended block model. It is `Untreated` where none is needed.
+        Gives the recommended block model. It is `Untreated` where none is needed, and a `Cap`
+        where the stack does worse than that.
     summary : str
         That treatment in a few words.
     cap : float or None
-        The single top-cut whose kriging comes nearest to that model; None if no cut does.
+        The top-cut for ordinary kriging; None for no cap.
     reassay : pandas.DataFrame
         The samples to assay again: ``value``, the grade ``expected`` from the neighbours, the
         normal-score ``residual``, the share of the domain's ``metal`` that the sample holds above
@@ -49,8 +64,13 @@ class Recommendation:
     confidence : {"high", "moderate", "low"}
         That the model will do better than untreated kriging on new holes.
     recipe : Treatment
-        The nearest to that model that an ordinary mining package can run, with the study's
-        variogram and search: `Untreated`, a `Cap`, or a `HighYield` with tiers.
+        That cap, with a high-yield restriction if one helps, for an ordinary mining package with
+        the study's variogram and search: `Untreated`, a `Cap`, or a `HighYield` with tiers.
+    cap_range : (float, float) or None
+        The lowest and highest caps that the data cannot tell apart, where inf is no cap. None if
+        the cap was given, or none is needed.
+    cap_reason : str
+        How the cap was chosen, and where it stands among the usual rules.
     """
 
     treatment: Treatment
@@ -60,6 +80,8 @@ class Recommendation:
     reasons: list[str]
     confidence: str
     recipe: Treatment | None = None
+    cap_range: tuple[float, float] | None = None
+    cap_reason: str = ""
 
     def __repr__(self) -> str:
         return "\n  ".join([f"{self.summary} ({self.confidence} confidence).", *self.reasons])
@@ -69,42 +91,67 @@ class Recommendation:
 class Choice:
     """The recommendation, and the evidence in which its rows hold what was chosen."""
 
+    row: str  # of the evidence
     summary: str
     cuts: Cuts
     reasons: list[str]
     confidence: str
     evidence: Evidence
 
-    def advice(self, reassay: pd.DataFrame) -> Recommendation:
+    def advice(self, reassay: pd.DataFrame, cap_reason: str) -> Recommendation:
         """The choice as users see it."""
-        model = self.evidence.blocks[RECOMMENDED].treatment or Untreated()
-        words = self.reasons, self.confidence
-        return Recommendation(model, self.summary, self.cuts.cap, reassay, *words, self.cuts.recipe)
+        return Recommendation(
+            treatment=self.evidence.blocks[self.row].treatment or Untreated(),
+            summary=self.summary,
+            cap=self.cuts.cap,
+            reassay=reassay,
+            reasons=self.reasons,
+            confidence=self.confidence,
+            recipe=self.cuts.recipe,
+            cap_range=self.cuts.tied,
+            cap_reason=cap_reason,
+        )
 
 
 @step("Recommending")
-def recommended(evidence: Evidence, fit: FittedKriging, options: Options) -> Choice:
-    """The user's treatment; no treatment, where the grades have no outliers; or else the stack."""
-    model, nearest = (evidence.blocks[name].treatment for name in (RECOMMENDED, RECIPE))
-    assert isinstance(nearest, NearestCuts) and model is not None
-    cuts = nearest.cuts(fit.context)
-    if options.treatment is None and (why := _no_outliers(evidence, fit)):
-        return _untreated(evidence, options.cap, why)
-    summary, first = model.name, "This treatment was asked for."
-    if options.treatment is None and isinstance(model, Stack):
-        summary, first = reasons.on_shares(mixture(model, fit.context).shares)
+def recommended(evidence: Evidence, fit: FittedKriging, review: Review, options: Options) -> Choice:
+    """What the user chose; no treatment, if there are no outliers; or else the model that wins."""
+    cutting = evidence.blocks[TOP_CUT].treatment
+    assert isinstance(cutting, Cutting)
+    cuts = cutting.rule.cuts(fit.context)
     evidence = _applying(evidence, cuts)
-    gain = reasons.gain(evidence, RECOMMENDED, reasons.main_score(evidence))
+    if options.final:
+        row, summary = ROW_OF_ESTIMATE[options.estimate], _SUMMARIES[options.estimate]
+        return _choice(evidence, row, cuts, summary, "This model was asked for.")
+    model = evidence.blocks[RECOMMENDED].treatment
+    assert model is not None
+    if options.treatment is not None or not isinstance(model, Stack):
+        return _choice(evidence, RECOMMENDED, cuts, model.name, "This treatment was asked for.")
+    if why := _no_outliers(evidence, fit):
+        return _untreated(evidence, cuts, options, why)
+    if why := _stack_loses(evidence, review):
+        evidence = evidence.with_rows({_stack_row(evidence): RECOMMENDED, RECOMMENDED: TOP_CUT})
+        summary = _SUMMARIES["untreated" if cuts.cap is None else "capped"]
+        return _choice(evidence, RECOMMENDED, cuts, summary, why)
+    summary = reasons.on_shares(mixture(model, fit.context).shares)
+    why = reasons.on_held_back(screening(model, fit.context).held_back)
+    return _choice(evidence, RECOMMENDED, cuts, summary, why)
+
+
+def _choice(evidence: Evidence, row: str, cuts: Cuts, summary: str, why: str) -> Choice:
+    gain = reasons.gain(evidence, row, reasons.main_score(evidence))
     level = _confidence(evidence, gain.least > _WORTH_HAVING, gain.share > 0)
-    lines = [first, reasons.on_accuracy(evidence, RECOMMENDED, "the model") + _caveat(evidence)]
-    lines += [*reasons.on_poor_ground(evidence), *reasons.on_ore(evidence)]
-    return Choice(summary, cuts, lines + reasons.on_recipe(evidence, cuts), level, evidence)
+    lines = [why]
+    if not isinstance(evidence.blocks[row].treatment, Untreated):
+        lines.append(reasons.on_accuracy(evidence, row, "the model") + _caveat(evidence))
+        lines += [*reasons.on_poor_ground(evidence, row), *reasons.on_ore(evidence, row)]
+    return Choice(row, summary, cuts, lines + reasons.on_cuts(evidence, cuts, row), level, evidence)
 
 
 def _no_outliers(evidence: Evidence, fit: FittedKriging) -> str | None:
     """Why plain kriging will do, unless the stack clearly has less squared error."""
     gain, tail = reasons.gain(evidence, RECOMMENDED, "rmse"), fit.tail
-    if gain.share > _WORTH_HAVING and gain.least > 0:
+    if fit.gross.found.any() or (gain.share > _WORTH_HAVING and gain.least > 0):
         return None
     if tail.skewness < _SKEWNESS and tail.peak < _PEAK:
         return (
@@ -120,31 +167,57 @@ def _no_outliers(evidence: Evidence, fit: FittedKriging) -> str | None:
     return None
 
 
-def _untreated(evidence: Evidence, cap: float | None, why: str) -> Choice:
-    """The stack stays in the comparison under its own name. A cap that was given stays too."""
-    cuts = Cuts(cap, () if cap is None else ((cap, 0.0),))
-    name = STACK if STACK not in evidence.blocks else f"{STACK} (ours)"
-    source = UNTREATED if cap is None else TOP_CUT
-    rows = {name: RECOMMENDED, TOP_CUT: source, RECIPE: source, RECOMMENDED: UNTREATED}
-    evidence = _applying(evidence.with_rows(rows), cuts)
-    forgone = reasons.gain(evidence, name, reasons.main_score(evidence))
+def _stack_loses(evidence: Evidence, review: Review) -> str | None:
+    """Why capped kriging is the better model here, if it is."""
+    scores = evidence.comparison.table.loc[[RECOMMENDED, TOP_CUT], ["rmse", "deviance"]]
+    stack, capped = scores.dropna(axis=1).to_numpy()
+    if (stack > capped).all():
+        return (
+            f"The stack predicted the left-out holes worse, with {stack[0] / capped[0] - 1:.1%} "
+            "more RMSE."
+        )
+    of_stack, of_capped = (review.checks(evidence.blocks[row]) for row in (RECOMMENDED, TOP_CUT))
+    if of_stack is None or of_capped is None:
+        return None
+    lost = of_stack.index[(of_stack["result"] == FAILED) & (of_capped["result"] == PASSED)]
+    if len(lost):
+        return f"The stack fails a check that this model passes: {', '.join(lost).lower()}."
+    return None
+
+
+def _untreated(evidence: Evidence, cuts: Cuts, options: Options, why: str) -> Choice:
+    """The stack stays in the comparison under its own name. Cuts that were given stay too."""
+    stack = _stack_row(evidence)
+    rows = {stack: RECOMMENDED, RECOMMENDED: UNTREATED}
+    if options.cap is None and options.restrict is None:
+        cuts, rows = Cuts(None), rows | {TOP_CUT: UNTREATED, RECIPE: UNTREATED}
+    elif options.restrict is None:
+        cuts, rows = Cuts(cuts.cap), rows | {RECIPE: TOP_CUT}
+    evidence = evidence.with_rows(rows)
+    forgone = reasons.gain(evidence, stack, reasons.main_score(evidence))
     level = _confidence(evidence, forgone.most < _WORTH_HAVING, forgone.share < _WORTH_HAVING)
-    lines = [why, reasons.on_accuracy(evidence, name, "the stack") + _caveat(evidence)]
-    lines += reasons.on_recipe(evidence, cuts) if cuts.tiers else []
-    return Choice(NO_NEED, cuts, lines, level, evidence)
+    lines = [why, reasons.on_accuracy(evidence, stack, "the stack") + _caveat(evidence)]
+    lines += reasons.on_cuts(evidence, cuts, RECOMMENDED)
+    return Choice(RECOMMENDED, NO_NEED, cuts, lines, level, evidence)
+
+
+def _stack_row(evidence: Evidence) -> str:
+    return STACK if STACK not in evidence.blocks else f"{STACK} (ours)"
 
 
 def _applying(evidence: Evidence, cuts: Cuts) -> Evidence:
     """The evidence in which the top-cut's and the recipe's blocks name what they apply."""
-    applied = {TOP_CUT: cuts.top_cut, RECIPE: cuts.recipe}
-    blocks = {
-        name: replace(evidence.blocks[name], treatment=each) for name, each in applied.items()
-    }
-    return replace(evidence, blocks=evidence.blocks | blocks)
+    blocks = dict(evidence.blocks)
+    for name, applied in ((TOP_CUT, cuts.top_cut), (RECIPE, cuts.recipe)):
+        if name in blocks:
+            blocks[name] = replace(blocks[name], treatment=applied)
+    return replace(evidence, blocks=blocks)
 
 
 def _confidence(evidence: Evidence, sure: bool, likely: bool) -> str:
-    return "low" if _caveat(evidence) or not likely else "high" if sure else "moderate"
+    if _caveat(evidence) or not likely:
+        return "low"
+    return "high" if sure and not evidence.widened else "moderate"
 
 
 def _caveat(evidence: Evidence) -> str:

@@ -21,13 +21,13 @@ _WORTH_TRYING, _EXPLAINED, _GAIN = 0.5, 0.6, 0.03
 _MOST_SAMPLES = 20_000
 
 
-def fitted_to_grades(context: Context, seed: int) -> Kriging | None:
+def fitted_to_grades(context: Context) -> Kriging | None:
     """The kriging with a model of the grades themselves, where that predicts them clearly better.
 
     A model taken from normal scores makes the extremes the least continuous grades. In a rich shoot
     or lens they are the most continuous, and no outliers at all.
     """
-    krige, usual = context.krige.local(), _unexplained(context, seed)
+    krige, usual = context.krige.local(), _unexplained(context)
     if not usual < 1 - _WORTH_TRYING:
         return None
     try:
@@ -37,7 +37,7 @@ def fitted_to_grades(context: Context, seed: int) -> Kriging | None:
         return None
     direct = Kriging(krige.samples, model, krige.search, nonnegative=krige.nonnegative)
     most = min(1 - _EXPLAINED, (1 - _GAIN) ** 2 * usual)
-    return direct if _unexplained(Context(direct), seed) < most else None
+    return direct if _unexplained(Context(direct)) < most else None
 
 
 def _mean_of_two_fits(samples: Samples, anisotropy: bool) -> list[gs.CovModel]:
@@ -55,9 +55,9 @@ def _mean_of_two_fits(samples: Samples, anisotropy: bool) -> list[gs.CovModel]:
     return model
 
 
-def _unexplained(context: Context, seed: int) -> float:
+def _unexplained(context: Context) -> float:
     """The mean squared cross-validation error over the variance; NaN if few can be estimated."""
-    trials = context.trials(seed)
+    trials = context.trials(0)
     if trials.weights.estimated.mean() < 0.5:
         return np.nan
     errors = trials.weights.apply(context.samples.values) - trials.values

@@ -38,6 +38,11 @@ class Options:
     usual: tuple[str, ...] | None = None  # the names of the usual ones to compare, if not all
     nonnegative: bool = False
 
+    @property
+    def final(self) -> bool:
+        """Whether the user has chosen the model and compares none, so that ours is not needed."""
+        return self.estimate != "recommended" and self.treatments == {}
+
 
 @dataclass(frozen=True, eq=False)
 class BlockOptions:

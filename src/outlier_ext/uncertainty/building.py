@@ -11,10 +11,9 @@ from scipy import optimize
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.covariance.models import Model
 from outlier_ext.grids.targets import Targets, centers_of, has_volume, take, tonnes_of
-from outlier_ext.hosts.mean_surface import MeanSurface
 from outlier_ext.hosts.normalizer import without_normalizer
 from outlier_ext.kriging.source import chunks
-from outlier_ext.protocol.context import Context
+from outlier_ext.protocol.context import Context, with_grades
 from outlier_ext.protocol.estimate import Estimate
 from outlier_ext.protocol.treatment import ValueTreatment
 from outlier_ext.runtime.progress import tracked
@@ -22,7 +21,7 @@ from outlier_ext.samples.distribution import Distribution
 from outlier_ext.samples.upper_tail import HIGHEST_SCORE
 from outlier_ext.treatments.cap import Cap
 from outlier_ext.treatments.multi_gaussian import MultiGaussian
-from outlier_ext.treatments.stack.mixture import Stack, mixture
+from outlier_ext.treatments.stack.mixture import Stack, members_context, mixture
 from outlier_ext.uncertainty.anamorphosis import WIDEST, Anamorphosis
 from outlier_ext.uncertainty.correction import Correction, coverage_table
 from outlier_ext.uncertainty.kriged_scores import ScoreKriging
@@ -55,7 +54,8 @@ def laws_about(context: Context, estimate: Estimate, seed: int) -> tuple[Laws, p
 def _treated(context: Context, estimate: Estimate, seed: int) -> Treated:
     treatment = estimate.treatment
     if isinstance(treatment, Stack):
-        return Treated(context, treatment.model, treatment.seed, mixture(treatment, context).tried)
+        left_out = mixture(treatment, context).left_out
+        return Treated(members_context(treatment, context), None, treatment.seed, left_out)
     if isinstance(treatment, MultiGaussian):
         return Treated(context, treatment.model, seed, None)
     if not isinstance(treatment, ValueTreatment):
@@ -65,17 +65,7 @@ def _treated(context: Context, estimate: Estimate, seed: int) -> Treated:
     if isinstance(treatment, Cap):
         factor = edits["factor"].iloc[0]
         grades, ceiling = factor * grades, factor * edits["cap"].iloc[0]
-    return Treated(_with_grades(context, grades), None, seed, None, ceiling)
-
-
-def _with_grades(context: Context, grades: Floats) -> Context:
-    """The context of edited grades. It keeps the scores' model, which edits hardly change."""
-    if np.array_equal(grades, context.samples.values):
-        return context
-    krige = context.krige.with_samples(context.samples.with_values(grades))
-    # A drift is fitted to the grades, so the edits do change its residuals.
-    fits_again = not MeanSurface(krige).flat or np.ptp(grades) == 0
-    return Context(krige, score_model=None if fits_again else context.score_model())
+    return Treated(with_grades(context, grades), None, seed, None, ceiling)
 
 
 def laws_of(treated: Treated, targets: Targets, estimate: Estimate) -> tuple[Laws, pd.DataFrame]:

@@ -27,27 +27,14 @@ from outlier_ext.runtime.compiler import kernel
 from outlier_ext.runtime.parallel import in_threads
 from outlier_ext.samples.tree import in_three_axes
 from outlier_ext.treatments.stack.training import Fit, Training
-
-# Each tree lacks one part of the holes, which it can therefore be tried on.
-_TREES, _PARTS = 72, 6
-
-# A cell is cut by the best of so many random planes that leave so many samples on each side.
-_TRIES, _FEWEST = 3, 8
-
-
-# The forest is for holes that are at least so many, with more than so many samples on average.
-_FEWEST_HOLES, _SAMPLES_IN_A_HOLE = 4, 8
+from outlier_ext.treatments.stack.tuning import TUNING
 
 
 def fit_forest(training: Training) -> Fit | None:
-    """None where it gains nothing, as in a survey, or would reach past the search's radius."""
-    context, trials = training.context, training.trials
-    coords, holes = context.samples.coords, trials.groups.max() + 1
-    if holes < _FEWEST_HOLES or len(coords) <= _SAMPLES_IN_A_HOLE * holes:
+    """None in a survey, where it gains nothing."""
+    if not training.drilled:
         return None
-    radius = context.krige.search.radius
-    if radius is not None and np.min(radius) < np.linalg.norm(np.ptp(coords, axis=0)):
-        return None
+    coords, trials = training.context.samples.coords, training.trials
     isotropy = isometry(training.score_model[0])
     forest = Forest(
         coords, isotropy, training.scores, training.values, trials.groups, training.seed
@@ -86,23 +73,31 @@ class Forest:
         points = np.column_stack([in_three_axes(coords - self._origin), scores])
         # The symmetric root, which is the same whichever way the model's axes are named.
         _, stretches, axes = np.linalg.svd(isotropy)
-        even, parts = axes.T * stretches @ axes, min(_PARTS, holes.max() + 1)
+        even, parts = axes.T * stretches @ axes, min(TUNING.tree_parts, holes.max() + 1)
 
         def grown(number: int) -> _Tree:
             dealt = checks.generator(seed, 6, number // parts).permutation(holes.max() + 1) % parts
             rows = order[dealt[holes[order]] != number % parts]
-            rng, most = checks.generator(seed, 7, number), 2 * (len(rows) // _FEWEST) + 1
-            normals, shares = np.zeros((most, _TRIES, 3)), rng.random((most, _TRIES))
-            normals[..., : len(isotropy)] = rng.normal(size=(most, _TRIES, len(isotropy))) @ even
+            rng, most = (
+                checks.generator(seed, 7, number),
+                2 * (len(rows) // TUNING.fewest_in_a_cell) + 1,
+            )
+            normals, shares = (
+                np.zeros((most, TUNING.planes_tried, 3)),
+                rng.random((most, TUNING.planes_tried)),
+            )
+            normals[..., : len(isotropy)] = (
+                rng.normal(size=(most, TUNING.planes_tried, len(isotropy))) @ even
+            )
             planes, spans = np.zeros((most, 4)), np.zeros((most, 3), np.int64)
             work = points[rows], rows, np.empty(len(rows))
-            count = _grow(*work, normals, shares, _FEWEST, planes, spans)
+            count = _grow(*work, normals, shares, TUNING.fewest_in_a_cell, planes, spans)
             starts, stops, children = spans[:count].T
             sums = np.cumsum(np.vstack([0 * values[:1], values[rows]]), axis=0)
             means = (sums[stops] - sums[starts]) / (stops - starts)[:, None]
             return _Tree(planes[:count].copy(), children.copy(), means, dealt == number % parts)
 
-        self._trees = in_threads(grown, range(_TREES), "Growing trees")
+        self._trees = in_threads(grown, range(TUNING.trees), "Growing trees")
 
     def unseen(self, coords: Floats, rows: Ints) -> Floats:
         """Each column's estimate at these samples, by the trees that lack their holes."""
@@ -115,16 +110,16 @@ class Forest:
         return sums / counts[:, None]
 
     def at(self, targets: Targets, shares: Floats) -> Floats:
-        """The columns' estimates, mixed in these shares. Trees take turns at a block's points."""
+        """The columns' estimates in these shares. Each tree takes one of a block's points."""
         centers, total = centers_of(targets) - self._origin, np.zeros(len(targets))
         count = point_count(targets)
         for number, tree in enumerate(self._trees):
             points = centers
             if has_volume(targets):
-                unit = unit_points(targets)[(2 * number + 1) * count // (2 * _TREES)]
+                unit = unit_points(targets)[(2 * number + 1) * count // (2 * TUNING.trees)]
                 points = centers + to_world(unit * sizes_of(targets), targets.rotation)
             total += (tree.means @ shares)[_cells(tree, in_three_axes(points))]
-        return total / _TREES
+        return total / TUNING.trees
 
 
 def _cells(tree: _Tree, points: Floats) -> Ints:

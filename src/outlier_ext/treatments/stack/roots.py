@@ -15,9 +15,7 @@ from outlier_ext.kriging.weights import KrigingWeights
 from outlier_ext.protocol.chunk import Chunk, Estimator
 from outlier_ext.samples.losses import has_deviance
 from outlier_ext.treatments.stack.training import Fit, Training, at_random_points
-
-# The sharp kriging's share of nugget, its most samples, and its most from one hole.
-_SHARP_NUGGET, _SHARP_SAMPLES, _SHARP_PER_HOLE = 0.05, 12, 4
+from outlier_ext.treatments.stack.tuning import TUNING
 
 
 def fit_root_kriging(training: Training) -> Fit:
@@ -25,15 +23,21 @@ def fit_root_kriging(training: Training) -> Fit:
     return _fit(training, training.scores_left_out, training.scores_at)
 
 
-def fit_sharp_kriging(training: Training) -> Fit:
-    """From the nearest few samples, with hardly a nugget, along the axes of the scores' model."""
-    context, search, main = training.context, training.score_kriging.search, training.score_model[0]
-    per_hole = search.max_per_hole and min(search.max_per_hole, _SHARP_PER_HOLE)
-    most = min(search.max_samples, _SHARP_SAMPLES)
-    search = replace(search, max_samples=most, min_samples=1, max_per_hole=per_hole)
-    axes = {"dim": main.dim, "anis": main.anis, "angles": main.angles}
+def fit_sharp_kriging(training: Training) -> Fit | None:
+    """From the nearest few samples, with hardly a nugget. Between drillholes that only hurts."""
+    if training.drilled:
+        return None
+    context, main = training.context, training.score_model[0]
+    search = context.score_kriging(training.model).search
+    most = min(search.max_samples, TUNING.sharp_samples)
+    search = replace(search, max_samples=most, min_samples=1)
     model = gs.Exponential(
-        var=1 - _SHARP_NUGGET, nugget=_SHARP_NUGGET, len_scale=context.spacing, **axes
+        dim=main.dim,
+        var=1 - TUNING.sharp_nugget,
+        nugget=TUNING.sharp_nugget,
+        len_scale=context.spacing,
+        anis=main.anis,
+        angles=main.angles,
     )
     krige = Kriging(context.samples, model, search, nonnegative=True)
     return _fit(

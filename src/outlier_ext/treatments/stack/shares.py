@@ -3,87 +3,80 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.core.checks import Floats
+from outlier_ext.protocol.trials import Trials
 from outlier_ext.samples.losses import FLOOR, deviance, has_deviance
+from outlier_ext.treatments.stack.tuning import TUNING
 
-# The prior counts for so many independent trials, or for so many of the equal samples that would
-# spread the metal as evenly, since a few high ones can decide the loss; and at least for this.
-_PRIOR_TRIALS, _PRIOR_METAL, _LEAST_PENALTY = 2.0, 0.3, 0.0025
 _MOST_STEPS = 100
 
-# However long it is, a hole counts as so many separate samples: as a trial, and toward a mean.
-_TRIALS_IN_A_HOLE, _SAMPLES_IN_A_HOLE = 4, 16
+
+def independent_trials(trials: Trials) -> int:
+    """How many separate trials the samples are worth. Those of one hole fail together."""
+    return int(np.minimum(np.bincount(trials.groups), TUNING.trials_in_a_hole).sum())
 
 
-def separate_samples(groups: Ints, most: int = _SAMPLES_IN_A_HOLE) -> int:
-    """The number of samples, counting at most so many in a hole."""
-    return int(np.minimum(np.bincount(groups), most).sum())
-
-
-def best_shares(
-    estimates: Floats, values: Floats, weights: Floats, prior: Floats, groups: Ints
-) -> Floats:
+def best_shares(estimates: Floats, prior: Floats, trials: Trials) -> Floats:
     """Minimize the mixture's loss, plus a penalty on its Kullback-Leibler distance from the prior.
 
-    The loss is the mean of the deviance and the squared error, each over the least that a member
-    or the prior has. Under a heavy tail only the deviance moves. A signed variable has none.
+    The loss is the deviance, or for a signed variable the squared error, over the prior's own.
+    Every sample says as much of how far to smooth, so declustering would only add noise.
     """
-    prior, used = prior / prior.sum(), (weights > 0) & ~np.isnan(estimates).any(axis=1)
+    prior, used = prior / prior.sum(), (trials.counts > 0) & ~np.isnan(estimates).any(axis=1)
     if not used.any():
         return prior
-    estimates, values, weights = estimates[used], values[used], weights[used] / weights[used].sum()
-    mean, grades = float(weights @ values), has_deviance(values, weights)
-    if grades:
+    estimates, values = estimates[used], trials.values[used]
+    weights = trials.counts[used] / trials.counts[used].sum()
+    mean, are_grades = float(weights @ values), has_deviance(values, weights)
+    if are_grades:
         estimates = np.maximum(estimates, FLOOR * mean)
-        # Or the shares would go to whichever member happens to be highest at one sample.
-        values = np.minimum(values, mean * separate_samples(groups) ** 0.5)
-        values *= mean / (weights @ values)
-    rivals = np.column_stack([estimates, estimates @ prior])
-    least_squared = (weights @ (rivals - values[:, None]) ** 2).min()
-    least_deviance = (weights @ deviance(values[:, None], rivals, mean)).min() if grades else 1.0
-    if not min(least_squared, least_deviance) > 0:
-        return prior
-    metal = weights * np.abs(values)
-    crowding = np.sum((metal / metal.sum()) ** 2)
-    independent = separate_samples(groups, _TRIALS_IN_A_HOLE)
-    penalty = max(_PRIOR_TRIALS / independent, _PRIOR_METAL * crowding, _LEAST_PENALTY)
 
-    def loss(mixed: Floats) -> tuple[float, Floats, Floats]:
-        """The loss, and its first and second derivatives by each estimate."""
+    def terms(mixed: Floats) -> Floats:
+        """Each trial's loss, and its first and second derivatives by the estimate."""
         error = mixed - values
-        terms = np.array([error**2, 2 * error, np.full(len(error), 2.0)]) / least_squared
-        if grades:
-            own = [deviance(values, mixed, mean), 2 * error / mixed, 2 * values / mixed**2]
-            terms = (terms + np.array(own) / least_deviance) / 2
-        return weights @ terms[0], weights * terms[1], weights * terms[2]
+        if are_grades:
+            return np.array(
+                [deviance(values, mixed, mean), 2 * error / mixed, 2 * values / mixed**2]
+            )
+        return np.array([error**2, 2 * error, np.full(len(error), 2.0)])
 
-    return _newton(estimates, loss, np.log(prior), penalty)
+    of_prior = weights @ terms(estimates @ prior)[0]
+    if not of_prior > 0:
+        return prior
+    penalty = TUNING.prior_trials / independent_trials(trials)
+    return _newton(estimates, lambda mixed: terms(mixed) * weights / of_prior, prior, penalty)
 
 
 def _newton(
-    estimates: Floats, loss: Callable[[Floats], Any], start: Floats, penalty: float
+    estimates: Floats, terms: Callable[[Floats], Floats], prior: Floats, penalty: float
 ) -> Floats:
     """Newton's method on the shares' logarithms. The problem is convex, so it ends at the least."""
+    start = np.log(prior)
 
-    def at(logits: Floats) -> tuple[float, Floats, Floats, Floats]:
-        logs = logits - np.logaddexp.reduce(logits)
-        total, first, second = loss(estimates @ np.exp(logs))
-        return total + penalty * np.exp(logs) @ (logs - start), logs, first, second
+    def normalized(logs: Floats) -> Floats:
+        return logs - np.logaddexp.reduce(logs)
 
-    total, logs, first, second = at(start)
+    def objective(logs: Floats) -> float:
+        shares = np.exp(logs)
+        return float(terms(estimates @ shares)[0].sum() + penalty * shares @ (logs - start))
+
+    logs, least = start, objective(start)
     for _ in range(_MOST_STEPS):
         shares = np.exp(logs)
+        _, first, second = terms(estimates @ shares)
         gradient = first @ estimates + penalty * (logs - start)
         hessian = (estimates.T * second) @ estimates * shares + penalty * np.eye(len(shares))
+        # The multiple of `level` is the Lagrange term that keeps the shares' sum at 1.
         free, level = np.linalg.solve(hessian, np.c_[gradient, np.ones(len(shares))]).T
-        step = level * (shares @ free) / (shares @ level) - free
-        while np.abs(step).max() >= 1e-10 and not (found := at(logs + step))[0] <= total + 1e-13:
-            step = np.nan_to_num(step) / 2
-        if not np.abs(step).max() >= 1e-10:  # At the least, or as near as rounding lets it come.
+        step = np.nan_to_num(level * (shares @ free) / (shares @ level) - free)
+        while np.abs(step).max() >= 1e-10:
+            if (found := objective(normalized(logs + step))) <= least + 1e-13:
+                break
+            step /= 2
+        else:  # At the least, or as near as rounding lets it come.
             break
-        total, logs, first, second = found
+        logs, least = normalized(logs + step), found
     return np.exp(logs)

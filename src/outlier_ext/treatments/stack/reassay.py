@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.core.checks import Bools, Floats, Ints
+from outlier_ext.covariance.models import Model
 from outlier_ext.protocol.context import Context
 from outlier_ext.samples.distribution import Distribution
 from outlier_ext.treatments.bayesian_update import left_out_scores
+from outlier_ext.treatments.stack.gross_errors import GrossErrors
 
 HIGH = 0.975
 
@@ -41,34 +43,44 @@ class Tail:
     expected: Floats
 
     @classmethod
-    def of(cls, context: Context) -> Tail:
-        """Hold each sample's normal score against its neighbours'."""
-        grades, scores = context.distribution, context.normal_scores.scores
+    def of(cls, context: Context, gross: GrossErrors, model: Model | None = None) -> Tail:
+        """Hold each sample's normal score against its neighbours'. `model` is the scores'."""
+        residuals, surface = context.residuals(model, "Listing the samples to assay again")
+        grades, scores = context.distribution, residuals.normal_scores.scores
         standard = (grades.values - grades.mean) / grades.variance**0.5
-        estimate, variance = left_out_scores(context, None, "sample")
+        estimate, variance = left_out_scores(residuals, model, "sample")
         estimate = np.nan_to_num(estimate)
         variance = np.nan_to_num(variance, nan=1).clip(1e-3, 0.999)
         excess = grades.weights * np.maximum(grades.values - float(grades.quantile(HIGH)), 0)
-        expected = context.normal_scores.back(estimate)
+        expected = residuals.normal_scores.back(estimate) + surface.at_samples
+        # Errors that come together are each other's neighbours.
+        expected = np.where(gross.found, gross.grades, expected.clip(grades.values.min()))
         residual = (scores - estimate) / np.sqrt(variance)
         return cls(
             float(grades.weights @ standard**3),
             float(standard.max()),
-            *_to_reassay(grades, expected, residual, excess),
+            *_to_reassay(grades, expected, residual, excess, gross),
             expected,
         )
 
+    def lowered(self, grades: Floats, wrong: Bools | None = None) -> Floats:
+        """The grades with some, by default the suspects, lowered to what is expected."""
+        if wrong is None:
+            wrong = np.isin(np.arange(len(grades)), self.suspects)
+        return np.where(wrong, np.minimum(self.expected, grades), grades)
+
 
 def _to_reassay(
-    grades: Distribution, expected: Floats, residual: Floats, excess: Floats
+    grades: Distribution, expected: Floats, residual: Floats, excess: Floats, gross: GrossErrors
 ) -> tuple[pd.DataFrame, Ints]:
     metal = excess / (grades.weights @ np.abs(grades.values))
     surprising = (excess > 0) & (residual > _SURPRISE)
     far_out = (grades.values - grades.mean) / grades.variance**0.5 > _FAR_OUT
     heavy = (metal >= _MUCH_METAL) | far_out
     order = np.argsort(-metal, kind="stable")
-    suspects = order[(surprising | heavy)[order]]
+    suspects = order[(surprising | heavy | gross.found)[order]]
     first, second = "far above its neighbours", "holds much metal"
     reasons = np.array(["", first, second, f"{first}, and {second}"])[surprising + 2 * heavy]
+    reasons = np.where(gross.found, gross.reasons, reasons)
     columns = {"value": grades.values, "expected": expected, "residual": residual, "metal": metal}
     return pd.DataFrame(columns | {"reason": reasons}, grades.index).iloc[suspects], suspects

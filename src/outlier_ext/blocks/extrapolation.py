@@ -1,0 +1,41 @@
+"""How far blocks lie from the drilling."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from outlier_ext.core.checks import Floats
+from outlier_ext.core.errors import numbers
+from outlier_ext.grids.targets import (
+    Blocks,
+    centers_of,
+    take,
+    tonnes_of,
+)
+from outlier_ext.runtime.parallel import spans, thread_count
+from outlier_ext.samples.samples import Samples
+from outlier_ext.samples.sites import sites_of
+from outlier_ext.samples.spacing import between_holes
+
+# A block is extrapolated beyond this many times the usual distance between holes.
+_EXTRAPOLATED = 2
+
+
+def distances_to(samples: Samples, blocks: Blocks) -> Floats:
+    """From each block's centre to the nearest sample."""
+    from scipy.spatial import KDTree
+
+    tree, parts = KDTree(sites_of(samples).coords), [np.zeros(0)]
+    for rows in spans(len(blocks), 500_000):
+        parts.append(tree.query(centers_of(take(blocks, rows)), workers=thread_count())[0])
+    return np.concatenate(parts)
+
+
+def describe_extrapolation(samples: Samples, blocks: Blocks, distances: Floats) -> str:
+    """The share of the tonnes that lie farther from a sample than left-out holes can vouch for."""
+    reach, tonnes = _EXTRAPOLATED * between_holes(samples), tonnes_of(blocks)
+    share = tonnes[distances > reach].sum() / (tonnes.sum() or 1)
+    return (
+        f"{share:.0%} of the tonnes lie over {numbers(reach)} from the nearest sample, which is "
+        "twice the usual distance between holes"
+    )

@@ -1,0 +1,61 @@
+"""The checks of a domain's block models, each against the grades that it works from."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from outlier_ext.core.checks import Floats
+from outlier_ext.grids.targets import (
+    Blocks,
+    tonnes_of,
+)
+from outlier_ext.protocol.context import Context
+from outlier_ext.protocol.estimate import Estimate
+from outlier_ext.protocol.treatment import Treatment, ValueTreatment
+from outlier_ext.runtime.progress import step
+from outlier_ext.study.modelling import FittedKriging
+from outlier_ext.treatments.high_yield import HighYield
+from outlier_ext.treatments.stack.mixture import Stack, screening
+from outlier_ext.validation.block_checks import Reviewer
+
+
+class Review:
+    """Checks each model once, however often it is asked."""
+
+    def __init__(self, fit: FittedKriging, blocks: Blocks, plain: Floats, cutoffs: Floats) -> None:
+        self._fit, self._blocks, self._cutoffs = fit, blocks, cutoffs
+        self._blank = np.isnan(plain)
+        self._reviewer = None
+        if tonnes_of(blocks)[~self._blank].any():
+            self._reviewer = Reviewer(fit.krige, blocks, plain, cutoffs)
+        self._tables: list[tuple[Floats, pd.DataFrame]] = []
+
+    @step("Checking the blocks")
+    def checks(self, model: Estimate) -> pd.DataFrame | None:
+        """The table of `check_blocks`; None if no block has an estimate."""
+        reviewer, blank = self._reviewer, np.isnan(model.values)
+        if reviewer is None or not tonnes_of(self._blocks)[~blank].any():
+            return None
+        for values, table in self._tables:
+            if values is model.values:
+                return table
+        if (blank != self._blank).any():  # A user's treatment may leave other blocks blank.
+            reviewer = Reviewer(self._fit.krige, self._blocks, model.values, self._cutoffs)
+        table = reviewer.checks(model.values, grades_behind(model.treatment, self._fit.context))
+        self._tables.append((model.values, table))
+        return table
+
+
+def grades_behind(treatment: Treatment | None, context: Context) -> Floats:
+    """The samples' grades, less what a treatment openly cuts or holds back."""
+    values = context.samples.values
+    if isinstance(treatment, Stack):
+        return screening(treatment, context).near
+    if isinstance(treatment, HighYield) and treatment.tiers:
+        caps = [grade for grade, radius in treatment.tiers if radius == 0]
+        return np.minimum(values, min(caps, default=np.inf))
+    if isinstance(treatment, ValueTreatment):
+        edits = context.edits(treatment)
+        return (edits["edited"] * edits.get("factor", 1)).to_numpy()
+    return values

@@ -1,0 +1,124 @@
+"""Grades that are too high to be believed: mistyped, or in the wrong unit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from outlier_ext.core.checks import Bools, Floats, Ints
+from outlier_ext.samples.samples import Samples, hole_numbers
+from outlier_ext.treatments.stack.tuning import TUNING
+
+WRONG_HOLE = "its whole hole is far above the holes around it"
+PAST_THE_TAIL = "far beyond the tail of the other grades"
+
+# With fewer, a hole's median is one sample's, and a tail has no line.
+_FEWEST_IN_A_HOLE, _FEWEST_FOR_A_LINE = 3, 10
+
+
+@dataclass(frozen=True, eq=False)
+class GrossErrors:
+    """The grades with each error lowered to its neighbours' median, and why. Others have ""."""
+
+    grades: Floats
+    reasons: np.ndarray
+
+    @property
+    def found(self) -> Bools:
+        """Which samples are errors."""
+        return self.reasons != ""
+
+
+def gross_errors(samples: Samples) -> GrossErrors:
+    """Look at whole holes first, and then at the tail of the rest. No variogram is needed."""
+    # The tests compare ratios, so a signed variable is measured from its least value.
+    heights = samples.values - min(samples.values.min(), 0)
+    reasons = np.full(len(samples), "", object)
+    reasons[_wrong_holes(samples, heights)] = WRONG_HOLE
+    rest = np.flatnonzero(reasons == "")
+    reasons[rest[_past_the_tail(samples.coords[rest], heights[rest])]] = PAST_THE_TAIL
+    wrong, grades = reasons != "", samples.values.copy()
+    if wrong.any():
+        near = _nearest(samples.coords, samples.values, ~wrong, np.flatnonzero(wrong))
+        grades[wrong] = np.minimum(grades[wrong], np.median(grades[near], axis=1))
+    return GrossErrors(grades, reasons)
+
+
+def _wrong_holes(samples: Samples, heights: Floats) -> Bools:
+    """The samples of holes whose median is many times that of the nearest samples in others."""
+    wrong = np.zeros(len(samples), bool)
+    if samples.holes is None:
+        return wrong
+    holes = hole_numbers(samples, "Finding errors")
+    medians = pd.Series(heights).groupby(holes).median().to_numpy()
+    usual = np.median(medians)
+    rich = (medians > TUNING.alone * usual) & (np.bincount(holes) >= _FEWEST_IN_A_HOLE)
+    if usual == 0:  # Against barren ground, any ore is many times its neighbours.
+        return wrong
+    # Beside a hole of detection limits too, so it must also pass the tail of the ordinary holes.
+    least = TUNING.lesser_error * np.quantile(heights[~rich[holes]], TUNING.line_top)
+    for hole in np.flatnonzero(rich & (medians > least)):
+        own = holes == hole
+        near = _nearest(samples.coords, heights, ~own, np.flatnonzero(own))
+        wrong[own] = medians[hole] > TUNING.hole_error * np.median(heights[near])
+    return wrong
+
+
+def _past_the_tail(coords: Floats, heights: Floats) -> Bools:
+    """Hold the highest samples against the grade that the tail's line gives to their rank.
+
+    A sample that fails takes all higher ones with it, so errors cannot hide behind one another.
+    """
+    wrong = np.zeros(len(heights), bool)
+    # The least value is often a detection limit, which says nothing of the tail.
+    detected = heights[heights > heights.min()]
+    if len(detected) < _FEWEST_FOR_A_LINE:
+        return wrong
+    line = _tail_line(detected)
+    rows = np.lexsort((*coords.T, -heights))[: len(line)]
+    ratios = heights[rows] / line
+    if not (ratios > min(TUNING.lone_error, TUNING.any_error)).any():
+        return wrong
+
+    def down_to(limit: float) -> Bools:
+        return np.logical_or.accumulate((ratios > limit)[::-1])[::-1]
+
+    near = _nearest(coords, heights, np.ones(len(heights), bool), rows)
+    alone = heights[rows] > TUNING.alone * np.median(heights[near], axis=1)
+    wrong[rows] = down_to(TUNING.any_error) | (alone & down_to(TUNING.lone_error))
+    while wrong.sum() > 1:  # One error says nothing of the others.
+        lesser = down_to(TUNING.lesser_error) & (alone | wrong[near].any(axis=1)) & ~wrong[rows]
+        if not lesser.any():
+            break
+        wrong[rows[lesser]] = True
+    return wrong
+
+
+def _tail_line(detected: Floats) -> Floats:
+    """The grades that a lognormal tail gives to the highest ranks, from the highest down."""
+    count = len(detected)
+    top = max(int(count * (1 - TUNING.line_top)), TUNING.bound_samples)
+    # The line passes through the next sample, and is as steep as the grades are below that.
+    upper = 1 - (top + 0.5) / count
+    lower = upper - np.array(TUNING.line_spans)
+    high, lows = (np.quantile(detected, each, method="hazen") for each in (upper, lower))
+    slope = np.max(np.log(high / lows) / (ndtri(upper) - ndtri(lower)))
+    scores = ndtri(1 - (np.arange(top) + 0.5) / count)
+    return high * np.exp(slope * (scores - ndtri(upper)))
+
+
+def _nearest(coords: Floats, values: Floats, among: Bools, rows: Ints) -> Ints:
+    """For each of these rows, the rows of its nearest other samples among some."""
+    from scipy.spatial import KDTree
+
+    # In an order fixed by the data, ties in distance fall alike however the rows are ordered.
+    others = np.flatnonzero(among)
+    others = others[np.lexsort((values[others], *coords[others].T))]
+    count = max(min(TUNING.neighbours, len(others) - 1), 1)
+    ranks = range(1, min(count + 1, len(others)) + 1)
+    found = others[KDTree(coords[others]).query(coords[rows], list(ranks))[1]]
+    itself_last = np.argsort(found == rows[:, None], axis=1, kind="stable")
+    return np.take_along_axis(found, itself_last, axis=1)[:, :count]
