@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from outlier_ext.blocks.envelope import Envelope, downhole_steps
+from outlier_ext.blocks.extrapolation import distances_to
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import InputError, numbers
@@ -20,7 +21,7 @@ from outlier_ext.grids.targets import Blocks, is_grid, sizes_of, take
 from outlier_ext.runtime.parallel import spans, thread_count
 from outlier_ext.samples.samples import Samples
 from outlier_ext.samples.sites import sites_of
-from outlier_ext.samples.spacing import coarse_spacing
+from outlier_ext.samples.spacing import coarse_spacing, usual_spacing
 
 _ROUND_SIZES = np.array([1, 2, 2.5, 5, 10])
 _MOST_BLOCKS = 150_000
@@ -31,6 +32,10 @@ _STRAY, _WIDE_BOX = 30, 4_000_000
 
 # Just past the middle of a square of samples, which is 0.71 spacings from its corners.
 _REACH = 0.75
+
+# Holes are far-flung if they make the coarse spacing this many times that of the main drilling. The
+# grid then follows the main drilling, and leaves the wide gaps between the others empty.
+_FAR_FLUNG = 2
 
 # The fewest blocks across the samples' box, and across a layer, whose sloping faces need more.
 _ACROSS_BOX, _ACROSS_LAYER = 4, 6
@@ -54,10 +59,18 @@ def lay_grid(samples: Samples, block_size: Any) -> tuple[Grid, dict[str, str]]:
     if math.prod(extent / (spacing / 3) + 1) > _WIDE_BOX:
         _refuse_strays(samples)
     steps = downhole_steps(samples, spacing)
+    reach = np.inf
+    if steps and spacing > _FAR_FLUNG * (usual_gap := usual_spacing(samples)):
+        spacing, reach = usual_gap, usual_gap
     envelope = steps and Envelope(samples.coords, *steps, spacing)
 
     def laid(size: Floats) -> Grid:
-        return _between(samples, envelope, size) if envelope else _near(samples, size, spacing)
+        if not envelope:
+            return _near(samples, size, spacing)
+        grid = _between(samples, envelope, size)
+        if reach == np.inf:
+            return grid
+        return take(grid, distances_to(samples, grid) <= max(reach, np.linalg.norm(size) / 2))
 
     if block_size is not None:
         return laid(checks.per_axis(block_size, "block_size", samples.dim)), {}

@@ -15,10 +15,7 @@ from outlier_ext.grids.targets import (
 from outlier_ext.runtime.parallel import spans, thread_count
 from outlier_ext.samples.samples import Samples
 from outlier_ext.samples.sites import sites_of
-from outlier_ext.samples.spacing import between_holes
-
-# A block is extrapolated beyond this many times the usual distance between holes.
-_EXTRAPOLATED = 2
+from outlier_ext.samples.spacing import usual_spacing
 
 
 def distances_to(samples: Samples, blocks: Blocks) -> Floats:
@@ -33,9 +30,9 @@ def distances_to(samples: Samples, blocks: Blocks) -> Floats:
 
 def describe_extrapolation(samples: Samples, blocks: Blocks, distances: Floats) -> str:
     """The share of the tonnes that lie farther from a sample than left-out holes can vouch for."""
-    reach, tonnes = _EXTRAPOLATED * between_holes(samples), tonnes_of(blocks)
+    reach, tonnes = usual_spacing(samples), tonnes_of(blocks)
     share = tonnes[distances > reach].sum() / (tonnes.sum() or 1)
     return (
         f"{share:.0%} of the tonnes lie over {numbers(reach)} from the nearest sample, which is "
-        "twice the usual distance between holes"
+        "the usual spacing of the holes"
     )

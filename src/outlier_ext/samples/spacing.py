@@ -6,7 +6,7 @@ from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.samples.distribution import Distribution
 from outlier_ext.samples.occupancy import cell_shares
-from outlier_ext.samples.samples import Samples, geometry_of, hole_numbers
+from outlier_ext.samples.samples import Samples, geometry_of
 from outlier_ext.samples.sites import Sites, sites_of
 
 _WALKS = 1_500
@@ -66,7 +66,16 @@ def coarse_spacing(coords: Floats) -> float:
     return _spacing(Sites(coords).coords)
 
 
-def _spacing(sites: Floats) -> float:
+def usual_spacing(samples: Samples) -> float:
+    """The same with every sample counting alike: the spacing of the ground where most of them are.
+
+    A few far-flung holes stand for most of the ground, and so set the coarse spacing but not this.
+    """
+    return _spacing(sites_of(samples).coords, rounds=1)
+
+
+def _spacing(sites: Floats, rounds: int = 4) -> float:
+    """Each round weighs the samples by cells as wide as the spacing that the last one found."""
     from scipy.spatial import KDTree
 
     if len(sites) < 2:
@@ -89,34 +98,9 @@ def _spacing(sites: Floats) -> float:
         walked[going] *= 1.07
         going = going[(along < 1) & (distance > 0.75 * ridges[going])]
     weights = np.ones(len(sites))
-    for _ in range(4):
+    for _ in range(rounds):
         spacing = float(Distribution(ridges, weights[start]).quantile(0.75)) / _RIDGE_OVER_SPACING
         # Far from 1, GSLIB's fixed margin does not matter.
         size = np.full(sites.shape[1], 1e6 * spacing)
         weights = cell_shares(1e6 * sites, size, 8, np.ones(len(sites)))
     return spacing * extent
-
-
-def between_holes(samples: Samples) -> float:
-    """The median distance from a sample to the nearest in another hole, or at another site.
-
-    This is the spacing of the ground where most samples are, and `spacing_of` that of all of it.
-    """
-    from scipy.spatial import KDTree
-
-    sites = sites_of(samples)
-    points, some = sites.coords, slice(None, None, len(sites) // _WALKS + 1)
-    holes = np.zeros(len(sites), np.int64)
-    if samples.holes is not None:
-        holes = hole_numbers(samples, "The spacing")[sites.first]
-    if len(np.unique(holes)) < 2:
-        return float(np.median(KDTree(points).query(points[some], [2])[0]))
-    # Two holes differ in some bit of their numbers, so a few trees serve all the holes.
-    nearest = np.full(len(points[some]), np.inf)
-    for bit in range(int(holes.max()).bit_length()):
-        ones = (holes >> bit) % 2 == 1
-        for side in (ones, ~ones) if ones.any() and not ones.all() else ():
-            asking = ~side[some]
-            found = KDTree(points[side], balanced_tree=False).query(points[some][asking])[0]
-            nearest[asking] = np.minimum(nearest[asking], found)
-    return float(np.median(nearest))

@@ -128,18 +128,15 @@ def with_mean_checked(found: DomainStudy) -> DomainStudy:
     )
     # A signed variable's mean may be near 0, and says nothing of its scale.
     scale = np.average(np.abs(found.samples.values), weights=found.samples.weights)
-    if abs(treated - mean) <= _MEAN_TOLERANCE * scale:
+    # What a treatment takes away is told with the treatment.
+    if min(abs(treated - mean), abs(plain - mean)) <= _MEAN_TOLERANCE * scale:
         return found
-    share = f"{abs(treated / mean - 1):.0%} " if found.samples.values.min() >= 0 else ""
-    cause = (
-        "Check that the blocks cover the sampled ground and no more, the declustering, and that "
-        "the variogram follows the deposit's shape."
-        if abs(plain - mean) > _MEAN_TOLERANCE * scale
-        else f"Untreated, it is {plain:.3g}."
-    )
+    share = f"{abs(plain / mean - 1):.0%} " if found.samples.values.min() >= 0 else ""
+    side = "above" if plain > mean else "below"
     note = (
-        f"The blocks' mean, {treated:.3g}, is {share}{'above' if treated > mean else 'below'} the "
-        f"declustered mean of the samples, {mean:.3g}. {cause}"
+        f"The untreated blocks' mean, {plain:.3g}, is {share}{side} "
+        f"the declustered mean of the samples, {mean:.3g}. Check that the blocks cover the sampled "
+        "ground and no more, the declustering, and that the variogram follows the deposit's shape."
     )
     return replace(found, notes=[*found.notes, note])
 

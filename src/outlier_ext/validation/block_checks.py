@@ -158,7 +158,7 @@ class Reviewer:
             words += f". The model has {kept:.0%} of true blocks' variance"
         result = _result(gaps[worst], _TONNAGE)
         if result != PASSED:
-            words += ". Any good estimate is smooth, so above a cutoff use the recoverable figures"
+            words += ". For the tonnes above a cutoff, use the recoverable figures"
         return _Check(gaps[worst], *_TONNAGE, result, words)
 
 
