@@ -36,6 +36,8 @@ _SURVEY_GLOSSARY = {
     "cutoff": "threshold",
     "cutoffs": "thresholds",
     "top-cut": "cap",
+    "sample": "site",
+    "samples": "sites",
     "whole holes": "sites",
     "hole": "site",
     "holes": "sites",

@@ -12,15 +12,15 @@ from outlier_ext.core.checks import Floats
 from outlier_ext.core.units import Scale, tonnes, unitless
 from outlier_ext.grids.targets import Blocks, tonnes_of
 from outlier_ext.report.subject import Subject
-from outlier_ext.report.text_tables import Column, Table, column, number, percent, short
+from outlier_ext.report.text_tables import Column, Table, column, grouped, number, percent, short
 from outlier_ext.study.resources import RECOVERABLE
 from outlier_ext.study.result import StudyResult, metal_lost
 
 # Rock weighs under 0.2 t a cubic foot, so beside feet a density above this is not by the foot.
 _DENSEST_BY_THE_FOOT = 0.5
 
-# A block is unlikely to be over a threshold up to the first chance, and likely from the second.
-_UNLIKELY, _LIKELY = 0.1, 0.9
+# Past the first chance a block may be over a threshold, and past the second it is nearly sure.
+_POSSIBLE, _LIKELY = 0.1, 0.9
 
 
 @dataclass(frozen=True)
@@ -100,13 +100,15 @@ def resource_tables(
         labels.append("Total")
     tables = {}
     for cutoff in cutoffs:
+        rows = resources[resources["cutoff"] == cutoff]
+        figures = rows.groupby(["model", "domain"], sort=False)[["tonnes", "metal"]].sum()
         above = f"At or above {subject.grade(cutoff)}"
         columns = [column("Domain", labels, words=True, group=above)]
         for key, name in models.items():
-            rows = resources[(resources["cutoff"] == cutoff) & (resources["model"] == key)]
-            sums = rows.set_index("domain").reindex(domains)[["tonnes", "metal"]].to_numpy()
+            # A constant domain has no distribution, and what is estimated there is recoverable.
+            sums = figures.loc[key].reindex(domains).fillna(figures.loc["estimate"]).to_numpy()
             if len(domains) > 1:
-                sums = np.vstack([sums, np.nansum(sums, axis=0)])
+                sums = np.vstack([sums, sums.sum(axis=0)])
             mass, held = sums.T
             grades = map(number, held / np.where(mass > 0, mass, np.nan))
             columns += [
@@ -141,44 +143,31 @@ def class_table(result: StudyResult, amounts: Amounts) -> Table | None:
     return Table([*columns, column(subject.say("Metal cut from blocks"), removed)])
 
 
-def chances_over(result: StudyResult, cutoffs: Floats) -> dict[float, Floats]:
-    """Each block's chance of being over each cutoff; empty if no domain has a distribution."""
-    laws = {name: each.local for name, each in result.domains.items() if each.local is not None}
-    if not laws or not len(cutoffs):
-        return {}
-    chances = np.full((len(result.grid), len(cutoffs)), np.nan)
-    for name, law in laws.items():
-        chances[result.block_domains == name] = law.exceedance(cutoffs)
-    return dict(zip(cutoffs, chances.T, strict=True))
-
-
 def threshold_table(
-    result: StudyResult, thresholds: Floats, chances: Mapping[float, Floats], amounts: Amounts
+    result: StudyResult, chances: Mapping[float, Floats], amounts: Amounts
 ) -> Table | None:
-    """A survey's area over each threshold: on the map, and going by each block's chance."""
-    subject, values = amounts.subject, result.estimate.values
+    """A survey's area over each threshold: going by each block's chance, and as it is mapped."""
+    values, thresholds = result.estimate.values, list(chances)
     areas = np.where(np.isnan(values), 0, tonnes_of(result.grid))
-    if not areas.any() or not len(thresholds):
+    if not areas.any() or not thresholds:
         return None
-    total, name = areas.sum(), amounts.bulk_name
-    scale = amounts.bulk(total)
-    sites = [f"{np.sum(result.samples.values >= level):,}" for level in thresholds]
-    mapped = np.array([areas @ (values >= level) for level in thresholds])
-    columns = [
-        column(subject.units.of_grade("Threshold"), map(short, thresholds)),
-        column("Sites over it", sites),
-    ]
-    if chances:
-        # Where a domain has no distribution, such as a constant one, its estimate is taken as sure.
-        chance = np.array([np.where(np.isnan(p), values >= t, p) for t, p in chances.items()])
-        expected, group = chance @ areas, f"Expected {name.lower()} over it"
-        columns += [
-            column(scale.label(name), map(number, expected * scale.factor), group=group),
-            column("Share", map(percent, expected / total), group=group),
+    mapped = np.array([values >= threshold for threshold in thresholds])
+    # A constant domain has no distribution, and its estimate is sure.
+    chance = np.array(list(chances.values()))
+    chance = np.where(np.isnan(chance), mapped, chance)
+    sites = (f"{np.sum(result.samples.values >= threshold):,}" for threshold in thresholds)
+
+    def shares(heading: str, counted: Floats) -> Column:
+        return column(heading, map(percent, counted @ areas / areas.sum()))
+
+    area = amount_column(amounts.bulk_name, chance @ areas, amounts.bulk(areas.sum()))
+    odds = [shares(f"over {level:.0%}", chance > level) for level in (_POSSIBLE, _LIKELY)]
+    return Table(
+        [
+            column(amounts.subject.units.of_grade("Threshold"), map(short, thresholds)),
+            column("Sites over it", sites),
+            *grouped("Expected over it", [area, shares("Share", chance)]),
+            *grouped("Share with a chance", odds),
+            shares("Share on the map", mapped),
         ]
-        group = "Share where the chance is"
-        for level in (_UNLIKELY, _LIKELY):
-            shares = (chance > level) @ areas / total
-            columns.append(column(f"over {level:.0%}", map(percent, shares), group=group))
-    columns.append(column("Share mapped over it", map(percent, mapped / total)))
-    return Table(columns)
+    )

@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import astuple, dataclass, field
+from functools import cached_property
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -49,6 +50,12 @@ class Findings:
     topcuts: pd.DataFrame | None = None
     result: StudyResult | None = None
     facts: Mapping[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def resources(self) -> pd.DataFrame:
+        """The study's, which both its file and its page show."""
+        assert self.result is not None
+        return self.result.resources(by=self.subject.report_by)
 
 
 class Output:
@@ -122,7 +129,7 @@ class Output:
                     write_csv(scratch[folder] / "capping.csv", _capping_of_samples(found))
                 else:
                     _write_blocks(scratch[folder], found.result, found.support, self.block_files)
-                    _write_summaries(scratch[folder], found.result, found.subject)
+                    _write_summaries(scratch[folder], found.result, found.resources, found.subject)
                 pages[folder.name] = page = _page(found, n_jobs)
                 facts = {**found.facts, "CSV format": f"version {FORMAT_VERSION}"}
                 _write_text(scratch[folder] / "report.html", render(page, facts))
@@ -156,12 +163,14 @@ def _capping_of_samples(found: Findings) -> pd.DataFrame:
     return table.reset_index().assign(unit=found.subject.units.grade)
 
 
-def _write_summaries(folder: Path, result: StudyResult, subject: Subject) -> None:
+def _write_summaries(
+    folder: Path, result: StudyResult, resources: pd.DataFrame, subject: Subject
+) -> None:
     """resources.csv and capping.csv, with the metal in ounces or tonnes where that is known."""
     from outlier_ext.report.amounts import Amounts
     from outlier_ext.study.result import capping_summary
 
-    resources, capping = result.resources(by=subject.report_by), capping_summary(result)
+    capping = capping_summary(result)
     capping.insert(capping.columns.get_loc("percentile") + 1, "unit", subject.units.grade)
     factor, unit = np.nan, None
     if Amounts.of(result.grid, subject).weighs_metal:
@@ -181,7 +190,7 @@ def _page(found: Findings, n_jobs: int | None) -> Page:
         return topcut_page(found.samples, found.topcuts, found.by_support, found.subject)
     from outlier_ext.report.study_page import study_page
 
-    return study_page(found.result, found.subject, found.by_support, n_jobs)
+    return study_page(found.result, found.subject, found.resources, found.by_support, n_jobs)
 
 
 def _write_text(path: Path, text: str) -> None:

@@ -190,7 +190,7 @@ def _against_length(lengths: Floats, values: Floats, subject: Subject) -> Chart:
     caption = "High grades in short samples are diluted by compositing."
     data = [dots(lengths[rows], values[rows], "", BLUE, opacity=0.6)]
     layout = axes(
-        axis(subject.units.of_length("Sample length"), rangemode="tozero"),
+        axis(subject.depths.of_length("Sample length"), rangemode="tozero"),
         axis(subject.grade_label()),
     )
     return Chart("Grade against length", caption + thinning(len(values), rows), data, layout)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from outlier_ext.blocks.swaths import swath_table
-from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.core.checks import Floats, Ints, generator
 from outlier_ext.covariance.models import total_sill, variogram_along
 from outlier_ext.detection.contacts import contact_table
 from outlier_ext.grids.targets import tonnes_of
@@ -51,7 +51,9 @@ _MODELS = {
     "capped": ("Capped", GREEN),
     "estimate": ("Estimate", BLUE),
 }
-_CURVE_POINTS = 25
+
+# A random draw of so many blocks puts a grade-tonnage curve within about a point.
+_CURVE_POINTS, _CURVE_BLOCKS = 20, 5_000
 
 
 def check_charts(found: DomainStudy, amounts: Amounts, estimate: str) -> Iterator[Chart]:
@@ -75,11 +77,18 @@ def check_charts(found: DomainStudy, amounts: Amounts, estimate: str) -> Iterato
 
 def _grade_tonnage(found: DomainStudy, models: Mapping[str, Floats], amounts: Amounts) -> Chart:
     subject, tonnes = amounts.subject, tonnes_of(found.grid)
-    cutoffs = np.linspace(*np.nanquantile(models["estimate"], [0, 0.995]), _CURVE_POINTS)
-    curves = {_MODELS[key]: grade_tonnage(each, cutoffs, tonnes) for key, each in models.items()}
+    drawn = generator(0).permutation(len(tonnes))[:_CURVE_BLOCKS]
+    low, high = np.nanquantile(models["estimate"], [0, 0.995])
+    cutoffs = np.linspace(low, high, _CURVE_POINTS)
+    curves = {
+        _MODELS[key]: grade_tonnage(each[drawn], cutoffs, tonnes[drawn])
+        for key, each in models.items()
+    }
     if found.local is not None:
         name = "Expected" if subject.words.survey else "Recoverable"
-        curves[name, "black"] = found.local.grade_tonnage(cutoffs)
+        counted = np.zeros(len(tonnes))
+        counted[drawn] = tonnes[drawn]
+        curves[name, "black"] = found.local.grade_tonnage(cutoffs, counted)
     data = [line(cutoffs, curve["tonnage"], *style) for style, curve in curves.items()]
     for (_, colour), curve in curves.items():
         # The grade of the last few blocks only jumps about.

@@ -6,15 +6,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.units import Units, grade_unit, unit_in_name
 from outlier_ext.io.staging import staged
 from outlier_ext.report.alerts import Alert, alerts_of, unknown_units
 from outlier_ext.report.amounts import (
     Amounts,
-    chances_over,
     class_table,
     resource_tables,
     threshold_table,
@@ -36,8 +37,8 @@ from outlier_ext.report.text_tables import Table, table_of
 from outlier_ext.report.viewer import Viewer, viewer_of
 from outlier_ext.runtime.parallel import largest_first
 from outlier_ext.samples.samples import domain_rows
-from outlier_ext.study.resources import WHICH_MODEL, shared_cutoffs
-from outlier_ext.study.result import StudyResult
+from outlier_ext.study.resources import RECOVERABLE, WHICH_MODEL, shared_cutoffs
+from outlier_ext.study.result import StudyResult, chances_over
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,16 +96,17 @@ def write_report(
     provenance : dict of str, optional
         Facts to list at the end, such as the input's name and checksum.
     units : str, optional
-        The grade's unit, such as ``"g/t"``. By default the one in its name, if that has one.
+        The grade's unit, such as ``"g/t"``. By default the samples' own, or that in `value`.
     """
     if not isinstance(result, StudyResult):
         raise InputError(f"write_report takes the result of ox.study; got {type(result).__name__}.")
     samples = result.samples
     words = result.vocabulary
     name = words.grade if value == "grade" else value
-    grade = unit_in_name(value) if units is None else grade_unit(units) or units
-    subject = subject_of_samples(samples, Units(name, grade), words)
-    text = render(study_page(result, subject), provenance or {})
+    stated = samples.grade_unit or unit_in_name(value)
+    grade = stated if units is None else grade_unit(units) or units
+    subject = subject_of_samples(samples, Units(name, grade, samples.length_unit), words)
+    text = render(study_page(result, subject, result.resources()), provenance or {})
     with staged(Path(path).parent) as scratch:
         (scratch / Path(path).name).write_text(text, encoding="utf-8")
 
@@ -112,19 +114,48 @@ def write_report(
 def study_page(
     result: StudyResult,
     subject: Subject,
+    resources: pd.DataFrame,
     by_support: pd.DataFrame | None = None,
     n_jobs: int | None = None,
 ) -> StudyPage:
-    """`by_support` has the caps before and after compositing."""
-    estimate = next(iter(result.options.values())).estimate
-    amounts, stories = Amounts.of(result.grid, subject), stories_of(result, subject)
+    """`resources` are the result's, and `by_support` has the caps before and after compositing."""
+    amounts, chances = Amounts.of(result.grid, subject), chances_over(result)
+    first = _first_screen(result, resources, chances, amounts)
+    members = domain_rows(result.samples.domains, len(result.samples))
+    tasks = [
+        PartTask(
+            found=found,
+            story=story,
+            everything=result.samples,
+            amounts=replace(amounts, subject=subject.of_domain(name, members[name])),
+            cutoffs=np.array(list(chances)),
+            estimate=first.estimate,
+            seed=result.options[name].seed,
+        )
+        for story, (name, found) in zip(first.stories, result.domains.items(), strict=True)
+    ]
+    sizes = [story.samples for story in first.stories]
+    parts = largest_first(domain_part, tasks, sizes, n_jobs, "Report")
+    lists = [first.sites, *(p.doubtful for p in parts), *(p.highest for p in parts)]
+    return StudyPage(
+        subject=subject,
+        result=result,
+        first=first,
+        capping=capping_section(result, first.stories, amounts),
+        by_class=class_table(result, amounts),
+        by_support=None if by_support is None else table_of(by_support, subject),
+        parts=parts,
+        viewer=viewer_of(result, subject, first.estimate, chances, _linked_samples(lists)),
+    )
+
+
+def _first_screen(
+    result: StudyResult, resources: pd.DataFrame, chances: Mapping[float, Floats], amounts: Amounts
+) -> FirstScreen:
+    subject, estimate = amounts.subject, next(iter(result.options.values())).estimate
+    stories, survey = stories_of(result, subject), subject.words.survey
     cutoffs = shared_cutoffs(result.domains)
-    # The lowest cutoff holds every block, so nothing is to be said of passing it.
-    thresholds = cutoffs[1:]
-    chances = chances_over(result, thresholds)
-    survey = subject.words.survey
-    has_distribution = any(found.local is not None for found in result.domains.values())
-    first = FirstScreen(
+    return FirstScreen(
         studied=what_was_studied(result, subject),
         blocks=choices_for_blocks(result, amounts),
         estimate=estimate,
@@ -133,31 +164,10 @@ def study_page(
         key=key_to(stories, subject, estimate),
         alerts=alerts_of(result, stories, amounts, estimate),
         unknown_units=unknown_units(subject, amounts),
-        resources={}
-        if survey
-        else resource_tables(result.resources(cutoffs), cutoffs, estimate, amounts),
-        which_model=WHICH_MODEL if has_distribution else "",
-        thresholds=threshold_table(result, thresholds, chances, amounts) if survey else None,
+        resources={} if survey else resource_tables(resources, cutoffs, estimate, amounts),
+        which_model=WHICH_MODEL if RECOVERABLE in set(resources["model"]) else "",
+        thresholds=threshold_table(result, chances, amounts) if survey else None,
         sites=sites_in_doubt(result, subject) if survey else None,
-    )
-    members = domain_rows(result.samples.domains, len(result.samples))
-    tasks = []
-    for story, (name, found) in zip(stories, result.domains.items(), strict=True):
-        own = replace(amounts, subject=subject.of_domain(name, members[name]))
-        seed = result.options[name].seed
-        tasks.append(PartTask(found, story, result.samples, own, thresholds, estimate, seed))
-    sizes = [story.samples for story in stories]
-    parts = largest_first(domain_part, tasks, sizes, n_jobs, "Report")
-    lists = [first.sites, *(p.doubtful for p in parts), *(p.highest for p in parts)]
-    return StudyPage(
-        subject=subject,
-        result=result,
-        first=first,
-        capping=capping_section(result, stories, amounts),
-        by_class=class_table(result, amounts),
-        by_support=None if by_support is None else table_of(by_support, subject),
-        parts=parts,
-        viewer=viewer_of(result, subject, estimate, chances, _linked_samples(lists)),
     )
 
 

@@ -40,6 +40,7 @@ class Subject:
     domains: tuple[Any, ...]
     assays: pd.DataFrame | None = None
     one_of_several: bool = False
+    depth_unit: str | None = None  # of depths and sample lengths, if their table states it
     report_by: str | None = None  # a column of the block model
     warnings: Sequence[str] = ()  # of the reading and the settings
 
@@ -47,6 +48,11 @@ class Subject:
     def name(self) -> str:
         """The variable's."""
         return self.units.variable
+
+    @property
+    def depths(self) -> Units:
+        """The units, with that of depths down a hole as the unit of length."""
+        return replace(self.units, length=self.depth_unit or self.units.length)
 
     @property
     def sample(self) -> str:
@@ -89,7 +95,7 @@ class Subject:
         numbered = [f"{counter} {label}" for label in some[counter]]
         if "hole" in some and "from" in some:
             return [
-                f"{hole}, {self.units.length_text(f'{start:g}-{end:g}')}"
+                f"{hole}, {self.depths.length_text(f'{start:g}-{end:g}')}"
                 for hole, start, end in zip(some["hole"], some["from"], some["to"], strict=True)
             ]
         if "id" in some:
@@ -127,7 +133,8 @@ def subject_of_table(
         assays["length"] = support.pieces.groupby("part")["length"].sum()
     elif "length" in table:
         assays = table[["length", "value"]].assign(domain="all" if domains is None else domains)
-    return Subject(units, words, origins, _domain_names(domains), assays, one_of_several)
+    named = _domain_names(domains)
+    return Subject(units, words, origins, named, assays, one_of_several, support.depth_unit)
 
 
 def _numbered(labels: pd.Index) -> pd.DataFrame:

@@ -148,7 +148,7 @@ def column_of(name: str, values: Iterable[Any], subject: Subject) -> Column:
     if name in _GRADES:
         heading = subject.units.of_grade(heading)
     if name in _LENGTHS:
-        heading = subject.units.of_length(heading)
+        heading = subject.depths.of_length(heading)
     texts = [subject.say(v) if isinstance(v, str) else _figure(name, v) for v in values]
     return column(heading, texts, words=not all(map(_FIGURES.fullmatch, texts)))
 

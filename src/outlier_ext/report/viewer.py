@@ -77,6 +77,8 @@ def viewer_of(
     bars = [_grade_bar(grades, subject) for _ in layers]
     quarters = np.linspace(0, 1, 5)
     for cutoff, values in chances.items():
+        if np.isnan(values).all():
+            continue
         name = f"Chance over {subject.grade(cutoff)}"
         layers[name] = chance.shades(values)
         bars.append(chance.bar(name, quarters, [f"{p:.0%}" for p in quarters]) | {"chance": True})

@@ -189,24 +189,38 @@ class StudyResult:
         own = own_table(self.grid)
         return ours if own is None else _after(own, ours)
 
+    def _summaries(self) -> tuple[list[str], pd.DataFrame]:
+        """Each domain's advice and the caps, in a deposit's words or a survey's."""
+        reworded, capping = self.vocabulary.reworded, self.capping.round(3)
+        headings = [reworded(name.replace("_", " ")).replace(" ", "_") for name in capping]
+        advice = [reworded(repr(each), self.domains) for each in self.domains.values()]
+        return advice, capping.set_axis(headings, axis=1)
+
     def __repr__(self) -> str:
-        return "\n".join([*map(repr, self.domains.values()), self.capping.round(3).to_string()])
+        advice, capping = self._summaries()
+        return "\n".join([*advice, capping.to_string()])
 
     def _repr_html_(self) -> str:
-        advice = "".join(f"<pre>{html.escape(repr(each))}</pre>" for each in self.domains.values())
-        return self.capping.round(3).to_html(na_rep="") + advice.replace(
-            "<pre>", '<pre style="white-space: pre-wrap">'
+        advice, capping = self._summaries()
+        wrapped = (
+            f'<pre style="white-space: pre-wrap">{html.escape(each)}</pre>' for each in advice
         )
+        return capping.to_html(na_rep="") + "".join(wrapped)
 
 
 def chance_maps(result: StudyResult) -> dict[str, Floats]:
-    """Each block's chance of a grade above each cutoff that all the domains share, by name."""
+    """Those of `chances_over`, by their names in a file."""
+    return {f"chance_above_{cutoff:.12g}": each for cutoff, each in chances_over(result).items()}
+
+
+def chances_over(result: StudyResult) -> dict[float, Floats]:
+    """Each block's chance of a grade above each cutoff that all the domains share."""
     cutoffs = np.setdiff1d(shared_cutoffs(result.domains), lowest_cutoffs(result.domains))
     chances = np.full((len(result.grid), len(cutoffs)), np.nan)
     for name, found in result.domains.items():
         if found.local is not None:
             chances[result.block_domains == name] = found.local.exceedance(cutoffs)
-    return {f"chance_above_{c:.12g}": column for c, column in zip(cutoffs, chances.T, strict=True)}
+    return dict(zip(cutoffs, chances.T, strict=True))
 
 
 def capping_summary(result: StudyResult) -> pd.DataFrame:

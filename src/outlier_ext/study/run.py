@@ -222,8 +222,21 @@ def _with_notes(result: StudyResult) -> StudyResult:
     signed, domains = is_signed(result.domains), {}
     for name, found in result.domains.items():
         notes = [*_on_choices(found, result.options[name]), *_on_negatives(found, signed)]
-        domains[name] = replace(found, notes=[*found.notes, *notes])
+        domains[name] = _reworded(replace(found, notes=[*found.notes, *notes]), result)
     return replace(result, domains=domains)
+
+
+def _reworded(found: DomainStudy, result: StudyResult) -> DomainStudy:
+    """With its notes and advice in the study's words, which may be a survey's."""
+
+    def say(text: str) -> str:
+        return result.vocabulary.reworded(text, result.domains)
+
+    if (advice := found.recommendation) is not None:
+        advice = replace(
+            advice, summary=say(advice.summary), reasons=list(map(say, advice.reasons))
+        )
+    return replace(found, notes=list(map(say, found.notes)), recommendation=advice)
 
 
 def _on_choices(found: DomainStudy, options: Options) -> Iterator[str]:

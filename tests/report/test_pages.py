@@ -1,0 +1,145 @@
+"""What the page and the terminal say, held against the files of the same run."""
+
+import html
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from commands import drillholes, points, runner
+from support import public
+
+import outlier_ext as ox
+from outlier_ext.report import domains
+
+pytestmark = pytest.mark.filterwarnings("ignore::outlier_ext.DataWarning")
+
+MINING = re.compile(r"\b(ore|tonne|tonnage|metal|(drill)?hole|mill|mining|grade)s?\b", re.I)
+OUNCE = 31.1035
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    return runner(capsys)
+
+
+def source(path="o/report.html"):
+    """A page without its packed data."""
+    return re.sub(r'<script type="application/gzip".*?</script>', "", Path(path).read_text("utf-8"))
+
+
+def plain(markup):
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", markup)).split())
+
+
+def table_after(words, page):
+    """The headings and the rows of the first table that follows some words."""
+    table = re.search("<thead>(.*?)</table>", page[page.index(words) :], re.S)[1]
+    head, body = table.split("</thead>")
+    headings = re.findall("<th[^>]*>(.*?)</th>", head.split("<tr>")[-1])
+    rows = [re.findall("<td[^>]*>(.*?)</td>", row) for row in body.split("</tr>")[:-1]]
+    return headings, [[plain(cell) for cell in row] for row in rows]
+
+
+def figure(text):
+    return float(text.replace(",", "").rstrip("%"))
+
+
+def test_a_survey_is_told_of_its_sites_and_areas(run):
+    kola = pd.read_csv(public("kola.csv"))
+    printed = run("study k --value Au --units ppb m --cutoffs 2 --verbose --out o", k=kola)
+    page, blocks = source(), pd.read_csv("o/blocks.csv")
+    assert MINING.findall(printed + page) == []
+    assert page.index('id="sections"') < page.index("<table")
+    assert table_after("Sites in doubt", page)[1][0][0] == str(kola["ID"][kola["Au"].idxmax()])
+
+    headings, (row,) = table_after("Over each threshold", page)
+    shown, areas = dict(zip(headings, map(figure, row), strict=True)), blocks["dx"] * blocks["dy"]
+    expected = pd.read_csv("o/resources.csv").query("model == 'recoverable' and cutoff == 2")
+    assert shown["Threshold (ppb)"] == 2 and shown["Sites over it"] == np.sum(kola["Au"] >= 2)
+    assert shown["Area (km²)"] == pytest.approx(expected["tonnes"].item() / 1e6, rel=1e-3)
+    mapped = np.average(blocks["estimate"] >= 2, weights=areas)
+    assert shown["Share on the map"] == pytest.approx(100 * mapped, abs=0.06)
+    assert (
+        MINING.findall(run("topcut k --value Au --value Cu --out t") + source("t/report.html"))
+        == []
+    )
+
+
+def test_python_s_summaries_of_a_survey_have_its_words():
+    table = points()
+    table.loc[7, "Au"] = 300
+    result = ox.study(ox.Samples(table[["X", "Y"]], table["Au"]), treatments=[])
+    advice = result.domains["all"].recommendation
+    for text in (repr(result), result._repr_html_(), repr(advice)):
+        assert MINING.findall(text.replace("_", " ")) == []
+
+
+def test_the_first_screen_agrees_with_the_files(run):
+    collars, assays = drillholes()
+    assays["Zone"] = np.where(assays["From"] < 16, "Upper", "Lower")
+    assays.loc[3, "Au"] = 90
+    flags = "--units g/t m --density 2.7 --cap Upper=8 --cap Lower=none --estimate capped"
+    printed = run(
+        f"study a --collar c --value Au --domain Zone {flags} --treatments none --out o",
+        a=assays,
+        c=collars,
+    )
+    page, blocks = source(), pd.read_csv("o/blocks.csv")
+    upper, samples = blocks.query("domain == 'Upper'"), pd.read_csv("o/samples.csv")
+    own = samples.query("Zone == 'Upper'")
+    headings, rows = table_after("<h1>", page)
+    lower, row = (dict(zip(headings, each, strict=True)) for each in rows)
+    assert (lower["Cap (g/t)"], row["Cap (g/t)"]) == ("none (given)", "8 (given)")
+    assert figure(row["Number cut"]) == np.sum(own["Au"] > 8)
+    kept = {
+        "samples": own["ox_weight"] @ own["Au"].clip(upper=8) / (own["ox_weight"] @ own["Au"]),
+        "blocks": upper["capped"].sum() / upper["untreated"].sum(),
+    }
+    for name, share in kept.items():
+        assert figure(row[f"Metal cut from {name}"]) == pytest.approx(100 * (1 - share), abs=0.06)
+        assert row[f"Metal cut from {name}"] in printed
+
+    headings, rows = table_after("In the blocks", page)
+    assert headings[1:4] == ["Tonnes (kt)", "Grade (g/t)", "Metal (koz)"]
+    tonnes, ounces = blocks["tonnes"].sum(), blocks["tonnes"] @ blocks["estimate"] / OUNCE
+    expected = [tonnes / 1e3, ounces * OUNCE / tonnes, ounces / 1e3]
+    assert list(map(figure, rows[-1][1:4])) == pytest.approx(expected, rel=5e-3)
+    lost = 1 - blocks["capped"].sum() / blocks["untreated"].sum()
+    assert f"it removes {lost:.1%} of the metal" in plain(page)
+    assert "No unit is known" not in page and "Recommended top-cut" not in page
+
+    # Without compositing, a listed sample still has its depths.
+    headings, rows = table_after("The highest samples", page[page.index('id="domain-2"') :])
+    listed = dict(zip(headings, rows[0], strict=True))
+    assert [listed[name] for name in ("Hole", "From (m)", "To (m)")] == ["H00", "6", "8"]
+    assert len(printed.splitlines()) <= 30
+
+
+def test_topcut_suggests_a_cap_and_does_not_claim_to_have_chosen(run):
+    table = points()
+    run("topcut a --value Au --value Cu --wording deposit --out o", a=table)
+    summary, rules = source(), pd.read_csv("o/Cu/topcuts.csv")
+    headings, (row,) = table_after(">Cu</a>", summary)
+    assert figure(row[headings.index("Cap")]) == pytest.approx(rules["cap"].median(), rel=0.05)
+    assert "No cap is applied" in summary and "none" not in plain(" ".join(row))
+    own = source("o/Cu/report.html")
+    assert 'href="../report.html"' in own and plain(own).count("No unit is known") == 1
+
+
+def test_a_draw_of_the_blocks_gives_nearly_the_whole_domain_s_figures(tmp_path, monkeypatch):
+    table = points()
+    samples = ox.Samples(table[["X", "Y"]], table["Au"], holes=table.index)
+    result = ox.study(samples, block_size=2.5, cap=3, cutoffs=1.5, treatments=[])
+    monkeypatch.setattr(domains, "MOST_LADDER_BLOCKS", 1_500)
+    ox.write_report(result, tmp_path / "report.html")
+    page, capped = source(tmp_path / "report.html"), result.domains["all"].capped
+    shown = dict(re.findall("<dt>(.*?)</dt><dd>(.*?)</dd>", page))
+    assert len(result.grid) > 4_500 and "random draw of its blocks" in page
+    assert figure(shown["Metal cut from blocks"]) == pytest.approx(
+        -100 * capped.metal_change, abs=1
+    )
+    area = next(text for name, text in shown.items() if name.startswith("Area at or above 1.5"))
+    assert figure(area) == pytest.approx(2.5**2 * np.sum(capped.values >= 1.5) / 1e3, rel=0.1)
