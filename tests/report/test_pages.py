@@ -1,5 +1,7 @@
 """What the page and the terminal say, held against the files of the same run."""
 
+import base64
+import gzip
 import html
 import re
 from pathlib import Path
@@ -30,6 +32,15 @@ def source(path="o/report.html"):
     return re.sub(r'<script type="application/gzip".*?</script>', "", Path(path).read_text("utf-8"))
 
 
+def all_words(path):
+    """A page's text, and that of its charts."""
+    figures = re.search('id="figures">(.*?)<', Path(path).read_text("utf-8"))[1]
+    charts = re.findall(r'"([^"]*)"(.)', gzip.decompress(base64.b64decode(figures)).decode())
+    # Long strings without a space are pixels, and those before a colon are keys.
+    labels = [text for text, after in charts if after != ":" and (" " in text or len(text) < 30)]
+    return " ".join([plain(source(path).split("<script>")[0]), *labels])
+
+
 def plain(markup):
     return " ".join(html.unescape(re.sub("<[^>]*>", " ", markup)).split())
 
@@ -51,7 +62,7 @@ def test_a_survey_is_told_of_its_sites_and_areas(run):
     kola = pd.read_csv(public("kola.csv"))
     printed = run("study k --value Au --units ppb m --cutoffs 2 --verbose --out o", k=kola)
     page, blocks = source(), pd.read_csv("o/blocks.csv")
-    assert MINING.findall(printed + page) == []
+    assert MINING.findall(printed + all_words("o/report.html")) == []
     assert page.index('id="sections"') < page.index("<table")
     assert table_after("Sites in doubt", page)[1][0][0] == str(kola["ID"][kola["Au"].idxmax()])
 
@@ -63,7 +74,9 @@ def test_a_survey_is_told_of_its_sites_and_areas(run):
     mapped = np.average(blocks["estimate"] >= 2, weights=areas)
     assert shown["Share on the map"] == pytest.approx(100 * mapped, abs=0.06)
     assert (
-        MINING.findall(run("topcut k --value Au --value Cu --out t") + source("t/report.html"))
+        MINING.findall(
+            run("topcut k --value Au --value Cu --out t") + all_words("t/Au/report.html")
+        )
         == []
     )
 

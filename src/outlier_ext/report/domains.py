@@ -33,7 +33,7 @@ from outlier_ext.report.text_tables import (
 from outlier_ext.runtime.parallel import one_blas_thread
 from outlier_ext.samples.distribution import as_distribution
 from outlier_ext.samples.samples import Samples
-from outlier_ext.study.evidence import RECOMMENDED, TOP_CUT, UNTREATED
+from outlier_ext.study.evidence import RECIPE, RECOMMENDED, TOP_CUT, UNTREATED
 from outlier_ext.study.findings import DomainStudy
 from outlier_ext.validation.comparison import Comparison
 from outlier_ext.validation.ladder import ladder_and_tonnes
@@ -41,6 +41,16 @@ from outlier_ext.validation.scores import value_lost_name
 
 # Trying every cap means kriging the blocks again, so of a larger domain only so many are drawn.
 MOST_LADDER_BLOCKS = 30_000
+
+_ROW_OF_ESTIMATE = {
+    "recommended": RECOMMENDED,
+    "capped": TOP_CUT,
+    "recipe": RECIPE,
+    "untreated": UNTREATED,
+}
+
+# The cap may be the user's own, so these rows are not called recommended.
+_ROW_NAMES = {TOP_CUT: "Capped kriging", RECIPE: "Recipe"}
 
 # No more columns of intervals fit across a printed page.
 _CUTOFFS_TO_A_TABLE = 3
@@ -141,7 +151,7 @@ def _model_part(task: PartTask, ladder: pd.DataFrame) -> ModelPart:
     comparison = found.comparison
     assert comparison is not None
     score = "deviance" if comparison.table["deviance"].notna().all() else "rmse"
-    chosen = _row_of_estimate(comparison, task.estimate)
+    chosen = _ROW_OF_ESTIMATE[task.estimate]
     check_charts = list(model_charts.check_charts(found, task.amounts, task.estimate))
     local = found.local
     if local is not None and local.coverage["held"].notna().any():
@@ -161,13 +171,9 @@ def _model_part(task: PartTask, ladder: pd.DataFrame) -> ModelPart:
         variogram_charts=list(model_charts.variogram_charts(found, subject)),
         treatments=_treatments(found, score, chosen, subject),
         value_lost=_value_lost(comparison, chosen, subject),
-        treatment_chart=model_charts.treatment_chart(comparison, score, subject),
+        treatment_chart=model_charts.treatment_chart(comparison, score, _ROW_NAMES, subject),
         thinned=len(found.grid) > MOST_LADDER_BLOCKS,
     )
-
-
-def _row_of_estimate(comparison: Comparison, estimate: str) -> str:
-    return {"capped": TOP_CUT, "untreated": UNTREATED}.get(estimate, RECOMMENDED)
 
 
 def _checks(story: Story, subject: Subject, estimate: str) -> Table:
@@ -215,7 +221,7 @@ def _treatments(found: DomainStudy, score: str, chosen: str, subject: Subject) -
     comparison = found.comparison
     assert found.table is not None and comparison is not None and comparison.intervals is not None
     figures = found.table.drop(columns=["deviance", "rmse"]).join(comparison.table["slope"])
-    table = table_of(figures, subject, subject.say(chosen))
+    table = table_of(figures.rename(index=_ROW_NAMES), subject, _ROW_NAMES.get(chosen, chosen))
     changes = comparison.intervals.xs(score, level="score").loc[figures.index]
     last = column_of(f"{score}_change", with_interval(changes), subject)
     return replace(table, columns=[*table.columns, last])
@@ -228,8 +234,10 @@ def _value_lost(comparison: Comparison, chosen: str, subject: Subject) -> list[T
     for cutoff in comparison.value_lost.index.unique("cutoff"):
         changes = comparison.intervals.xs(value_lost_name(cutoff), level="score").loc[treatments]
         columns.append(column(f"At {subject.grade(cutoff)}", with_interval(changes)))
-    names = column_of("treatment", treatments, subject)
+    names = column_of("treatment", (_ROW_NAMES.get(name, name) for name in treatments), subject)
     return [
-        Table([names, *columns[first : first + _CUTOFFS_TO_A_TABLE]], subject.say(chosen))
+        Table(
+            [names, *columns[first : first + _CUTOFFS_TO_A_TABLE]], _ROW_NAMES.get(chosen, chosen)
+        )
         for first in range(0, len(columns), _CUTOFFS_TO_A_TABLE)
     ]

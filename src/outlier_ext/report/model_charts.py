@@ -209,7 +209,9 @@ def _variogram(
     return data, axes(distance, axis("Variogram", rangemode="tozero"))
 
 
-def treatment_chart(comparison: Comparison, score: str, subject: Subject) -> Chart:
+def treatment_chart(
+    comparison: Comparison, score: str, renamed: Mapping[str, str], subject: Subject
+) -> Chart:
     """Each treatment's error with its interval, beside the metal that it changes."""
     assert comparison.intervals is not None
     errors = comparison.intervals.xs(score, level="score")
@@ -221,7 +223,7 @@ def treatment_chart(comparison: Comparison, score: str, subject: Subject) -> Cha
         dots(errors["change"], rows - 0.15, error, BLUE, 7, error_x=interval, hoverinfo="x"),
         dots(comparison.table["metal_change"], rows + 0.15, metal, ORANGE, 7, hoverinfo="x"),
     ]
-    names = [literal(subject.say(name)) for name in errors.index]
+    names = [literal(subject.say(renamed.get(name, name))) for name in errors.index]
     layout = axes(
         axis("Change from no cap", tickformat=".0%", zeroline=True),
         axis("", autorange="reversed", automargin=True, tickvals=rows.tolist(), ticktext=names),
