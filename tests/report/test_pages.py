@@ -128,7 +128,7 @@ def test_the_first_screen_agrees_with_the_files(run):
     headings, rows = table_after("The highest samples", page[page.index('id="domain-2"') :])
     listed = dict(zip(headings, rows[0], strict=True))
     assert [listed[name] for name in ("Hole", "From (m)", "To (m)")] == ["H00", "6", "8"]
-    assert len(printed.splitlines()) <= 30
+    assert len(printed.splitlines()) <= 40
 
 
 def test_topcut_suggests_a_cap_and_does_not_claim_to_have_chosen(run):

@@ -27,7 +27,8 @@ class Alert:
 
     def __str__(self) -> str:
         cases = "; ".join(case.text for case in self.cases)
-        return f"{self.title}: {cases}. {self.meaning} {self.next_step}".strip()
+        lead = f"{self.title}: {cases}" if self.title else cases
+        return f"{lead}. {self.meaning} {self.next_step}".strip()
 
 
 @dataclass(frozen=True)
@@ -187,9 +188,17 @@ def check_value(name: str, value: float) -> str:
 
 
 def _notes(result: StudyResult, stories: list[Story], subject: Subject) -> Iterator[Alert]:
-    """The study's own notes, which bring their size and advice with them."""
+    """The study's own notes, which begin with their size. Those with one ending go together."""
+    by_ending: dict[str, dict[str, list[Story]]] = {}
     for story, found in zip(stories, result.domains.values(), strict=True):
         for note in found.notes:
-            first, _, rest = subject.say(note).partition(". ")
-            title = story.label if subject.domains else "Note"
-            yield Alert(title, [Cell(first.rstrip("."), f"#{story.anchor}")], rest)
+            size, _, ending = subject.say(note).partition(". ")
+            by_ending.setdefault(ending, {}).setdefault(size.rstrip("."), []).append(story)
+    for ending, sizes in by_ending.items():
+        cases = []
+        for size, where in sizes.items():
+            names = ", ".join(story.label for story in where)
+            cases.append(
+                Cell(f"{names}: {size}" if subject.domains else size, f"#{where[0].anchor}")
+            )
+        yield Alert("", cases, ending)

@@ -30,8 +30,8 @@ from outlier_ext.treatments.high_yield import HighYield
 from outlier_ext.treatments.stack.mixture import Stack
 from outlier_ext.treatments.untreated import Untreated
 
-STACK = "stack"
-_MODEL_NAMES = {Stack: STACK, Cap: "capped", HighYield: "restricted", Untreated: "no cap"}
+STACK, RESTRICTED = "stack", "restricted"
+_MODEL_NAMES = {Stack: STACK, Cap: "capped", HighYield: RESTRICTED, Untreated: "no cap"}
 
 # A check's results, worst first.
 _VERDICTS = ("failed", "marginal", "inconclusive")
@@ -48,6 +48,7 @@ class Story:
     cap: float | None
     cap_given: bool
     cap_range: tuple[float, float] | None
+    restriction: str
     cut: int
     cut_from_samples: float
     cut_from_blocks: float
@@ -73,6 +74,7 @@ def stories_of(result: StudyResult, subject: Subject) -> list[Story]:
                 cap=None if np.isnan(row["cap"]) else row["cap"],
                 cap_given=result.options[found.name].cap is not None,
                 cap_range=getattr(advice, "cap_range", None),
+                restriction=_restriction(found, subject),
                 cut=row["cut"],
                 cut_from_samples=row["metal_removed"],
                 cut_from_blocks=np.nan if found.capped is None else -found.capped.metal_change,
@@ -85,6 +87,17 @@ def stories_of(result: StudyResult, subject: Subject) -> list[Story]:
             )
         )
     return stories
+
+
+def _restriction(found: DomainStudy, subject: Subject) -> str:
+    """What the recipe adds to the cap, if anything."""
+    recipe = None if found.recipe is None else found.recipe.treatment
+    tiers = recipe.tiers if isinstance(recipe, HighYield) and recipe.tiers else ()
+    return "; ".join(
+        f"{subject.grade(grade)} beyond {subject.units.length_text(short(radius))}"
+        for grade, radius in tiers
+        if radius
+    )
 
 
 def model_name(found: DomainStudy) -> str | None:
@@ -121,6 +134,8 @@ def overview_table(stories: list[Story], subject: Subject, estimate: str) -> Tab
         column("Model", (s.model or "none" for s in stories), words=True),
         column(say("Metal change"), (change(s.metal_change) for s in stories)),
     ]
+    if any(s.model == RESTRICTED for s in stories):
+        own.insert(1, column("Restriction", (s.restriction or "-" for s in stories), words=True))
     if any(s.model == STACK or s.held_back for s in stories):
         own.append(Column("Held back", [_held_back(s) for s in stories]))
     columns += grouped("Capped kriging", capped) + grouped("The estimate", [*own, checks])
@@ -136,8 +151,10 @@ def key_to(stories: list[Story], subject: Subject, estimate: str) -> dict[str, s
         key["Stack"] = (
             "a mix of several estimators, weighted by how well each predicts holes left out."
         )
-    if any(s.model == "restricted" for s in stories):
-        key["Restricted"] = "capped kriging in which high grades count in full only nearby."
+    if any(s.model == RESTRICTED for s in stories):
+        key["Restricted"] = (
+            "capped kriging in which a sample counts for no more than that grade beyond that distance."
+        )
     if estimate != "capped":
         key["Metal change"] = "in all the blocks, from kriging with no cap."
     if any(s.held_back for s in stories):

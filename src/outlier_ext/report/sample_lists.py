@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.report.subject import Subject
@@ -30,12 +31,17 @@ class SampleList:
 
 def in_doubt(found: DomainStudy) -> Ints:
     """The positions of the samples that are held back, and then of the others to assay again."""
-    held = getattr(found, "held_back", None)
-    first = (
-        np.zeros(0, int) if held is None else np.flatnonzero(found.samples.index.isin(held.index))
-    )
-    first = first[np.argsort(-found.samples.values[first], kind="stable")]
-    return np.r_[first, found.suspects[~np.isin(found.suspects, first)]]
+    held = np.flatnonzero(_held_back(found)["used"] < found.samples.values)
+    held = held[np.argsort(-found.samples.values[held], kind="stable")]
+    return np.r_[held, found.suspects[~np.isin(found.suspects, held)]]
+
+
+def _held_back(found: DomainStudy) -> pd.DataFrame:
+    """A row for each sample, blank unless it is held back."""
+    table = getattr(found, "held_back", None)
+    if table is None:
+        table = pd.DataFrame({"used": [], "metal": [], "reason": []})
+    return table[~table.index.duplicated()].reindex(found.samples.index)
 
 
 def doubtful_samples(found: DomainStudy, subject: Subject) -> SampleList | None:
@@ -44,11 +50,20 @@ def doubtful_samples(found: DomainStudy, subject: Subject) -> SampleList | None:
     if not len(everyone):
         return None
     rows = everyone[:_MOST_LISTED]
-    expected, used, reasons = _doubts(found, rows)
-    columns = [*_origin(found.samples, rows, subject), column_of("expected", expected, subject)]
-    if not np.isnan(used).all():
-        columns.append(column_of("used", used, subject))
-    return SampleList(Table([*columns, column_of("why", reasons, subject)]), len(everyone))
+    doubts = _doubts(found, rows)
+    columns = [*_origin(found.samples, rows, subject), *_doubt_columns(doubts, subject)]
+    if doubts["used"].notna().any():
+        columns.append(column(subject.say("Metal left out"), map(percent, doubts["metal"])))
+    return SampleList(Table([*columns, column_of("why", doubts["reason"], subject)]), len(everyone))
+
+
+def _doubt_columns(doubts: pd.DataFrame, subject: Subject) -> list[Column]:
+    headings = {"expected": "Neighbours suggest", "used": "Held back to"}
+    return [
+        column(subject.units.of_grade(heading), map(number, doubts[name]))
+        for name, heading in headings.items()
+        if doubts[name].notna().any()
+    ]
 
 
 def highest_samples(found: DomainStudy, subject: Subject, tonnes: Floats | None) -> SampleList:
@@ -74,35 +89,30 @@ def sites_in_doubt(result: StudyResult, subject: Subject) -> SampleList | None:
     members = domain_rows(result.samples.domains, len(result.samples))
     parts = []
     for name, found in result.domains.items():
-        own = in_doubt(found)
-        expected, used, _ = _doubts(found, own)
-        parts.append(np.c_[members[name][own], expected, used])
-    doubts = np.vstack(parts)
-    if not len(doubts):
+        if len(own := in_doubt(found)):
+            parts.append(_doubts(found, own).set_axis(members[name][own]))
+    if not parts:
         return None
-    order = np.argsort(-result.samples.values[doubts[:, 0].astype(int)], kind="stable")
-    positions, expected, used = doubts[order[:_MOST_ON_FIRST_SCREEN]].T
-    rows = positions.astype(int)
-    names = column("Site", subject.sample_names(rows), words=True)
+    doubts = pd.concat(parts)
+    order = np.argsort(-result.samples.values[doubts.index], kind="stable")
+    highest = doubts.iloc[order[:_MOST_ON_FIRST_SCREEN]]
+    rows = highest.index.to_numpy()
     columns = [
-        _linked(names, rows, result.samples),
+        _linked(column("Site", subject.sample_names(rows), words=True), rows, result.samples),
         column(subject.units.of_grade("Measured"), map(number, result.samples.values[rows])),
-        column(subject.units.of_grade("Neighbours suggest"), map(number, expected)),
+        *_doubt_columns(highest, subject),
     ]
-    if not np.isnan(used).all():
-        columns.append(column(subject.units.of_grade("Held back to"), map(number, used)))
     return SampleList(Table(columns), len(doubts))
 
 
-def _doubts(found: DomainStudy, rows: Ints) -> tuple[Floats, Floats, list[str]]:
-    """For some samples: the grade that is expected, the grade held back to, and the reason."""
-    count = len(found.samples)
-    expected, used = np.full(count, np.nan), np.full(count, np.nan)
-    reasons = np.full(count, "", object)
-    if found.recommendation is not None:
-        expected[found.suspects] = found.recommendation.reassay["expected"]
-        reasons[found.suspects] = found.recommendation.reassay["reason"]
-    return expected[rows], used[rows], reasons[rows].tolist()
+def _doubts(found: DomainStudy, rows: Ints) -> pd.DataFrame:
+    """For some samples: the grade ``expected``, and the ``used``, ``metal`` and ``reason``."""
+    table = _held_back(found).reset_index(drop=True).astype({"reason": object})
+    if found.recommendation is None:
+        return table.assign(expected=np.nan).iloc[rows]
+    reassay = found.recommendation.reassay.set_axis(found.suspects)
+    reasons = table["reason"].where(table["reason"].notna(), reassay["reason"])
+    return table.assign(expected=reassay["expected"], reason=reasons).iloc[rows]
 
 
 def _origin(samples: Samples, rows: Ints, subject: Subject) -> list[Column]:

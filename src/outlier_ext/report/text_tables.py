@@ -43,8 +43,6 @@ _GRADES = (_AS_MEASURED - _LENGTHS) | {
     "mean_before",
     "mean_after",
     "block_mean",
-    "expected",
-    "used",
     "rmse",
 }
 _FIGURES = re.compile(r"([-+\d.,e% ()]|to)+")
