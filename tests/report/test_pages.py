@@ -142,17 +142,19 @@ def test_topcut_suggests_a_cap_and_does_not_claim_to_have_chosen(run):
     assert 'href="../report.html"' in own and plain(own).count("No unit is known") == 1
 
 
-def test_a_draw_of_the_blocks_gives_nearly_the_whole_domain_s_figures(tmp_path, monkeypatch):
+def test_a_draw_of_the_blocks_gives_nearly_the_whole_domain_s_figures(run, monkeypatch):
     table = points()
     samples = ox.Samples(table[["X", "Y"]], table["Au"], holes=table.index)
     result = ox.study(samples, block_size=2.5, cap=3, cutoffs=1.5, treatments=[])
-    monkeypatch.setattr(domains, "MOST_LADDER_BLOCKS", 1_500)
-    ox.write_report(result, tmp_path / "report.html")
-    page, capped = source(tmp_path / "report.html"), result.domains["all"].capped
-    shown = dict(re.findall("<dt>(.*?)</dt><dd>(.*?)</dd>", page))
-    assert len(result.grid) > 4_500 and "random draw of its blocks" in page
-    assert figure(shown["Metal cut from blocks"]) == pytest.approx(
-        -100 * capped.metal_change, abs=1
-    )
-    area = next(text for name, text in shown.items() if name.startswith("Area at or above 1.5"))
-    assert figure(area) == pytest.approx(2.5**2 * np.sum(capped.values >= 1.5) / 1e3, rel=0.1)
+    monkeypatch.setattr(domains, "MOST_LADDER_BLOCKS", 4_000)
+    monkeypatch.setattr(domains, "DRAWN_BLOCKS", 1_500)
+    ox.write_report(result, "report.html")
+    page, found = source("report.html"), result.domains["all"]
+    assert "random draw of its blocks" in page
+    headings, rows = table_after("Every step", page)
+    steps = {row[0]: dict(zip(headings, row, strict=True)) for row in rows}
+    # At the run's own cap the figure is exact.
+    for cap, tolerance in ((3, 0.06), (2, 1)):
+        exact = -100 * ox.Cap(cap).estimate(found.krige, found.grid).metal_change
+        shown = figure(steps[str(cap)]["Metal cut from blocks"])
+        assert shown == pytest.approx(exact, abs=tolerance)

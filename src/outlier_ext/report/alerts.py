@@ -14,6 +14,7 @@ from outlier_ext.report.overview import Story
 from outlier_ext.report.subject import Subject
 from outlier_ext.report.text_tables import Cell, change, percent
 from outlier_ext.study.result import StudyResult
+from outlier_ext.study.run import SOME_NEGATIVE
 
 
 @dataclass(frozen=True)
@@ -192,6 +193,8 @@ def _notes(result: StudyResult, stories: list[Story], subject: Subject) -> Itera
     by_ending: dict[str, dict[str, list[Story]]] = {}
     for story, found in zip(stories, result.domains.values(), strict=True):
         for note in found.notes:
+            if SOME_NEGATIVE in note and not np.any(found.estimate and found.estimate.values < 0):
+                continue  # Those of a model that is only compared are told in the domain's part.
             size, _, ending = subject.say(note).partition(". ")
             by_ending.setdefault(ending, {}).setdefault(size.rstrip("."), []).append(story)
     for ending, sizes in by_ending.items():

@@ -39,8 +39,9 @@ from outlier_ext.validation.comparison import Comparison
 from outlier_ext.validation.ladder import ladder_and_tonnes
 from outlier_ext.validation.scores import value_lost_name
 
-# Trying every cap means kriging the blocks again, so of a larger domain only so many are drawn.
-MOST_LADDER_BLOCKS = 30_000
+# Trying every cap means kriging the blocks again, so a domain of more blocks than the first number
+# is tried on a draw of the second.
+MOST_LADDER_BLOCKS, DRAWN_BLOCKS = 20_000, 8_000
 
 _ROW_OF_ESTIMATE = {
     "recommended": RECOMMENDED,
@@ -117,19 +118,31 @@ def domain_part(task: PartTask) -> DomainPart:
 def _ladder(task: PartTask, caps: Floats) -> tuple[pd.DataFrame, Floats]:
     """What each cap does to the blocks and the error, and the tonnes behind each sample."""
     found = task.found
-    assert found.estimate is not None
     if len(found.grid) <= MOST_LADDER_BLOCKS:
         return ladder_and_tonnes(Context(found.krige, found.grid), caps, task.cutoffs, task.seed)
-    drawn = np.sort(generator(task.seed).choice(len(found.grid), MOST_LADDER_BLOCKS, replace=False))
+    drawn = np.sort(generator(task.seed).choice(len(found.grid), DRAWN_BLOCKS, replace=False))
     context = Context(found.krige, take(found.grid, drawn))
     ladder, behind = ladder_and_tonnes(context, caps, task.cutoffs, task.seed)
-    # With no cap the totals are known for all the blocks, and they scale those of the draw.
-    tonnes, untreated = tonnes_of(found.grid), found.estimate.untreated
-    factor = np.nansum(tonnes * untreated) / (ladder["metal"].iloc[-1] or np.nan)
-    ladder[["metal", "metal_low", "metal_high"]] *= factor
+    return _scaled_to_all_blocks(ladder, task), behind
+
+
+def _scaled_to_all_blocks(ladder: pd.DataFrame, task: PartTask) -> pd.DataFrame:
+    """Make a draw's totals exact at the run's cap and at no cap, where all the blocks are known."""
+    found, caps = task.found, ladder["cap"].to_numpy()
+    assert found.capped is not None and found.comparison is not None
+    applied = len(caps) - 1 if task.story.cap is None else np.abs(caps - task.story.cap).argmin()
+    steps, tonnes = [applied, len(caps) - 1], tonnes_of(found.grid)
+    models = np.array([found.capped.values, found.comparison.estimates[UNTREATED].values])
+    totals = {"metal": np.nan_to_num(models) @ tonnes}
     for name, cutoff in zip(ladder.filter(like="tonnes at"), task.cutoffs, strict=True):
-        ladder[name] *= tonnes[untreated >= cutoff].sum() / (ladder[name].iloc[-1] or np.inf)
-    return ladder, behind
+        totals[str(name)] = (models >= cutoff) @ tonnes
+    scaled, factor = ladder.copy(), len(found.grid) / DRAWN_BLOCKS
+    scaled[["metal_low", "metal_high"]] *= totals["metal"][1] / (ladder["metal"].iloc[-1] or np.nan)
+    for name, exact in totals.items():
+        drawn = ladder[name].to_numpy()
+        ratios = np.divide(exact, drawn[steps], out=np.full(2, factor), where=drawn[steps] != 0)
+        scaled[name] = drawn * np.interp(np.arange(len(caps)), steps, ratios)
+    return scaled.assign(metal_change=scaled["metal"] / (scaled["metal"].iloc[-1] or np.nan) - 1)
 
 
 def _ladder_columns(ladder: pd.DataFrame, task: PartTask) -> list[Column]:

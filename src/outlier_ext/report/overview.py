@@ -153,7 +153,7 @@ def key_to(stories: list[Story], subject: Subject, estimate: str) -> dict[str, s
         )
     if any(s.model == RESTRICTED for s in stories):
         key["Restricted"] = (
-            "capped kriging in which a sample counts for no more than that grade beyond that distance."
+            "capped kriging, in which a sample counts for at most that grade beyond that distance."
         )
     if estimate != "capped":
         key["Metal change"] = "in all the blocks, from kriging with no cap."

@@ -32,6 +32,8 @@ from outlier_ext.study.resources import block_models, is_signed
 from outlier_ext.study.result import StudyResult, column_name
 from outlier_ext.study.task import ESTIMATES, BlockOptions, DomainTask, Options
 
+SOME_NEGATIVE = "some are negative"
+
 
 def study(
     samples: Samples,
@@ -265,7 +267,7 @@ def _on_negatives(found: DomainStudy, signed: bool) -> Iterator[str]:
     ]
     if not shown:
         return
-    counted = f"Of {len(found.grid):,} blocks, some are negative: {listing(shown)}."
+    counted = f"Of {len(found.grid):,} blocks, {SOME_NEGATIVE}: {listing(shown)}."
     if signed:
         yield f"{counted} The resources have them at their lowest cutoff, which is below 0."
     else:
