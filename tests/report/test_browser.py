@@ -201,6 +201,7 @@ def test_it_prints_legibly_from_any_window(folder, opened, paper, window):
     drag_to(page, 4)
     sheets, smallest = printed(page, paper)
     assert 8 <= smallest < 9
+    assert f"{len(sheets)} of {len(sheets)}" in sheets[-1] and "Versions" in sheets[-1]
     starts = [i for i, text in enumerate(sheets) if re.search("Domain (<b>|thin)", text)]
     own = sheets[starts[-2] : starts[-1]]
     assert len(own) > 2 and all(ZONE in text for text in own)

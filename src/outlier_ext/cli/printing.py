@@ -56,9 +56,9 @@ def print_study(page: StudyPage, *, verbose: bool) -> None:
     first = page.first
     if verbose:
         _print_details(page)
-    say(f"\n{page.subject.name}: {first.studied}. {first.unknown_units}".rstrip())
-    if first.blocks and not verbose:
-        say(first.blocks)
+    say(f"\n{page.subject.name}: {first.studied}")
+    if first.unknown_units:
+        say(first.unknown_units)
     say(as_text(first.overview))
     _print_table(f"By {page.subject.report_by}", page.by_class)
     _print_table("Over each threshold", first.thresholds)

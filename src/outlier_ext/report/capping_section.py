@@ -60,7 +60,7 @@ def _method(result: StudyResult, stories: list[Story], amounts: Amounts) -> str:
     sentences.append(_weights(result, subject.sample))
     sentences += _choice(stories, subject.domains != ())
     if cut := sum(s.cut for s in stories):
-        sentences.append(f"Capping lowers {counted(cut, subject.sample)}.")
+        sentences.append(f"Capping lowers {counted(cut, 'value')}.")
         sentences += _effect_on_blocks(result, amounts)
     else:
         sentences.append(f"No {subject.sample} is cut.")
@@ -101,6 +101,8 @@ def _effect_on_blocks(result: StudyResult, amounts: Amounts) -> list[str]:
             after += np.nansum(tonnes * found.capped.values)
     if not before > 0:
         return []
+    if amounts.subject.words.survey:
+        return [f"It lowers the mean of the kriged map by {percent(1 - after / before)}."]
     share = f"{percent(1 - after / before)} of the metal"
     if amounts.weighs_metal:
         scale = amounts.metal(before)

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from outlier_ext.core.errors import numbers
 from outlier_ext.core.vocabulary import counted
 from outlier_ext.grids.targets import sizes_of
 from outlier_ext.report.amounts import Amounts
@@ -195,24 +194,19 @@ def _verdict(checks: pd.DataFrame | None, story: Story) -> Cell:
     return Cell("all passed", link, "passed")
 
 
-def what_was_studied(result: StudyResult, subject: Subject) -> str:
-    """The samples, holes, domains and blocks, counted."""
-    samples = result.samples
+def what_was_studied(result: StudyResult, amounts: Amounts) -> str:
+    """The samples, holes, domains and blocks, counted, and what was chosen for the blocks."""
+    subject, samples, sizes = amounts.subject, result.samples, sizes_of(result.grid)
     counts = [counted(len(samples), subject.sample)]
     if samples.holes is not None and not subject.words.survey:
         counts.append(counted(len(set(samples.holes)), "hole"))
     if subject.domains:
         counts.append(counted(len(subject.domains), "domain"))
-    return ", ".join([*counts, counted(len(result.grid), "block")])
-
-
-def choices_for_blocks(result: StudyResult, amounts: Amounts) -> str:
-    """The blocks' size, where they all have one, and their density, where they have any."""
-    sizes, sentences = sizes_of(result.grid), []
+    text = ", ".join([*counts, counted(len(result.grid), "block")])
     if not np.ptp(sizes, axis=0).any():
-        size = amounts.subject.units.length_text(numbers(sizes[0]))
-        why = f", {result.settings['Block size']}" if "Block size" in result.settings else ""
-        sentences.append(f"Blocks are {size}{why}.")
+        text += " of " + subject.units.length_text(" x ".join(map(short, sizes[0])))
+    if "Block size" in result.settings:
+        text += f", {result.settings['Block size']}"
     if amounts.has_density:
-        sentences.append(f"Density: {result.settings['Density']}.")
-    return amounts.subject.say(" ".join(sentences))
+        text += f". Density: {result.settings['Density']}"
+    return subject.say(f"{text}.")

@@ -24,7 +24,6 @@ from outlier_ext.report.capping_section import CappingSection, capping_section
 from outlier_ext.report.domains import DomainPart, PartTask, domain_part
 from outlier_ext.report.overview import (
     Story,
-    choices_for_blocks,
     key_to,
     overview_table,
     stories_of,
@@ -49,7 +48,6 @@ class FirstScreen:
     """
 
     studied: str
-    blocks: str
     estimate: str
     stories: list[Story]
     overview: Table
@@ -156,8 +154,7 @@ def _first_screen(
     stories, survey = stories_of(result, subject), subject.words.survey
     cutoffs = shared_cutoffs(result.domains)
     return FirstScreen(
-        studied=what_was_studied(result, subject),
-        blocks=choices_for_blocks(result, amounts),
+        studied=what_was_studied(result, amounts),
         estimate=estimate,
         stories=stories,
         overview=overview_table(stories, subject, estimate),

@@ -136,9 +136,12 @@ async function start() {
     for (const part of openedToPrint) part.open = now;
     drawAll();
   };
-  addEventListener("beforeprint", () => setPrinting(true));
-  addEventListener("afterprint", () => setPrinting(false));
-  matchMedia("print").addEventListener("change", media => setPrinting(media.matches));
+  // While it prepares a print, Chromium leaves the print medium and enters it again.
+  const medium = matchMedia("print");
+  let inDialog = false;
+  addEventListener("beforeprint", () => { inDialog = true; setPrinting(true); });
+  addEventListener("afterprint", () => { inDialog = false; setPrinting(medium.matches); });
+  medium.addEventListener("change", () => setPrinting(inDialog || medium.matches));
 
   await drawAll();
   document.body.classList.add("drawn");
