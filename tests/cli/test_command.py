@@ -73,7 +73,7 @@ def test_the_columns_are_those_of_format_version_1(folder):
     assert list(pd.read_csv(folder / "blocks.csv")) == [
         *["x", "y", "dx", "dy", "domain", "estimate", "untreated", "capped", "variance", *treated],
         *["rspp", "outlier_restricted", "high_yield", "top_cut_model", "multi_gaussian"],
-        *["recipe", "nearest", "tonnes", "p05", "p95"],
+        *["recipe", "nearest", "tonnes", "p05", "p95", "distance"],
     ]
 
 

@@ -70,7 +70,7 @@ def test_a_missing_extra_gives_its_install_line(study, tmp_path, monkeypatch, ca
 @pytest.mark.parametrize("metals", [[], ["--value", "Ag"]])
 def test_the_report_says_that_the_grid_was_coarsened(study, tmp_path, monkeypatch, metals):
     monkeypatch.setattr(default_grid, "_MOST_BLOCKS", 50)
-    assert study("out", *metals) == 0
+    assert study("out", *metals, "--estimate", "untreated", "--treatments", "none") == 0
     assert "coarsened from the usual" in (tmp_path / "out" / "report.html").read_text()
 
 

@@ -24,7 +24,7 @@ def first(tmp_path_factory):
     folder = tmp_path_factory.mktemp("first")
     table = reference("samples")[["hole", "x", "y", "z", "grade"]][:130]
     table.assign(Zone=[LODE] * 120 + ["Tiny"] * 10).to_csv(folder / "in.csv", index=False)
-    flags = "--value grade --domain Zone --block-size 20 --seed 3 --cap Tiny=1"
+    flags = "--value grade --domain Zone --block-size 20 --seed 3 --cap Tiny=1 --treatments rspp"
     assert main(["study", str(folder / "in.csv"), *flags.split(), "--out", str(folder)]) == 0
     return folder
 
@@ -45,6 +45,7 @@ def test_the_written_settings_repeat_the_blocks(first, tmp_path, monkeypatch):
 def test_a_domain_s_own_table_reaches_the_study(first, tmp_path, capsys):
     (tmp_path / "s.toml").write_text(
         f"""file = '{first / "in.csv"}'\nvalue = "grade"\ndomain = "Zone"\nout = "there"
+        treatments = []\nestimate = "capped"
         origin = [0, 0, 0]\ncount = 2\nblock-size = 30\nrotation = 20
         [domains.'{LODE}']
         nugget = 1\nstructure = ["spherical", 4, 50, 20, 10]\nangles = 30
@@ -67,7 +68,22 @@ def test_a_study_with_errors_is_repeated_too(tmp_path, monkeypatch, capsys):
     samples = skewed(60)
     pd.DataFrame(samples.coords, columns=["x", "y"]).assign(Au=samples.values).to_csv("a")
     assert (
-        main(["study", "a", "--value", "Au", "--errors", "--block-size", "25", "--out", "one"]) == 0
+        main(
+            [
+                "study",
+                "a",
+                "--value",
+                "Au",
+                "--errors",
+                "--block-size",
+                "25",
+                "--treatments",
+                "none",
+                "--out",
+                "one",
+            ]
+        )
+        == 0
     )
     assert "taken as errors" in capsys.readouterr().out
     assert main(["study", "--settings", "one/settings.toml", "--out", "two"]) == 0
@@ -130,6 +146,7 @@ def test_sills_that_sum_to_1_are_shares_unless_they_are_called_absolute(tmp_path
     samples = skewed(25)
     pd.DataFrame(samples.coords, columns=["x", "y"]).assign(Au=samples.values, w=1).to_csv("a")
     line = "study a --value Au --weight w --block-size 50 --nugget 0.3 --structure spherical 0.7 40"
+    line += " --estimate untreated --treatments none"
     assert main(f"{line} --out shares".split()) == 0
     assert main(f"{line} --absolute-sill --out absolute".split()) == 0
     assert main(["study", "--settings", "absolute/settings.toml", "--out", "again"]) == 0

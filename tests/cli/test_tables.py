@@ -119,6 +119,7 @@ def test_two_metals_from_four_tables_to_the_user_s_blocks(run, tmp_path):
         XINC=10, YINC=10, ZINC=5, Rock=["02", "01", "03", "02"], Dens=[1, 2, 3, 4]
     )
     line = "study a --collar c --survey s --geology g --domain Rock --composite 4 --block-model b"
+    line += " --estimate capped --treatments none"
     printed = run(
         f"{line} --value Au --value Cu --density SG --rotation 0 --formats vtk --verbose --out o",
         a=assays,

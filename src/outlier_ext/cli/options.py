@@ -107,7 +107,7 @@ def _reset_by(search: Search, flags: Flags, samples: Samples) -> str:
 
 
 def _warn_of_two_models(each_domain: Sequence[Flags], domains: Sequence[str]) -> None:
-    """The recommended model rests on the scores' variogram, and so may not see the grades'."""
+    """The recommended model rests mostly on the scores' variogram, which can hide an edit."""
     followed, apart = [], []
     for name, flags in zip(domains, each_domain, strict=True):
         if flags.model is None or flags.score_model is None or flags.model.as_written:
@@ -122,8 +122,8 @@ def _warn_of_two_models(each_domain: Sequence[Flags], domains: Sequence[str]) ->
         )
     if apart:
         warn(
-            f'In {listing(apart)}, the recommended "estimate" rests on score-model, and an edit of '
-            "model may not reach it. Delete score-model to have it follow from model."
+            f'In {listing(apart)}, the recommended "estimate" rests mostly on score-model, and '
+            "an edit of model may not reach it. Delete score-model to have it follow from model."
         )
 
 

@@ -36,7 +36,7 @@ _OF_STUDY = {
     "grid (default: a third of the spacing, over the sampled volume)": flags.BlockFlags,
     "variogram (default: fitted in each domain)": flags.VariogramFlags,
     "search (default: the nearest 48, or along holes 64 with 8 from a hole.\n"
-    "Any one of these flags resets the others to what stands in brackets)": flags.SearchFlags,
+    "Any one of these flags resets the others to what stands in parentheses)": flags.SearchFlags,
     "treatment": flags.TreatmentFlags,
 }
 

@@ -20,7 +20,7 @@ from outlier_ext.grids.targets import Blocks, own_table, sizes_of, tonnes_of
 from outlier_ext.protocol.estimate import Estimate
 from outlier_ext.samples.distribution import as_distribution
 from outlier_ext.samples.samples import Samples, domain_rows, per_sample_table
-from outlier_ext.study.evidence import OWN
+from outlier_ext.study.evidence import OWN, RECOMMENDED
 from outlier_ext.study.findings import DomainStudy
 from outlier_ext.study.resources import (
     Classes,
@@ -71,7 +71,7 @@ class StudyResult:
 
     @property
     def estimate(self) -> Estimate:
-        """The recommended block model, over all the domains."""
+        """The block model over all the domains: the recommended one, unless you chose another."""
         parts = {name: each.estimate for name, each in self.domains.items() if each.estimate}
         values, variance, untreated = (
             self._on_blocks({name: getattr(part, column) for name, part in parts.items()})
@@ -83,7 +83,7 @@ class StudyResult:
 
     @property
     def capping(self) -> pd.DataFrame:
-        """For each domain, the recommended cap and what it does to the weighted samples."""
+        """For each domain, the cap and what it does to the weighted samples."""
         return capping_table(
             {
                 name: (as_distribution(each.samples), each.edited, _cap(each))
@@ -150,12 +150,13 @@ class StudyResult:
         Returns
         -------
         pandas.DataFrame
-            The centre (``x`` ...), the size (``dx`` ...), ``domain``, the recommended ``estimate``,
-            ``untreated``, ``capped`` by the recommended cap, the kriging ``variance``, each
-            treatment's estimate, the ``recipe``'s, the ``nearest`` sample's grade, ``tonnes``, the
-            volume x density, and ``p05`` and ``p95``, the 90% interval of the block's true grade.
-            A `BlockModel`'s own columns come first; one that has the name of ours and other values
-            gains ``_input``.
+            The centre (``x`` ...), the size (``dx`` ...), ``domain``, the ``estimate``,
+            ``untreated``, ``capped`` by the top-cut, the kriging ``variance``, each treatment's
+            estimate, the ``recipe``'s, the ``nearest`` sample's grade, ``tonnes``, the volume x
+            density, ``p05`` and ``p95``, the 90% interval of the block's true grade, and the
+            ``distance`` to the domain's nearest sample. Where you chose another estimate and ours
+            was worked out too, that is ``recommended``. A `BlockModel`'s own columns come first;
+            one that has the name of ours and other values gains ``_input``.
         """
         axes, best = "xyz"[: self.grid.dim], self.estimate
         capped = {name: each.capped.values for name, each in self.domains.items() if each.capped}
@@ -177,13 +178,20 @@ class StudyResult:
             name: each.nearest for name, each in self.domains.items() if each.nearest is not None
         }
         local = {name: each.local for name, each in self.domains.items() if each.local is not None}
+        distance = {
+            name: each.distance for name, each in self.domains.items() if each.distance is not None
+        }
         last = {
             "recipe": self._on_blocks(recipe),
             "nearest": self._on_blocks(nearest),
             "tonnes": best.tonnes,
             "p05": self._on_blocks({name: each.quantile(0.05) for name, each in local.items()}),
             "p95": self._on_blocks({name: each.quantile(0.95) for name, each in local.items()}),
+            "distance": self._on_blocks(distance),
         }
+        chose_another = any(own.estimate != "recommended" for own in self.options.values())
+        if chose_another and RECOMMENDED in maps:
+            columns["recommended"] = maps[RECOMMENDED]
         columns = _with_treatments(columns | last, maps)
         ours = pd.DataFrame({name: columns[name] for name in columns if name not in last} | last)
         own = own_table(self.grid)
@@ -229,8 +237,12 @@ def capping_summary(result: StudyResult) -> pd.DataFrame:
     for name, found in result.domains.items():
         options, advice = result.options[name], found.recommendation
         source = None if advice is None else "recommended"
+        tied = None if advice is None else advice.cap_range
+        lowest, highest = tied or (np.nan, np.nan)
         choices[name] = {
             "cap_source": source if options.cap is None else "given",
+            "cap_low": lowest,
+            "cap_high": highest,
             "estimate": None if found.estimate is None else options.estimate,
             "restriction": _restriction(found) if options.estimate == "recipe" else None,
         }
