@@ -8,6 +8,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from outlier_ext.grids.targets import tonnes_of
+from outlier_ext.study.run import carried_out
 
 pytestmark = [
     pytest.mark.usefixtures("here"),
@@ -37,16 +38,21 @@ def deposit(seed):
     return rng, collars, assays.assign(SG=rng.uniform(2, 3, len(assays)).round(2))
 
 
+def rewritten(collars, assays, rng):
+    """The same tables, with other names for the holes and the rows in another order."""
+    renamed = dict(zip(collars["BHID"], (f"DDH-{n}" for n in rng.permutation(12)), strict=True))
+    return [
+        table.assign(BHID=table["BHID"].map(renamed)).iloc[rng.permutation(len(table))]
+        for table in (collars, assays)
+    ]
+
+
 @FEW
 @given(SEEDS, COMPOSITES)
 def test_the_order_of_rows_and_the_names_of_holes_change_nothing(seed, flags):
     rng, collars, assays = deposit(seed)
     expected = ground(f"{LINE} {flags}", a=assays, c=collars)
-    renamed = dict(zip(collars["BHID"], (f"DDH-{n}" for n in rng.permutation(12)), strict=True))
-    collars, assays = (
-        table.assign(BHID=table["BHID"].map(renamed)).sample(frac=1, random_state=seed)
-        for table in (collars, assays)
-    )
+    collars, assays = rewritten(collars, assays, rng)
     pd.testing.assert_frame_equal(ground(f"{LINE} {flags}", a=assays, c=collars), expected)
 
 
@@ -59,6 +65,17 @@ def test_a_metal_that_was_assayed_on_part_of_the_core_changes_nothing(seed, flag
     pd.testing.assert_frame_equal(ground(f"{LINE} --value Cu {flags}"), expected)
     before = LINE.replace("--value Au", "--value Cu --value Au")
     pd.testing.assert_frame_equal(ground(f"{before} {flags}"), expected)
+
+
+def test_the_grades_and_the_cap_stay_too():
+    rng, collars, assays = deposit(1)
+    line = "study a --collar c --value Au --composite 4 --block-size 15 --treatments none"
+    plans = [plan_of(line, a=assays, c=collars)]
+    collars, assays = rewritten(collars, assays, rng)
+    plans.append(plan_of(f"{line} --value Cu", a=assays, c=collars))
+    first, second = carried_out(plans, None)
+    pd.testing.assert_frame_equal(second.block_table(), first.block_table(), rtol=1e-6)
+    pd.testing.assert_frame_equal(second.capping, first.capping, rtol=1e-6)
 
 
 def test_a_metal_in_other_holes_adds_their_ground():
