@@ -13,6 +13,8 @@ from support import GRID, MODEL, SCORE_MODEL, covariance, full_covariance, gauss
 
 import outlier_ext as ox
 
+pytestmark = pytest.mark.filterwarnings("ignore:Held back", "ignore:Every target is far")
+
 LEVELS = (np.arange(2000) + 0.5) / 2000
 SEARCH = ox.Search(max_samples=32)
 STACK = ox.Stack(model=SCORE_MODEL)
@@ -141,9 +143,12 @@ def test_a_point_s_law_does_not_depend_on_the_other_points_or_on_the_order_of_th
     assert_allclose(few.coverage, lognormal("points").coverage)
 
 
-def test_a_point_on_a_sample_is_that_sample():
-    samples, treatment = skewed(), ox.Untreated()
-    local = ox.conditional_distribution(ox.Kriging(samples, MODEL), samples.coords, treatment)
+@pytest.mark.parametrize("exact", [True, False])
+@pytest.mark.parametrize("treatment", [STACK, ox.Untreated()], ids=["stack", "untreated"])
+def test_a_point_on_a_sample_is_that_sample(treatment, exact):
+    samples = skewed(outliers=[12.0])
+    krige = ox.Kriging(samples, MODEL, exact=exact)
+    local = ox.conditional_distribution(krige, samples.coords, treatment)
     for grades in (local.mean, *local.quantile([0, 0.05, 1]).T):
         assert_allclose(grades, samples.values)
     assert_array_equal(local.exceedance(2), samples.values > 2)
@@ -173,6 +178,41 @@ def test_there_is_a_tail_past_the_highest_sample():
     scores = [-ndtri(methods[0].exceedance(krige, far, c)[0]) for c in (highest, 2 * highest)]
     assert scores[0] == pytest.approx(-ndtri(0.5 / 400))
     assert np.log(2) / 2 < scores[1] - scores[0] < 2 * np.log(2)
+
+
+@pytest.mark.parametrize("times", [2, 1000])
+@pytest.mark.parametrize("targets", [BLOCKS, BLOCKS.centers], ids=["blocks", "points"])
+def test_one_raised_sample_moves_it_as_little_as_it_moves_the_stack(targets, times):
+    grades = np.exp(SCORES)
+    row, raised = np.argsort(grades[SAMPLED])[-20], grades.copy()
+    raised[row] = times * grades[SAMPLED].max()
+    distance = np.linalg.norm(BLOCKS.centers - PLACES[row], axis=1)
+    far, maps = distance > np.median(distance), []
+    for krige in (kriging(grades), kriging(raised)):
+        local = ox.conditional_distribution(krige, targets, STACK)
+        maps.append([STACK.estimate(krige, targets).values, local.mean, local.quantile(0.95)])
+    before, after = np.array(maps)
+    of_stack, *of_law = np.abs(np.median(after[:, far] / before[:, far], axis=1) - 1)
+    assert max(of_law) < of_stack + 0.02
+    added, added_by_law, _ = np.abs(after.mean(axis=1) / before.mean(axis=1) - 1)
+    assert added_by_law < added + 0.02
+
+
+@pytest.mark.filterwarnings("ignore::outlier_ext.DataWarning")
+def test_a_mistyped_grade_does_not_set_the_tail_of_a_restriction():
+    mistyped, restricted = np.exp(SCORES), ox.HighYield(threshold=8, radius=1)
+    clean = ox.conditional_distribution(kriging(mistyped), BLOCKS, restricted)
+    mistyped[7] = 1e5
+    spoilt = ox.conditional_distribution(kriging(mistyped), BLOCKS, restricted)
+    assert np.median(spoilt.quantile(0.95) / clean.quantile(0.95)) == pytest.approx(1, abs=0.05)
+
+
+def test_too_few_samples_for_a_fit_take_the_kriging_s_own_model():
+    krige = ox.Kriging(skewed().select(np.arange(2, 8)), SCORE_MODEL)
+    treatments = ox.Untreated(), ox.MultiGaussian(SCORE_MODEL)
+    plain, given = (ox.conditional_distribution(krige, GRID.centers, each) for each in treatments)
+    assert np.median(plain.quantile(0.5) / given.quantile(0.5)) == pytest.approx(1, abs=0.15)
+    assert plain.coverage["held"].isna().all()
 
 
 def test_zeros_keep_their_share_and_nothing_is_negative():

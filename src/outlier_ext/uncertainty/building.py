@@ -13,19 +13,23 @@ from outlier_ext.covariance.models import Model
 from outlier_ext.grids.targets import Targets, centers_of, has_volume, take, tonnes_of
 from outlier_ext.hosts.normalizer import without_normalizer
 from outlier_ext.kriging.source import chunks
-from outlier_ext.protocol.context import Context, with_grades
+from outlier_ext.protocol.context import Context, with_grades, with_score_model
 from outlier_ext.protocol.estimate import Estimate
 from outlier_ext.protocol.treatment import ValueTreatment
 from outlier_ext.runtime.progress import tracked
 from outlier_ext.samples.distribution import Distribution
+from outlier_ext.samples.sites import sites_of
 from outlier_ext.samples.upper_tail import HIGHEST_SCORE
 from outlier_ext.treatments.cap import Cap
 from outlier_ext.treatments.multi_gaussian import MultiGaussian
-from outlier_ext.treatments.stack.mixture import Stack, members_context, mixture
+from outlier_ext.treatments.stack.mixture import Stack, members_context, mixture, screening
 from outlier_ext.uncertainty.anamorphosis import WIDEST, Anamorphosis
 from outlier_ext.uncertainty.correction import Correction, coverage_table
 from outlier_ext.uncertainty.kriged_scores import ScoreKriging
 from outlier_ext.uncertainty.laws import Laws, known_grades
+from outlier_ext.variography.automatic import FEWEST_SITES
+
+_PURPOSE = "A conditional distribution"
 
 # A block's mean stays this near its estimate, in mean absolute deviations of the grades. Scores
 # know only ranks, so this is what keeps the metal of a hot spot where the estimate has it.
@@ -40,40 +44,49 @@ class Treated:
     """The grades that a treatment works on, and what it makes of the left-out samples."""
 
     context: Context  # whose samples hold those grades
-    model: Model | None  # of their normal scores, if the treatment has its own
+    sampled: Floats  # the grade at each sample's own place
+    model: Model | None  # of the normal scores, if the treatment has its own
     seed: int  # of the trials
-    left_out: Floats | None  # its estimates of the trials; None for plain kriging of those grades
+    left_out: Floats | None = None  # its estimates of the trials, if not plain kriging's
     ceiling: float = np.inf
 
 
 def laws_about(context: Context, estimate: Estimate, seed: int) -> tuple[Laws, pd.DataFrame]:
     """The laws at the context's targets, and how often their intervals held left-out samples."""
-    return laws_of(_treated(context, estimate, seed), context.targets, estimate)
+    return _laws_of(_treated(context, estimate, seed), context.targets, estimate)
 
 
 def _treated(context: Context, estimate: Estimate, seed: int) -> Treated:
     treatment = estimate.treatment
     if isinstance(treatment, Stack):
-        left_out = mixture(treatment, context).left_out
-        return Treated(members_context(treatment, context), None, treatment.seed, left_out)
+        return _bounded(context, treatment, mixture(treatment, context).left_out)
     if isinstance(treatment, MultiGaussian):
-        return Treated(context, treatment.model, seed, None)
+        return Treated(context, context.samples.values, treatment.model, seed)
+    if len(sites_of(context.samples)) < FEWEST_SITES:
+        # No model of the scores can be fitted, so they take the shape of the grades' own.
+        context = with_score_model(context, context.krige.local(_PURPOSE).structures)
     if not isinstance(treatment, ValueTreatment):
-        return Treated(context, None, seed, None)
+        return _bounded(context, Stack(seed=seed), None)
     edits, ceiling = context.edits(treatment), np.inf
     grades = edits["edited"].to_numpy()
     if isinstance(treatment, Cap):
         factor = edits["factor"].iloc[0]
         grades, ceiling = factor * grades, factor * edits["cap"].iloc[0]
-    return Treated(with_grades(context, grades), None, seed, None, ceiling)
+    return Treated(with_grades(context, grades), grades, None, seed, ceiling=ceiling)
 
 
-def laws_of(treated: Treated, targets: Targets, estimate: Estimate) -> tuple[Laws, pd.DataFrame]:
+def _bounded(context: Context, stack: Stack, left_out: Floats | None) -> Treated:
+    """The grades as a stack spreads them. At its own place a sample keeps its whole grade."""
+    believed = screening(stack, context).believed
+    return Treated(members_context(stack, context), believed, None, stack.seed, left_out)
+
+
+def _laws_of(treated: Treated, targets: Targets, estimate: Estimate) -> tuple[Laws, pd.DataFrame]:
     """As `laws_about`, given the grades."""
     given = treated.context
     if np.ptp(given.samples.values[given.samples.weights > 0]) == 0:
         return known_grades(estimate.values), coverage_table(None, treated.seed)
-    context, surface = given.residuals(treated.model, "A conditional distribution")
+    context, surface = given.residuals(treated.model, _PURPOSE)
     anamorphosis = Anamorphosis(context.normal_scores, treated.ceiling if surface.flat else np.inf)
     trials, tried = given.trials(treated.seed), treated.left_out
     of_the_mean = isinstance(estimate.treatment, Stack | MultiGaussian)
@@ -96,7 +109,7 @@ def laws_of(treated: Treated, targets: Targets, estimate: Estimate) -> tuple[Law
         of_point = np.minimum(correction.factor(kriged) * kriged.deviation, WIDEST)
         deviation[rows], within[rows] = of_point * np.sqrt([share, 1 - share])
     if len(known := np.flatnonzero(deviation == 0)):
-        offset[known] = _on_samples(given, targets, estimate, known)
+        offset[known] = _on_samples(treated, targets, estimate, known)
 
     floor = 0.0 if given.samples.values.min() >= 0 else -np.inf
     laws = Laws(anamorphosis, score, deviation, within, offset, floor, treated.ceiling)
@@ -106,10 +119,12 @@ def laws_of(treated: Treated, targets: Targets, estimate: Estimate) -> tuple[Law
     return laws, coverage_table(left_out, treated.seed)
 
 
-def _on_samples(context: Context, targets: Targets, estimate: Estimate, rows: Ints) -> Floats:
+def _on_samples(treated: Treated, targets: Targets, estimate: Estimate, rows: Ints) -> Floats:
     """The grades of points that lie on samples: the estimate if it is exact, or else the sample."""
-    sampled = context.sampled_values(centers_of(take(targets, rows)))
-    exact = np.isnan(sampled) | (estimate.variance[rows] == 0)
+    sites = sites_of(treated.context.samples)
+    at = sites.at(centers_of(take(targets, rows)))
+    exact = (at < 0) | (estimate.variance[rows] == 0)
+    sampled = sites.mean(treated.sampled)[at]
     return np.where(exact, np.nan_to_num(estimate.values[rows]), sampled)
 
 

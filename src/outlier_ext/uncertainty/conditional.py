@@ -48,8 +48,8 @@ def conditional_distribution(
     targets : array_like of shape (m, d), Grid or BlockModel
         Points, or blocks.
     treatment : Treatment, optional
-        By default `Stack`. With `Cap` it is the distribution of capped grades, and with another
-        treatment that edits grades, of the edited ones.
+        By default `Stack`, with the grades as it bounds them. With `Cap` it is the distribution of
+        capped grades, and with another treatment that edits grades, of the edited ones.
     seed : int
         Of the default `Stack`, and of the samples to leave out where there are over 3,000.
     ext_drift : array_like or callable, optional
