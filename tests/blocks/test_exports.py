@@ -87,7 +87,7 @@ FORMS = {
 }
 
 
-@pytest.mark.parametrize("batch", [7, 2_000])
+@pytest.mark.parametrize("batch", [7, 200])
 @pytest.mark.parametrize("form", FORMS)
 def test_a_model_reads_the_same_however_it_is_saved(form, batch, monkeypatch):
     monkeypatch.setattr(sheet, "_BATCH_ROWS", batch)

@@ -114,7 +114,7 @@ def workbook(path, rows):
 
 def printed_caps(path):
     with redirect_stdout(io.StringIO()) as printed:
-        assert main(["topcut", str(path), "--value", "Au"]) == 0
+        assert main(["topcut", str(path), "--value", "Au", "--units", "g/t", "m"]) == 0
     return printed.getvalue().split("\n\n")[1]
 
 

@@ -104,6 +104,12 @@ def test_such_a_table_takes_a_survey_or_has_its_own_bends():
     assert list(support.table["z"]) == [295, 285, 275] and "taken as vertical" in summary
 
 
+def test_a_dip_that_cannot_be_read_is_not_taken_as_vertical():
+    save(a=ONE_TABLE.assign(DIP="(60)"))
+    with pytest.raises(ox.InputError, match="no number for the depth, azimuth or dip: hole H0"):
+        ox.read_samples("a", "Au")
+
+
 def test_samples_at_one_point_are_named_where_they_cannot_be_desurveyed():
     assert (
         "one point in 2 of 2 holes: H0, H1"
@@ -171,6 +177,13 @@ def test_mistaken_collars_are_refused_left_out_or_kept(table, count):
     support, summary = command_reads("--collar c --distant keep")
     assert len(support.table) == 90 and "They are kept" in summary
     assert 15 < ox.cell_size(support.samples)[0] < 35
+
+
+def test_topcut_names_swapped_samples_and_lays_no_cells_over_them(capsys):
+    save(a=swapped().assign(Au=np.arange(30.0), Z=np.arange(30)))
+    assert main(["topcut", "a", "--value", "Au"]) == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "hole H0, H1, H2, H3" in printed and "Weights: equal" in printed
 
 
 def test_a_satellite_is_named_and_sets_no_cell():
@@ -345,7 +358,7 @@ def test_samples_at_one_elevation_are_2d(z):
     support, summary = command_reads("", a=FLAT.assign(Z=z))
     samples, said = said_by(ox.read_samples, "a", "Au")
     assert support.samples.dim == samples.dim == 2
-    assert "taken as 2-D" in summary and "taken as 2-D" in said
+    assert "taken as 2-D" in summary and "taken as 2-D" in said and "are 3-D" not in said
 
 
 @pytest.mark.parametrize(
@@ -387,6 +400,11 @@ def test_a_laboratory_s_rows_are_used_and_listed(head):
     assert table.iloc[:, 1:].to_numpy().tolist() == [[1, 20], [0.005, 30], [3, 2.5]]
     assert list(table.attrs["units"].values()) == ["ppm", "%"]
     assert "skipped line" in table.attrs["notes"][0]
+
+
+def test_such_a_row_s_label_may_be_in_any_column():
+    save(a="Au,SAMPLE\nppm,UNITS\n0.01,DETECTION\n1,S1\n3,S2\n")
+    assert list(ox.read_table("a")["Au"]) == [1, 3]
 
 
 def test_the_command_lists_a_row_of_limits(capsys):

@@ -93,7 +93,8 @@ def _refuse(
     column: pd.Series, bad: Bools, what: str, advice: str = "Correct or remove those blocks."
 ) -> None:
     if bad.any():
-        cells = listing((repr(str(cell)) for cell in column[bad].unique()[:4]), 4)
+        found = ("" if pd.isna(cell) else str(cell) for cell in column[bad].unique()[:4])
+        cells = listing(map(repr, found), 4)
         problem = f"The block model's {column.name} has {cells}, which is no {what},"
         checks.refuse_rows(bad, problem, advice, column.index)
 

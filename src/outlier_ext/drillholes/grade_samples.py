@@ -148,11 +148,13 @@ def support_of(assays: Assays, database: Database | None, how: Sampling) -> Supp
                     "rest of its assay."
                 )
     points, why = _located(assays, database, checked, how)
-    holes = _holes(assays, points, how)
+    holes = _holes(assays, how)
     if points is not None:
         odd_places = _odd_places(assays, database, points, holes)
         points = without_constant_z(points, drop=not how.keep_z)
         assays.remarks += points.remarks + odd_places
+        if not points.flattened and (how.need_holes or len(assays.axes) < 3):
+            assays.check_dimension(holes, how.coords is None)
         if points.derived:
             derived[list("xyz"[: points.coords.shape[1]])] = points.coords
     depth_unit = None if database is None else database.assays.depth_unit
@@ -202,16 +204,13 @@ def _located(
         raise
 
 
-def _holes(assays: Assays, points: Points | None, how: Sampling) -> Any:
+def _holes(assays: Assays, how: Sampling) -> Any:
     try:
-        holes = assays.holes(assays.chosen.get("hole", how.hole))
+        return assays.holes(assays.chosen.get("hole", how.hole))
     except InputError:
         if how.need_holes or how.hole:
             raise
         return None
-    if points is not None and (how.need_holes or len(assays.axes) < 3):
-        assays.check_dimension(holes, how.coords is None)
-    return holes
 
 
 def _own_lengths(assays: Assays, database: Database | None, drilled: bool) -> Floats | None:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from outlier_ext.core import checks, units
+from outlier_ext.core import checks, numbers, units
 from outlier_ext.core.checks import Bools, Floats
 from outlier_ext.core.errors import InputError, listing
 from outlier_ext.drillholes import intervals as spans
@@ -215,7 +215,8 @@ def _all_stations(
     bare = _among(collars, starts) & ~_among(collars, stations["hole"])
     if not bare.any() or not collars.find("dip"):
         return stations
-    bare &= ~np.isnan(collars.numbers("dip"))
+    unreadable = collars.table.parsed(collars.chosen["dip"]).kinds == numbers.TEXT
+    bare &= ~np.isnan(collars.numbers("dip")) | unreadable
     if collars.table is assays.table:  # Each interval has the hole's direction at its middle.
         depths = spans.middles(intervals)
         others = _stations(collars, bare & (depths >= 0), depths, faults, how.down, [])

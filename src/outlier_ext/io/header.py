@@ -65,8 +65,9 @@ def label_of(cells: list[Any]) -> Any:
 
 
 def _plain_label(cells: list[Any]) -> str:
-    """In lower case, without what is in brackets, and with single spaces for punctuation."""
-    label = re.sub(r"\(.*|\.", "", str(label_of(cells)).lower())
+    """A row's first words, in lower case, without brackets, and with spaces for punctuation."""
+    words = next((cell for cell in cells if cell != "" and not is_number(cell)), "")
+    label = re.sub(r"\(.*|\.", "", words.lower())
     return " ".join(re.split(r"[\W_]+", label)).strip()
 
 
@@ -120,12 +121,12 @@ class _Head:
     def __init__(self, rows: list[list[Any]]) -> None:
         self.rows = rows
         # A label that several different rows have is a code. Batches repeat whole rows.
-        labels = Counter(label_of(list(cells)) for cells in set(map(tuple, rows)))
+        labels = Counter(_plain_label(list(cells)) for cells in set(map(tuple, rows)))
         self.descriptions = {
             position
             for position, cells in enumerate(rows)
             if is_never_data(cells)
-            or (labels[label_of(cells)] == 1 and _DESCRIPTION.fullmatch(_plain_label(cells)))
+            or (labels[label := _plain_label(cells)] == 1 and _DESCRIPTION.fullmatch(label))
         }
         plain = [
             cells

@@ -46,7 +46,7 @@ _SIZE_FACTOR, _RARE = 4, 0.01
 # Blocks may seem to overlap by these shares of the smaller edge and of the model's longest, where
 # centroids and sizes were rounded.
 _ROUNDED_EDGE, _ROUNDED_PLACE = 0.05, 0.002
-_NEIGHBOURS, _BLOCKS_AT_ONCE = 3, 100_000
+_BLOCKS_AT_ONCE = 100_000
 
 # The phases of centroids within a block's length agree to 1 along a lattice, and 0 across it.
 _ON_LATTICE = 0.3
@@ -466,7 +466,7 @@ def _oversized(sizes: Floats) -> Bools:
 
 
 def _overlapping_pairs(local: Floats, sizes: Floats) -> Ints:
-    """Blocks that overlap one of their nearest few, shape (k, 2).
+    """Blocks that overlap their nearest neighbour, shape (k, 2).
 
     Measured in parents' edges, and along the axis on which it is farthest, a centroid inside a
     parent is nearer to it than any outside. So no parent with sub-blocks in it is missed.
@@ -479,13 +479,15 @@ def _overlapping_pairs(local: Floats, sizes: Floats) -> Ints:
     pairs = []
     for start in range(0, len(local), _BLOCKS_AT_ONCE):
         rows = np.arange(start, min(start + _BLOCKS_AT_ONCE, len(local)))
-        count = min(_NEIGHBOURS, len(local))
-        others = tree.query(scaled[rows], count, p=np.inf)[1].reshape(-1)
-        rows = np.repeat(rows, count)
+        # Neighbours that only touch are a whole edge away, and need not be looked for.
+        reach = (1 - _ROUNDED_EDGE) * max(1, (sizes[rows] / longest).max())
+        nearest = tree.query(scaled[rows], 2, p=np.inf, distance_upper_bound=reach)[1]
+        others = np.where(nearest[:, 0] == rows, nearest[:, 1], nearest[:, 0])
+        rows, others = rows[others < len(local)], others[others < len(local)]
         shared = (sizes[rows] + sizes[others]) / 2 - np.abs(local[rows] - local[others])
         smaller = np.minimum(sizes[rows], sizes[others])
         rounding = np.minimum(_ROUNDED_EDGE * smaller + _ROUNDED_PLACE * longest, smaller / 2)
-        overlap = (shared > rounding).all(axis=1) & (rows != others)
+        overlap = (shared > rounding).all(axis=1)
         pairs.append(np.column_stack([rows[overlap], others[overlap]]))
     return np.concatenate(pairs)
 

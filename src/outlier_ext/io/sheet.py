@@ -19,7 +19,9 @@ from outlier_ext.core.checks import Ints
 
 SPACES = " \t\u00a0\u200b\ufeff\u3000"
 MOST_COLUMNS = 16_384  # As in a spreadsheet.
-_BATCH_ROWS = 2_000
+
+# Few enough that rows are freed before Python's garbage collector looks at them, which is slow.
+_BATCH_ROWS = 200
 
 # No text file that we read has this character, so it can part the cells of a column.
 _BETWEEN_CELLS = "\x00"

@@ -90,8 +90,9 @@ def lay_out(
 
 
 def _kind_of(description: list[Any]) -> str:
-    if description[0] != "":
-        return str(description[0]).rstrip(": ")
+    first = description[0]
+    if first != "" and not is_number(first):
+        return str(first).rstrip(": ")
     if is_limits_row(description):
         return "detection limits"
     return "units" if is_units_row(description) else str(label_of(description))
@@ -151,7 +152,11 @@ class _Body:
         label = label_of(cells)
         if not isinstance(label, str):
             self._keep(row)
-        elif cells in self.repeated or self._is_comment(row):
+        elif cells in self.repeated:
+            self.interruptions.append(row.line)
+        elif label[0].isdigit() and label[-1].isdigit():  # As nearly every row of a long file does
+            self._keep(row)
+        elif self._is_comment(row):
             self.interruptions.append(row.line)
         elif label[0].isalpha() and is_never_data(cells):
             self.interruptions.append(row.line)

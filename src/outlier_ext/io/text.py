@@ -105,10 +105,10 @@ def _rows(text: str, separator: str, first_line: int, long_quotes: list[int]) ->
     if separator == " ":
         lines = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=separator or "\x1f", skipinitialspace=True)
-    has_guards, line = "'" in text, first_line
+    padded, has_guards, line = _is_padded(text, separator), "'" in text, first_line
     try:
         for written in reader:
-            cells = [cell.strip(SPACES) for cell in written]
+            cells = [cell.strip(SPACES) for cell in written] if padded else written[:]
             if has_guards:
                 cells = [unguarded(cell) for cell in cells]
             while cells and not cells[-1]:
@@ -127,6 +127,18 @@ def _rows(text: str, separator: str, first_line: int, long_quotes: list[int]) ->
         raise InputError(
             f"A quote that opens on line {line} is not closed. Close or remove it."
         ) from None
+
+
+def _is_padded(text: str, separator: str) -> bool:
+    """Whether any cell may start or end with a space. Stripping them all is slow."""
+    if separator == " " or text[:1] in SPACES or text[-1:] in SPACES:
+        return True
+    return any(
+        edge + space in text or space + edge in text
+        for space in SPACES
+        if space in text
+        for edge in (separator, "\n", '"')
+    )
 
 
 def _holds_rows(cell: str, separator: str) -> bool:
