@@ -99,6 +99,8 @@ def test_a_model_reads_the_same_however_it_is_saved(form, batch, monkeypatch):
 def test_vulcan_s_rows_are_listed():
     said = read(FORMS["vulcan"])[1]
     assert "line 2, 3, 4 (Variable descriptions, Variable types, Variable defaults)" in said
+    with_air = FORMS["vulcan"].replace("-99", "-9").replace("2.5", "-9.0", 1)
+    assert tonnes_of(read(with_air, density="SG")[0]).sum() == 99_500
 
 
 def test_typed_formats_read_as_text_does():

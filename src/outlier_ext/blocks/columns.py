@@ -41,6 +41,9 @@ def load_frame(
         table.release(name)
     frame = pd.DataFrame(columns, table.lines, copy=False)
     frame.attrs.update(crs=table.sheet.crs, units=table.stated_units())
+    # A negative default stands for no value. Any other may be meant.
+    defaults = table.sheet.defaults.items()
+    frame.attrs["unset"] = {name: str(cell) for name, cell in defaults if str(cell)[0] == "-"}
     if table.sheet.notes:
         warn(table.description())
     return frame, table.sheet.titles
@@ -73,9 +76,10 @@ def _compact(values: Floats) -> Any:
 def _parsed(frame: pd.DataFrame, column: pd.Series, *, coordinate: bool) -> tuple[Floats, Bools]:
     """A column's plain numbers, with NaN for all else, and where it says that it has no value.
 
-    The user's own words for that are in ``attrs["missing"]``.
+    The user's own words for that are in ``attrs["missing"]``, and the file's in ``attrs["unset"]``.
     """
-    missing = frozenset(frame.attrs.get("missing", ()))
+    unset = frame.attrs.get("unset", {}).get(column.name, "")
+    missing = frozenset([*frame.attrs.get("missing", ()), unset.replace(",", ".")])
     codes, distinct = pd.factorize(column)
     cells = np.array([*(str(cell).strip() for cell in distinct), ""], object)
     if column.dtype.kind in "iuf":

@@ -56,7 +56,8 @@ def stated_in(titles: Sequence[str]) -> Stated:
     if "azimuth" in said and all(angles) and in_leapfrog_terms and not other_angles:
         # Clockwise about z, then the new x, which tilts y down, and then the new z.
         steps = [(axis, angle[0]) for axis, angle in zip("zxz", angles, strict=True)]
-        return Stated(_from_clockwise_steps(steps), size or None)
+        azimuth, dip, plunge = _from_clockwise_steps(steps)
+        return Stated((azimuth % 360, dip, plunge), size or None)
     unread = [
         title.strip("# \t")
         for title in titles

@@ -89,6 +89,11 @@ def is_limits_row(cells: list[Any]) -> bool:
     return bool(re.fullmatch(_LIMIT_LABEL, _plain_label(cells)))
 
 
+def is_defaults_row(cells: list[Any]) -> bool:
+    """Whether a row is labelled as the values that blocks have until they are given one."""
+    return bool(re.fullmatch(r"(\w+ )?defaults?", _plain_label(cells)))
+
+
 def is_never_data(cells: list[Any]) -> bool:
     """Whether a row's label alone shows that it describes the columns, wherever it stands."""
     label = label_of(cells)

@@ -68,6 +68,7 @@ class Sheet:
     titles: list[str] = field(default_factory=list)  # The lines above the names.
     units: dict[str, str] = field(default_factory=dict)  # From a row of units, as written.
     limits: dict[str, Any] = field(default_factory=dict)  # From a row of detection limits.
+    defaults: dict[str, Any] = field(default_factory=dict)  # From Vulcan's row of them.
     typed: dict[str, pd.Series] = field(default_factory=dict)  # Columns that are stored as numbers.
     axes: list[str] = field(default_factory=list)  # The columns made from a layer's points.
     crs: Any = None

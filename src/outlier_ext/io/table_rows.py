@@ -22,6 +22,7 @@ from outlier_ext.io.header import (
     filled,
     find_header,
     is_comment,
+    is_defaults_row,
     is_limits_row,
     is_never_data,
     is_number,
@@ -86,6 +87,8 @@ def lay_out(
             sheet.units |= {name: str(cell) for name, cell in cells.items()}
         elif is_limits_row(row.cells) and (row.cells[0] != "" or row in descriptions):
             sheet.limits |= cells
+        elif is_defaults_row(row.cells):
+            sheet.defaults |= cells
     return sheet
 
 
