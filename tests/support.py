@@ -1,6 +1,7 @@
 """Data for the tests, and kriging in dense NumPy to check ours against."""
 
 import os
+import warnings
 from pathlib import Path
 
 import gstools as gs
@@ -46,6 +47,16 @@ def public(name):
     if not path.exists():
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{name} is not at hand")
     return path
+
+
+def said_by(call, *arguments, **options):
+    """What a call returns, and all our warnings as one text. NumPy's must not leak."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("error", RuntimeWarning)
+        warnings.simplefilter("always", ox.DataWarning)
+        result = call(*arguments, **options)
+    return result, " ".join(str(each.message) for each in caught)
 
 
 def covariance(model, left, right):

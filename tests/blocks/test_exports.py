@@ -1,6 +1,6 @@
 """Block models as other programs export them, and as people save them again."""
 
-import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from support import said_by
 
 import outlier_ext as ox
 from outlier_ext.blocks.assignment import with_density
@@ -33,18 +34,10 @@ def in_a_folder(tmp_path, monkeypatch):
     (tmp_path / "a").write_text("X,Y,Au\n10,10,1\n150,20,2\n90,180,3\n")
 
 
-def said_by(read, *arguments, **options):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        result = read(*arguments, **options)
-    return result, " ".join(str(each.message) for each in caught)
-
-
 def save(content, name="b"):
     if isinstance(content, pd.DataFrame):
         content = content.to_csv(index=False)
-    with open(name, "wb") as file:  # noqa: PTH123
-        file.write(content if isinstance(content, bytes) else content.encode())
+    Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
     return name
 
 

@@ -75,6 +75,17 @@ def test_composites_end_at_the_logged_contacts(run):
     )
 
 
+def test_a_gap_counts_as_zero_only_where_it_is_logged(run):
+    assays, log = (
+        "Hole,From,To,Au\nA,0,2,10\nA,42,45,1\n",
+        "Hole,From,To,Rock\nA,0,4,p\nA,42,45,q\n",
+    )
+    flags = "--unassayed zero --composite 2.5 --merge-shorter 2 --out o"
+    run(f"topcut a --geology g --value Au {flags}", a=assays, g=log)
+    composites = pd.read_csv("o/composites.csv").groupby("ox_domain")[["length", "Au"]].sum()
+    assert composites.T.to_dict("list") == {"(blank)": [38, 0], "p": [4, 5], "q": [3, 1]}
+
+
 def test_limits_and_caps_by_metal(run):
     flags = "--detection-limit 1 --detection-limit Cd=4 --cap Mo=5 Cd:p=3 --domain Rock --out o"
     run(f"topcut a --value Mo --value Cd {flags}", a="Mo,Cd,Rock\nND,ND,p\n7,9,p\n3,9,q\n")

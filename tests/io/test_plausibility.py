@@ -1,6 +1,6 @@
 """Ordinary tables that could give a wrong number in silence, in Python and through the command."""
 
-import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from support import said_by
 
 import outlier_ext as ox
 from outlier_ext.cli import main
@@ -26,17 +27,9 @@ def in_a_folder(tmp_path, monkeypatch):
 
 def save(**files):
     for name, table in files.items():
-        with open(name, "w", encoding="utf-8") as file:  # noqa: PTH123
-            file.write(table if isinstance(table, str) else table.to_csv(index=False))
-
-
-def said_by(read, *arguments, **options):
-    """What a reader returns, and all its warnings as one text."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        result = read(*arguments, **options)
-    assert all(each.category is ox.DataWarning for each in caught)
-    return result, " ".join(str(each.message) for each in caught)
+        Path(name).write_text(
+            table if isinstance(table, str) else table.to_csv(index=False), "utf-8"
+        )
 
 
 def command_reads(flags, **files):

@@ -223,6 +223,7 @@ def composite(
     unassayed: str = "skip",
     faults: str = "error",
     down: str | None = None,
+    distant: str | None = None,
     negatives: str | None = None,
     text: str = "error",
     **options: Any,
@@ -243,7 +244,7 @@ def composite(
         The columns of the grades.
     domain : str, optional
         A column of domain codes.
-    columns, down : optional
+    columns, down, distant : optional
         As in `desurvey`.
     merge_shorter : float, optional
         A remainder that is shorter than this joins the composite before it, in its own domain.
@@ -280,10 +281,11 @@ def composite(
     database = Database(tables, named, faults, composites=True, locate=not desurveyed)
     source, intervals = database.assays, database.intervals
     source.require("hole")
-    database.trace_holes(
-        Surveying(down, list("xyz") if set("xyz") <= set(source.table.names) else None)
-    )
+    axes = list("xyz") if set("xyz") <= set(source.table.names) else None
+    database.trace_holes(Surveying(down, axes, None, distant))
     cautions = database.cautions()
+    if source.table.sheet.notes:
+        cautions.insert(0, source.table.description())
     wanted = [values] if isinstance(values, str) else list(values)
     grades = dict(_grade(source.table, name, negatives, text, cautions) for name in wanted)
     if not grades:

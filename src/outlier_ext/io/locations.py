@@ -65,7 +65,8 @@ def in_one_zone(table: Table, axes: list[str], *, guessed: bool) -> tuple[list[s
         return degrees + axes[2:], [f"{reason}, so {' and '.join(degrees)} are used for {given}."]
     raise InputError(
         f"{reason}, so {given} cannot be compared. Convert them to one zone, or add longitude and "
-        "latitude. If they are in one already, set coords to them."
+        "latitude. If they are in one already, set coords to them, or for collars set columns "
+        "to collar.x=NAME."
     )
 
 
