@@ -206,6 +206,7 @@ def test_flags_that_cannot_work(run, flags, message):
     [
         ("--error-samples 2 5", [[0, 3], [2]]),
         ("--error-samples Cu:H00@3 Sample=S4", [[4], [0, 3]]),
+        ("--error-samples Sample=S4 Sample=S17 --domain BHID --exclude H00", [[1], [1]]),
         ("--error-samples BHID=H01 --composite 16", [[2, 3], [2, 3]]),
         ("--error-samples Au:3 H00@16 --composite 16", [[1, 2], [1]]),
     ],
@@ -217,8 +218,18 @@ def test_chosen_samples_are_errors(flags, rows):
     )
     save(a=assays, c=collars)
     settings = Settings(parsed(f"study a --collar c --value Au --value Cu --out o {flags}".split()))
-    supports = read_inputs(settings, "always", need_holes=True).supports
-    assert [list(np.flatnonzero(mask)) for mask in errors_of(settings, supports)] == rows
+    inputs = read_inputs(settings, "always", need_holes=True)
+    assert [list(np.flatnonzero(mask)) for mask in errors_of(settings, inputs)] == rows
+
+
+def test_a_named_error_is_lowered_or_the_user_is_told(run):
+    table = points(25)
+    table.loc[[0, 1, 2], "Au"] = 90, 80, 0.001
+    flags = "--error-samples 2 4 --cap none --estimate capped --treatments none --block-size 50"
+    printed = " ".join(run(f"study a --value Au {flags} --out o", a=table).split())
+    edited = pd.read_csv("o/samples.csv")["ox_edited"]
+    assert edited[0] < table["Au"][3:].max() and edited[1:].equals(table["Au"][1:])
+    assert "are not lowered, since their neighbours suggest no less: 0.001" in printed
 
 
 def test_a_study_s_settings_take_a_pinned_cap_and_an_edited_model(run):

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from outlier_ext.cli.flags import as_number
+from outlier_ext.cli.inputs import Inputs
 from outlier_ext.cli.settings import Settings
 from outlier_ext.core.checks import Bools
 from outlier_ext.core.errors import InputError, listing
@@ -14,11 +13,12 @@ from outlier_ext.drillholes.grade_samples import Support
 from outlier_ext.samples import names
 
 
-def errors_of(settings: Settings, supports: Sequence[Support]) -> list[bool | Bools]:
+def errors_of(settings: Settings, inputs: Inputs) -> list[bool | Bools]:
     """Each metal's `errors` for `study`: which samples are, or whether the listed ones are."""
     errors: list[bool | Bools] = []
     matched: dict[str, bool] = {}
-    for support in supports:
+    # A sample of an excluded domain may be named too.
+    for support, kept in zip(inputs.ground, inputs.supports, strict=True):
         flags = settings.of(support.name)
         if flags.errors and flags.error_samples:
             raise InputError("Give either --errors or --error-samples, not both.")
@@ -28,7 +28,8 @@ def errors_of(settings: Settings, supports: Sequence[Support]) -> list[bool | Bo
                 named = _named(sample, support)
                 matched[word] = matched.get(word, False) or bool(named.any())
                 wrong |= named
-        errors.append(wrong if flags.error_samples else flags.errors)
+        studied = support.table.index.isin(kept.table.index)
+        errors.append(wrong[studied] if flags.error_samples else flags.errors)
     if unknown := [word for word, found in matched.items() if not found]:
         raise InputError(f"--error-samples has {listing(map(repr, unknown))}, which is no sample.")
     return errors
@@ -56,7 +57,7 @@ def _named(word: str, support: Support) -> Bools:
         source = support.assays.table
         rows = source.labels(names.named(source.names, column)) == code.strip()
         if support.pieces is None:
-            return rows[support.assays.kept]
+            return table.index.isin(source.lines[rows])
         holding = support.pieces["composite"][rows[support.pieces["row"]]]
         return np.isin(np.arange(len(table)), holding)
     if "@" in word:

@@ -205,7 +205,7 @@ def study(settings: Settings, words: list[str]) -> None:
         inputs = read_inputs(settings, "always", need_holes=True)
         run, supports = _Run(settings, inputs, words), inputs.supports
         options = [domain_options(settings, supports, support) for support in supports]
-        errors = errors_of(settings, supports)
+        errors = errors_of(settings, inputs)
         blocks, run.notes = block_layout(settings, inputs)
     run.warn_of(warnings)
     assert flags.out is not None

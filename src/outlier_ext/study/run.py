@@ -214,31 +214,39 @@ def carried_out(plans: Sequence[Plan], n_jobs: int | None) -> list[StudyResult]:
     results = []
     for plan in plans:
         result = replace(plan.result, domains={task.name: next(found) for task in plan.tasks})
-        result = _with_notes(result)
+        result = _with_notes(result, plan.tasks)
         blanks = count_of_blanks(result.block_domains, result.estimate.values)
         results.append(replace(result, settings=result.settings | blanks))
     return results
 
 
-def _with_notes(result: StudyResult) -> StudyResult:
+def _with_notes(result: StudyResult, tasks: Sequence[DomainTask]) -> StudyResult:
     signed, domains = is_signed(result.domains), {}
-    for name, found in result.domains.items():
-        notes = [*_on_choices(found, result.options[name]), *_on_negatives(found, signed)]
-        domains[name] = _reworded(replace(found, notes=[*found.notes, *notes]), result)
+    for task in tasks:
+        found = result.domains[task.name]
+        notes = [
+            *found.notes,
+            *_on_errors(found, task.errors),
+            *_on_choices(found, task.options),
+            *_on_negatives(found, signed),
+        ]
+        domains[task.name] = replace(found, notes=notes)
     return replace(result, domains=domains)
 
 
-def _reworded(found: DomainStudy, result: StudyResult) -> DomainStudy:
-    """With its notes and advice in the study's words, which may be a survey's."""
-
-    def say(text: str) -> str:
-        return result.vocabulary.reworded(text, result.domains)
-
-    if (advice := found.recommendation) is not None:
-        advice = replace(
-            advice, summary=say(advice.summary), reasons=list(map(say, advice.reasons))
+def _on_errors(found: DomainStudy, errors: bool | Bools) -> Iterator[str]:
+    """Say which of the samples that the user named as errors were not lowered."""
+    if isinstance(errors, bool):
+        return
+    used = found.samples if found.krige is None else found.krige.samples
+    if (unchanged := errors & (used.values == found.samples.values)).any():
+        why = (
+            "the domain is not modelled"
+            if found.krige is None
+            else "their neighbours suggest no less"
         )
-    return replace(found, notes=list(map(say, found.notes)), recommendation=advice)
+        values = listing(f"{value:g}" for value in used.values[unchanged])
+        yield f"Some values that are named as errors are not lowered, since {why}: {values}."
 
 
 def _on_choices(found: DomainStudy, options: Options) -> Iterator[str]:
