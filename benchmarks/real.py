@@ -1,8 +1,10 @@
 """The recommendation on real ground, with half of the holes or sites hidden.
 
-python benchmarks/real.py [--seeds 4] [--tuning]
+python benchmarks/real.py [--seeds 4] [--tuning] [--robustness] [--without PART ...]
 
-Constants were set on the --tuning seeds. The docs report the others.
+--robustness also mistypes some grades, and raises one. --without takes parts out of the
+recommendation, one at a time, and gives what each is worth. Constants were set on the --tuning
+seeds. The docs report the others.
 """
 
 import argparse
@@ -12,14 +14,17 @@ import gstools as gs
 import joblib
 import numpy as np
 import pandas as pd
+from ablation import PARTS, leave_out
 from deposits import GROUPS, halves
+from scipy.spatial import KDTree
 from scipy.special import xlogy
 from sklearn.ensemble import ExtraTreesRegressor
 from truth import markdown
 
 import outlier_ext as ox
 
-CAP = "P99 cap"
+CAP, PLAIN, OURS = "P99 cap", "Plain kriging", "Recommended"
+SUMMED = ["squared", "deviance", "metal", "truth", "sparse", "sparse truth"]
 
 
 def inverse_distance(samples, points):
@@ -36,70 +41,196 @@ def inverse_distance(samples, points):
 
 def forest(samples, points):
     """Extra trees on the coordinates and 30 random projections of them, untuned."""
-    turns = np.c_[np.eye(samples.dim), np.random.default_rng(0).normal(size=(samples.dim, 30))]
+    projections = np.c_[
+        np.eye(samples.dim), np.random.default_rng(0).normal(size=(samples.dim, 30))
+    ]
     trees = ExtraTreesRegressor(100, min_samples_leaf=5, max_features=0.33, random_state=0)
-    return trees.fit(samples.coords @ turns, samples.values).predict(points @ turns)
+    return trees.fit(samples.coords @ projections, samples.values).predict(points @ projections)
 
 
-def scores(estimate, hidden, groups):
+def scores(estimate, hidden, groups, sparse):
     sizes = np.bincount(groups)
     truth, mean = (np.bincount(groups, each) / sizes for each in (hidden.values, estimate))
     floored = np.maximum(mean, 0.01 * hidden.mean)
     terms = {"squared": (mean - truth) ** 2, "metal": mean, "truth": truth}
     terms["deviance"] = 2 * (xlogy(truth, truth / floored) - truth + floored)
-    return {name: sizes @ term / sizes.sum() for name, term in terms.items()}
+    in_sparse = {"sparse": estimate[sparse].mean(), "sparse truth": hidden.values[sparse].mean()}
+    return {name: sizes @ term / sizes.sum() for name, term in terms.items()} | in_sparse
 
 
-def trial(group, case, samples, seed):
-    warnings.simplefilter("ignore", ox.DataWarning)
-    shown, hidden, groups = halves(samples, seed)
+def studied(samples, blocks=None):
     # The treatments that are only compared have no say in the recommendation.
-    found = ox.study(shown, treatments={CAP: ox.Cap(quantile=0.99)}).domains["all"]
-    treatments = {
+    return ox.study(samples, blocks, treatments=[]).domains["all"]
+
+
+def models_of(found):
+    return {
+        PLAIN: ox.Untreated(),
         CAP: ox.Cap(quantile=0.99),
-        "Untreated": ox.Untreated(),
+        "P97.5 cap": ox.Cap(quantile=0.975),
         "Top-cut": found.capped.treatment,
         "Recipe": found.recommendation.recipe,
-        "Recommended": found.estimate.treatment,
+        OURS: found.estimate.treatment,
     }
-    models = {name: t.estimate(found.krige, hidden.coords).values for name, t in treatments.items()}
-    models["Inverse distance"] = inverse_distance(found.samples, hidden.coords)
-    models["Forest"] = forest(shown, hidden.coords)
-    facts = {"group": group, "case": case, "seed": seed, "said": found.recommendation.confidence}
-    return [facts | {"model": name} | scores(each, hidden, groups) for name, each in models.items()]
 
 
-def print_ratios(results):
-    totals = results.groupby(["case", "model"], sort=False).sum(numeric_only=True)
-    squared, deviance, metal, truth = (
-        totals[name].unstack(sort=False) for name in ("squared", "deviance", "metal", "truth")
-    )
-    ratios = [
-        np.sqrt(squared).div(np.sqrt(squared[CAP]), axis=0),
-        deviance.div(deviance[CAP], axis=0),
+def estimated(found, targets):
+    """Each model's estimates, from one solve."""
+    context = ox.Context(found.krige, targets)
+    weights = context.krige.weights(targets)
+    chunk = ox.Chunk(context.targets, weights, weights.apply(context.samples.values))
+    return {name: context.prepared(each)(chunk)[0] for name, each in models_of(found).items()}
+
+
+def mistyped(samples, seed):
+    """One grade in a hundred, and at least two, typed 100 or 1,000 times too high."""
+    rng, values = np.random.default_rng([1, seed]), samples.values.copy()
+    rows = rng.choice(len(values), max(2, len(values) // 100), replace=False)
+    values[rows] *= rng.choice([100, 1000], len(rows))
+    return samples.with_values(values)
+
+
+def one_raised(samples, found, times):
+    """Raise the rich sample that stands for most ground to so many times the highest grade."""
+    values = samples.values.copy()
+    row = np.argmax(found.samples.weights * (values >= np.quantile(values, 0.95)))
+    values[row] = times * values.max()
+    blocks = []
+    for each in (found, studied(samples.with_values(values), found.grid)):
+        capped = ox.Cap(quantile=0.975).estimate(each.krige, found.grid)
+        own = {"Recipe": each.recipe.values, OURS: each.estimate.values}
+        blocks.append({PLAIN: capped.untreated, "P97.5 cap": capped.values} | own)
+    before, after = blocks
+    distances = np.linalg.norm(found.grid.centers - samples.coords[row], axis=1)
+    far = distances > np.median(distances)
+    added = {name: np.mean(after[name] - before[name]) / before[PLAIN].mean() for name in before}
+    return [
+        {"model": name, "added": added[name], "more": added[name] > added[PLAIN] + 0.01}
+        | {"far rise": np.median(after[name][far] / before[name][far]) - 1}
+        for name in before
     ]
-    for table in (*ratios, metal := metal / truth):
-        table.loc["Geometric mean"] = np.exp(np.log(table).mean())
-    cells = ratios[0].map("{:.3f}".format) + ratios[1].map(" / {:.3f}".format)
-    cells.loc["Metal over the truth's"] = metal.iloc[-1].map("{:.2f}".format)
+
+
+def trial(group, case, samples, seed, robustness=False, without=None):
+    warnings.simplefilter("ignore", ox.DataWarning)
+    leave_out([] if without is None else [without])
+    shown, hidden, groups = halves(samples, seed)
+    distances = KDTree(shown.coords).query(hidden.coords)[0]
+    sparse, found = distances > np.quantile(distances, 0.9), studied(shown)
+    tests = {"clean": estimated(found, hidden.coords)}
+    if without is None:
+        tests["clean"]["Inverse distance"] = inverse_distance(found.samples, hidden.coords)
+        tests["clean"]["Forest"] = forest(shown, hidden.coords)
+    if robustness:
+        tests["mistyped"] = estimated(studied(mistyped(shown, seed)), hidden.coords)
+    rows = [
+        {"test": test, "model": name} | scores(each, hidden, groups, sparse)
+        for test, models in tests.items()
+        for name, each in models.items()
+    ]
+    if robustness:
+        rows += [{"test": "raised"} | row for row in one_raised(shown, found, (2, 30)[seed % 2])]
+    facts = {"group": group, "case": case, "seed": seed, "said": found.recommendation.confidence}
+    facts |= {"chosen": type(found.estimate.treatment).__name__}
+    return [facts | {"bias": found.checks["result"]["Global bias"]} | row for row in rows]
+
+
+def totals(results, test):
+    """Each score as a table of cases and models."""
+    sums = results[results["test"] == test].groupby(["case", "model"], sort=False)[SUMMED].sum()
+    return {name: sums[name].unstack(sort=False) for name in SUMMED}
+
+
+def geometric_mean(table):
+    return np.exp(np.log(table).mean())
+
+
+def print_accuracy(results):
+    clean = totals(results, "clean")
+    rmse, deviance = (clean[k].div(clean[k][CAP], axis=0) for k in ("squared", "deviance"))
+    for table in (rmse := np.sqrt(rmse), deviance):
+        table.loc["Geometric mean"] = geometric_mean(table)
+    cells = rmse.map("{:.3f}".format) + deviance.map(" / {:.3f}".format)
+    for words, estimate, truth in (
+        ("Metal over the truth's", "metal", "truth"),
+        ("The same in the sparsest tenth", "sparse", "sparse truth"),
+    ):
+        cells.loc[words] = geometric_mean(clean[estimate] / clean[truth]).map("{:.2f}".format)
     print(markdown(cells), end="\n\n")
+
+
+def print_robustness(results):
+    clean, spoilt = totals(results, "clean"), totals(results, "mistyped")
+    over = {k: geometric_mean(spoilt[k].div(clean[k][OURS], axis=0)) for k in SUMMED[:2]}
+    raised = results[results["test"] == "raised"].groupby("model", sort=False)
+    rows = {
+        "Mistyped: RMSE over ours from clean data": np.sqrt(over["squared"]).map("{:.2f}".format),
+        "Mistyped: deviance over the same": over["deviance"].map("{:.2f}".format),
+        "One raised: metal added, median": raised["added"].median().map("{:.1%}".format),
+        "One raised: adds more than in plain kriging": raised["more"].mean().map("{:.0%}".format),
+        "One raised: far rise, median": raised["far rise"].median().map("{:.1%}".format),
+        "One raised: far rise, greatest": raised["far rise"].max().map("{:.1%}".format),
+    }
+    print(markdown(pd.DataFrame(rows).T[list(raised["added"].size().index)]), end="\n\n")
+
+
+def print_ablation(whole, lacking):
+    """What each part's loss does to the recommended model, and to the recipe's deviance."""
+    rows = {}
+    for part, results in lacking.items():
+        for group, own in results.groupby("group"):
+            before, after = totals(whole[whole["group"] == group], "clean"), totals(own, "clean")
+            ratio = {name: geometric_mean(after[name] / before[name]) for name in SUMMED}
+            rows[f"{part}: {group}"] = {
+                "RMSE": ratio["squared"][OURS] ** 0.5,
+                "Deviance": ratio["deviance"][OURS],
+                "Metal": ratio["metal"][OURS],
+                "Recipe's deviance": ratio["deviance"]["Recipe"],
+            }
+            if (own["test"] == "mistyped").any():
+                spoilt = totals(own, "mistyped")["squared"] / after["squared"]
+                rows[f"{part}: {group}"]["Mistyped RMSE"] = geometric_mean(spoilt)[OURS] ** 0.5
+    print("Without each part, over the whole\n\n" + markdown(pd.DataFrame(rows).T.round(3)))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=4)
     parser.add_argument("--tuning", action="store_true")
+    parser.add_argument("--robustness", action="store_true")
+    parser.add_argument("--without", nargs="+", choices=PARTS, default=[])
+    parser.add_argument("--group", choices=GROUPS)
+    parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--save", help="a CSV file for every trial's figures")
     options = parser.parse_args()
     seeds = np.arange(options.seeds) + (20 if options.tuning else 4)
-    cases = [(g, case, load()) for g, loads in GROUPS.items() for case, load in loads.items()]
-    trials = joblib.Parallel(-1)(joblib.delayed(trial)(*c, seed) for c in cases for seed in seeds)
-    results = pd.DataFrame([row for rows in trials for row in rows])
+    groups = [options.group] if options.group else GROUPS
+    cases = [(group, case, load()) for group in groups for case, load in GROUPS[group].items()]
+
+    def run(without=None):
+        work = joblib.delayed(trial)
+        jobs = (work(*each, seed, options.robustness, without) for each in cases for seed in seeds)
+        return pd.DataFrame([row for rows in joblib.Parallel(options.jobs)(jobs) for row in rows])
+
+    results = run()
+    if options.save:
+        results.to_csv(options.save, index=False)
     for group, part in results.groupby("group"):
         print(f"RMSE / deviance over the P99 cap's: {group}\n")
-        print_ratios(part)
-    each = results.pivot(index=["case", "seed", "said"], columns="model", values="deviance")
-    borne_out = (each["Recommended"] < each["Untreated"]).groupby("said").agg(["size", "sum"])
+        print_accuracy(part)
+        if options.robustness:
+            print_robustness(part)
+    studies = results.query("test == 'clean'").pivot(
+        index=["group", "case", "seed", "said", "chosen", "bias"],
+        columns="model",
+        values="deviance",
+    )
+    borne_out = (studies[OURS] < studies[PLAIN]).groupby("said").agg(["size", "sum"])
     print(markdown(borne_out.set_axis(["Trials", "Less deviance than untreated"], axis=1)))
+    for level, words in (("chosen", "Recommended"), ("bias", "The check of global bias")):
+        print(f"\n{words}:", studies.groupby(["group", level]).size().to_dict())
+    if options.without:
+        print_ablation(results, {part: run(part) for part in options.without})
 
 
 if __name__ == "__main__":

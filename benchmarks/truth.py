@@ -74,10 +74,22 @@ def trial(case, seed, treatments):
     } | {name: estimate.values for name, estimate in found.comparison.estimates.items()}
     models.pop("Stack", None)
     cutoffs = np.quantile(truth, [0.5, 0.75, 0.9])
+    # The check of bias should pass our model, and fail the same model made a quarter too high.
+    behind = found.samples.values.copy()
+    behind[found.samples.index.get_indexer(found.held_back.index)] = found.held_back["used"]
+    if isinstance(found.estimate.treatment, ox.Cap):
+        behind = found.edited
+    krige = found.krige.with_samples(found.samples.with_values(behind))
+    too_high = ox.check_blocks(krige, grid, 1.25 * found.estimate.values)
+    failed = {
+        "ours failed": found.checks["result"]["Global bias"] == "failed",
+        "too high failed": too_high["result"]["Global bias"] == "failed",
+    }
     return [
         {"case": case, "model": name, "rmse": np.sqrt(np.mean((z - truth) ** 2)), "mean": z.mean()}
         | at_cutoffs(z, truth, cutoffs)
-        | {"untreated": "Stack" in found.comparison.estimates}
+        | {"untreated": isinstance(found.estimate.treatment, ox.Untreated)}
+        | failed
         for name, z in models.items()
     ]
 
@@ -92,11 +104,12 @@ def main():
     parser.add_argument("--seeds", type=int, default=24)
     parser.add_argument("--tuning", action="store_true")
     parser.add_argument("--every-treatment", action="store_true")
+    parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
     # The treatments that are only compared have no say in the recommendation.
-    compared = every_treatment() if options.every_treatment else [ox.Cap()]
+    compared = every_treatment() if options.every_treatment else []
     seeds = [[seed, 1000 if options.tuning else 1] for seed in range(options.seeds)]
-    trials = joblib.Parallel(-1)(
+    trials = joblib.Parallel(options.jobs)(
         joblib.delayed(trial)(c, seed, compared) for c in CASES for seed in seeds
     )
     results = pd.DataFrame([row for rows in trials for row in rows])
@@ -122,6 +135,9 @@ def main():
         print("\n" + markdown(half))
     print(f"\nRecommended over the P99 cap: {overall['Recommended'] / overall[CAP]:.3f}")
     left = results.groupby("case", sort=False)["untreated"].mean()
+    print(
+        "The check of bias:", results[["ours failed", "too high failed"]].mean().round(3).to_dict()
+    )
     print("Share of the trials left untreated:", left[left > 0].round(2).to_dict())
     print(
         "Metal against plain kriging's:",
