@@ -130,3 +130,13 @@ def meuse_cadmium():
 
     coords, cadmium = skgstat.data.meuse("cadmium")["sample"]
     return coords * 1.0, cadmium.ravel() * 1.0
+
+
+def drillholes(count=20, length=12, seed=0):
+    """Lognormal samples every 2 down nearly vertical holes, spread evenly on 100 x 100."""
+    rng, holes = np.random.default_rng(seed), np.arange(count).repeat(length)
+    collars = np.c_[skewed(count, seed).coords, rng.uniform(0, 1, count)]
+    headings = np.c_[rng.normal(0, 0.1, (count, 2)), np.ones(count)]
+    coords = collars[holes] + headings[holes] * np.tile(2.0 * np.arange(length), count)[:, None]
+    model = gs.Spherical(dim=3, var=0.8, nugget=0.2, len_scale=45)
+    return ox.Samples(coords, np.exp(0.8 * gaussian_values(model, coords, seed)), holes=holes)

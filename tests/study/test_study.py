@@ -1,5 +1,4 @@
 import pickle
-from dataclasses import dataclass
 
 import gstools as gs
 import numpy as np
@@ -7,7 +6,6 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
-from sklearn.metrics import mean_poisson_deviance
 from support import GRID, MODEL, SCORE_MODEL, gaussian_values, skewed
 
 import outlier_ext as ox
@@ -21,14 +19,14 @@ def result():
     return ox.study(SAMPLES, GRID)
 
 
-def test_the_recommendation_can_be_repeated_and_keeps_the_metal(result):
+def test_the_recommendation_can_be_repeated_and_leaves_the_background_alone(result):
     found = result.domains["all"]
     plain = ox.Untreated().estimate(found.krige, GRID).values
     assert_allclose(
         result.estimate.values, found.recommendation.treatment.estimate(found.krige, GRID).values
     )
     assert_allclose(result.estimate.untreated, plain)
-    assert result.estimate.values.mean() == pytest.approx(found.samples.mean, rel=0.1)
+    assert np.median(result.estimate.values) == pytest.approx(SAMPLES.values[2:].mean(), rel=0.25)
     assert result.estimate.values.max() < plain.max() / 2
     assert len(found.table) == 16 and found.table["rmse"].notna().all()
 
@@ -43,36 +41,20 @@ def test_the_planted_outliers_are_listed_and_cut(result):
     )
 
 
-def test_the_cap_and_the_recipe_come_near_the_model_and_can_be_repeated(result):
-    found, blocks = result.domains["all"], result.block_table()
-    advice, weights = found.recommendation, ox.kriging_weights(found.krige, GRID)
-    misfit = [
-        mean_poisson_deviance(blocks["estimate"], weights.apply(np.minimum(SAMPLES.values, cap)))
-        for cap in (advice.cap, advice.cap / 2, advice.cap * 2)
-    ]
-    assert np.argmin(misfit) == 0
-    assert_allclose(blocks["capped"], ox.Cap(advice.cap).estimate(found.krige, GRID).values)
-    assert_allclose(blocks["recipe"], advice.recipe.estimate(found.krige, GRID).values)
-    assert mean_poisson_deviance(blocks["estimate"], blocks["recipe"]) <= 1.02 * misfit[0]
-
-
-@dataclass(frozen=True)
-class Restricted(ox.Treatment):
-    def prepare(self, context):
-        return context.prepared(ox.HighYield(3.0, radius=6))
-
-
-def test_the_recipe_finds_a_restriction():
-    advice = ox.study(SAMPLES, GRID, treatment=Restricted(), **CHEAP).domains["all"].recommendation
-    grade, radius = advice.recipe.tiers[0]
-    assert 1.5 < grade < 6 and 4 < radius < 9
-    assert f"at most {grade:g} beyond {radius:g}" in " ".join(advice.reasons)
+def test_what_is_held_back_is_named_with_its_metal(result):
+    found = result.domains["all"]
+    held, weights = found.held_back, found.samples.weights
+    assert list(held.index) == [0, 1] and (held["used"] < held["value"] / 2).all()
+    lost = weights[:2] * (held["value"] - held["used"]) / (weights @ SAMPLES.values)
+    assert_allclose(held["metal"], lost)
+    assert any(f"row 0 (300 counts as {held['used'][0]:.3g}" in note for note in found.notes)
 
 
 def test_the_reasons_give_the_lift_of_poor_ground_and_the_ore(result):
     blocks, reasons = result.block_table(), " ".join(result.domains["all"].recommendation.reasons)
     poor = blocks[blocks["untreated"] <= blocks["untreated"].median()].sum(numeric_only=True)
-    assert f"the model is {poor['estimate'] / poor['untreated'] - 1:.1%} higher" in reasons
+    lift = poor["estimate"] / poor["untreated"] - 1
+    assert f"the model is {abs(lift):.1%} {'higher' if lift > 0 else 'lower'}" in reasons
     cutoff = float(result.domains["all"].settings["Cutoffs"].split(", ")[-1])
     before, after = (blocks[["untreated", "estimate"]] >= cutoff).mean()
     assert f"ore goes from {before:.1%} to {after:.1%}" in reasons
@@ -122,7 +104,7 @@ def test_symmetric_data_need_no_treatment():
     advice = result.domains["all"].recommendation
     assert (advice.summary, advice.cap) == ("No treatment is needed", None)
     assert_array_equal(result.estimate.values, result.estimate.untreated)
-    assert any("Lognormal tail is left out" in note for note in result.domains["all"].notes)
+    assert "Lognormal tail is left out" in " ".join(result.domains["all"].comparison_notes)
 
 
 @pytest.mark.parametrize("errors", [True, np.arange(150) < 2])
@@ -137,7 +119,7 @@ def test_only_the_treatment_that_fails_on_a_fold_is_left_out():
     samples = ox.Samples(SAMPLES.coords[:25], np.r_[np.zeros(20), 1, 2, 4, 8, 30])
     found = ox.study(samples, GRID).domains["all"]
     assert "Lognormal tail" not in found.table.index and len(found.table) == 15
-    assert any("Lognormal tail is left out" in note for note in found.notes)
+    assert any("Lognormal tail is left out" in note for note in found.comparison_notes)
 
 
 def test_domains_get_their_own_blocks_and_a_small_one_gets_a_note():

@@ -55,10 +55,16 @@ def test_a_block_is_near_the_mean_of_its_points():
     assert np.std(errors) < 0.1 * np.std(means) and abs(errors.mean()) < 0.02
 
 
-@pytest.mark.parametrize(
-    ("radius", "holes", "grown"),
-    [(None, HOLES, True), (1e9, HOLES, True), (60, HOLES, False), (None, None, False)],
-)
-def test_the_stack_has_it_for_holes_under_no_radius(radius, holes, grown):
-    krige = ox.Kriging(ox.Samples(COORDS, np.exp(VALUES), holes=holes), MODEL, ox.Search(radius))
+@pytest.mark.parametrize(("holes", "grown"), [(HOLES, True), (None, False)])
+def test_the_stack_has_it_for_holes(holes, grown):
+    krige = ox.Kriging(ox.Samples(COORDS, np.exp(VALUES), holes=holes), MODEL)
     assert ox.Stack(model=MODEL).shares(krige).index.str.startswith("forest").any() == grown
+
+
+def test_a_radius_that_limits_nothing_changes_nothing():
+    samples = ox.Samples(COORDS, np.exp(VALUES), holes=HOLES)
+    first, *others = (
+        ox.Stack(model=MODEL).estimate(ox.Kriging(samples, MODEL, ox.Search(radius)), POINTS).values
+        for radius in (np.inf, 1e9, 90)
+    )
+    assert_allclose(others, [first, first])

@@ -6,104 +6,152 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 from scipy.spatial.distance import cdist
-from support import GRID, MODEL, SCORE_MODEL, dense_left_out, dense_weights, everything, skewed
+from support import (
+    GRID,
+    MODEL,
+    SCORE_MODEL,
+    dense_weights,
+    drillholes,
+    everything,
+    full_covariance,
+    skewed,
+)
 
 import outlier_ext as ox
 from outlier_ext.protocol import trials
+from outlier_ext.treatments.stack.forest import Forest
 
 pytestmark = pytest.mark.filterwarnings("ignore::outlier_ext.DataWarning")
 
 SAMPLES, POINTS, STACK = skewed(60), GRID.centers, ox.Stack(model=SCORE_MODEL)
 Z, COORDS = SAMPLES.values, SAMPLES.coords
-CAPS = np.quantile(Z, [0.75, 0.9, 0.975, 0.995, 1], method="hazen")[[0, 1, 2, 4]]
-FACTORS = Z.mean() / np.minimum(Z[:, None], CAPS).mean(axis=0)
 
 
-VALUES = np.minimum(Z[:, None], CAPS) * FACTORS
-OTHER_HOLE = SAMPLES.holes[:, None] != SAMPLES.holes
+class DenseStack:
+    """The whole stack in dense NumPy, for evenly weighted samples and isotropic models."""
+
+    def __init__(self, samples, model, score_model, points, drilled):
+        self.coords, self.holes, count = samples.coords, samples.holes, len(samples)
+        # The first rows are the samples without their own holes, and the rest the points.
+        self.targets = np.vstack([samples.coords, points])
+        self.allowed = np.r_[self.holes, np.full(len(points), -1)][:, None] != self.holes
+        self.distances = np.where(self.allowed, cdist(self.targets, self.coords), np.inf)
+        threshold = np.sort(samples.values)[-4]
+        unit = (samples.values.clip(max=threshold).mean() - samples.values.min()) * count**0.5
+        self.z = samples.values.clip(max=threshold + 0.7 * unit)
+        self.local = 0.5 * (samples.values - self.z).clip(max=1.5 * unit)
+        self.caps = np.array([np.quantile(self.z, 0.9, method="hazen"), np.inf])
+        self.factors = self.z.mean() / np.minimum(self.z[:, None], self.caps).mean(axis=0)
+        self.values = np.minimum(self.z[:, None], self.caps) * self.factors
+        self.scores = stats.norm.ppf((stats.rankdata(self.z) - 0.5) / count)
+        self.ordinary, simple = self.solved(model, True)[0], self.solved(score_model, False)
+        members = [self.ordinary @ self.values, self.roots(*simple), self.multi_gaussian(*simple)]
+        self.prior = [1, 1, 1, 4] if drilled else [1, 1, 0.5, 1]
+        members.insert(3 if drilled else 2, self.forest() if drilled else self.sharp())
+        self.members, self.drilled = np.hstack(members), drilled
+
+    def solved(self, model, ordinary, most=None):
+        weights, variance = np.zeros(self.distances.shape), np.zeros(len(self.targets))
+        among = full_covariance(model, self.coords)
+        for row, distances in enumerate(self.distances):
+            near = np.argsort(distances)[: self.allowed[row].sum()][:most]
+            left, right = among[np.ix_(near, near)], model.covariance(distances[near])
+            if ordinary:
+                left, right = np.pad(left, (0, 1), constant_values=1), np.r_[right, 1]
+                left[-1, -1] = 0
+            solution = np.linalg.solve(left, right)
+            weights[row, near], variance[row] = solution[: len(near)], model.sill - solution @ right
+        return weights, variance
+
+    def roots(self, weights, variance):
+        def kriged(values):
+            return values.mean(axis=0) + weights @ (values - values.mean(axis=0))
+
+        squares, out = kriged(self.values**0.5) ** 2, slice(len(self.z))
+        rise = (kriged(self.values) - squares)[out].sum(axis=0) / (variance[out] @ squares[out])
+        most = self.values.mean(axis=0) / np.mean(self.values**0.5, axis=0) ** 2 - 1
+        return squares * (1 + np.minimum(np.outer(variance, rise), most))
+
+    def sharp(self):
+        model = gs.Exponential(dim=2, var=0.95, nugget=0.05, len_scale=ox.cell_size(self.coords)[0])
+        weights, variance = self.solved(model, True, 12)
+        return self.roots(weights.clip(0) / weights.clip(0).sum(axis=1, keepdims=True), variance)
+
+    def multi_gaussian(self, weights, variance):
+        draws = stats.norm.ppf((np.arange(8_000) + 0.5) / 8_000)[:, None]
+        scores = weights @ self.scores + variance**0.5 * draws
+        grades = np.interp(scores, np.sort(self.scores), np.sort(self.z))
+        return np.minimum(grades[..., None], self.caps).mean(axis=0) * self.factors
+
+    def forest(self):
+        """The planes are random, and so are taken from the forest. The averaging is done here."""
+        low = np.array([self.coords[self.holes == h].min(axis=0) for h in np.unique(self.holes)])
+        numbers = np.argsort(np.lexsort(low.T))[self.holes]
+        grown = Forest(self.coords, np.eye(3), self.scores, self.values, numbers, 0)
+        points, count, each = self.targets - self.coords.min(axis=0), len(self.z), []
+        for planes, children, _, unseen in grown._trees:
+            cells = np.zeros(len(points), int)
+            while (inner := children[cells] > 0).any():
+                right = np.sum(planes[cells, :3] * points, axis=1) >= planes[cells, 3]
+                cells = np.where(inner, children[cells] + right, cells)
+            together = (cells[:, None] == cells[:count]) & ~unseen[numbers]
+            means = together @ self.values / together.sum(axis=1, keepdims=True)
+            means[:count][~unseen[numbers]] = np.nan
+            each.append(means)
+        return np.nanmean(each, axis=0)
+
+    def deviance(self, estimates):
+        return 2 * np.mean(self.z * np.log(self.z / estimates) - self.z + estimates)
+
+    def shares(self):
+        left_out = self.members[: len(self.z)].clip(0.01 * self.z.mean())
+        prior = np.repeat(self.prior, 2) / np.sum(self.prior) / 2
+        penalty = 2 / np.bincount(self.holes).clip(max=4).sum()
+
+        def objective(logs):
+            shares = np.exp(logs) / np.exp(logs).sum()
+            loss = self.deviance(left_out @ shares) / self.deviance(left_out @ prior)
+            return loss + penalty * stats.entropy(shares, prior)
+
+        best = np.exp(optimize.minimize(objective, np.log(prior), tol=1e-9).x)
+        return best / best.sum()
+
+    def estimate(self):
+        count, nearest = len(self.z), self.distances.min(axis=1)
+        mixed = self.members @ self.shares()
+        ratios = nearest.clip(np.median(nearest[:count]), nearest[:count].max())
+        trials_count = np.bincount(self.holes).clip(max=4).sum()
+
+        def falling(power):
+            lowered = mixed * ratios**power
+            return lowered * mixed[:count].sum() / lowered[:count].sum()
+
+        def objective(power):
+            misfit = self.deviance(falling(power)[:count]) / 2 / self.deviance(mixed[:count])
+            return trials_count * misfit + ((power + 0.25 * self.drilled) / 0.15) ** 2 / 2
+
+        power = min(np.linspace(-1, 0, 101), key=objective)
+        return (falling(power) + self.ordinary @ self.local)[count:]
 
 
-def dense_sharp(points, allowed):
-    """The variance is that of the weights before the negative ones go."""
-    model = gs.Exponential(dim=2, var=0.95, nugget=0.05, len_scale=ox.cell_size(COORDS)[0])
-    distances = np.where(allowed, cdist(points, COORDS), np.inf)
-    weights, variance = np.zeros(distances.shape), np.zeros(len(points))
-    for row, near in enumerate(np.argsort(distances)[:, :12]):
-        own = dense_weights(model, COORDS[near], points[[row]])[0]
-        weights[row, near] = own.clip(0) / own.clip(0).sum()
-        among = model.cov_nugget(cdist(COORDS[near], COORDS[near]))
-        variance[row] = 1 - 2 * own @ model.covariance(distances[row, near]) + own @ among @ own
-    return weights, variance
-
-
-def dense_roots(weights, variance, tried, tried_variance):
-    def kriged(by, values):
-        return values.mean(axis=0) + by @ (values - values.mean(axis=0))
-
-    squares = kriged(tried, VALUES**0.5) ** 2
-    rise = np.sum(kriged(tried, VALUES) - squares, axis=0) / (tried_variance @ squares)
-    most = VALUES.mean(axis=0) / np.mean(VALUES**0.5, axis=0) ** 2 - 1
-    return kriged(weights, VALUES**0.5) ** 2 * (1 + np.minimum(np.outer(variance, rise), most))
-
-
-def dense_members(points, allowed, ordinary, simple, variance):
-    scores = stats.norm.ppf((stats.rankdata(Z) - 0.5) / len(Z))
-    draws = stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000)[:, None]
-    grades = np.interp(simple @ scores + variance**0.5 * draws, np.sort(scores), np.sort(Z))
-    inverse = allowed / np.maximum(cdist(points, COORDS) ** 2, 1e-9)
-    tried = dense_left_out(SCORE_MODEL, COORDS, SAMPLES.holes, ordinary=False)
-    return np.column_stack(
-        [
-            ordinary @ VALUES,
-            inverse @ VALUES / inverse.sum(axis=1, keepdims=True),
-            dense_roots(simple, variance, *tried),
-            dense_roots(*dense_sharp(points, allowed), *dense_sharp(COORDS, OTHER_HOLE)),
-            np.minimum(grades[..., None], CAPS).mean(axis=0) * FACTORS,
-            np.full(len(points), Z.mean()),
-        ]
-    )
-
-
-def test_it_is_the_mean_of_its_members():
-    simple = dense_weights(SCORE_MODEL, COORDS, POINTS, ordinary=False)
-    variance = 1 - np.sum(simple * SCORE_MODEL.covariance(cdist(POINTS, COORDS)), axis=1)
-    members = dense_members(POINTS, True, dense_weights(MODEL, COORDS, POINTS), simple, variance)
-    shares = STACK.shares(everything(SAMPLES))
-    assert shares.index[[0, 7, 10, 19]].tolist() == [
-        "kriging, P75 cap",
-        "inverse distance, no cap",
-        "root kriging, P97.5 cap",
-        "multi-Gaussian, no cap",
+@pytest.mark.parametrize("drilled", [False, True], ids=["survey", "drillholes"])
+def test_it_equals_dense_numpy(drilled):
+    samples = drillholes(12, 10) if drilled else skewed(60, outliers=())
+    samples = samples.with_values(np.r_[30, samples.values[1:]])
+    model = gs.Exponential(dim=samples.dim, var=3, nugget=1, len_scale=15)
+    score_model = gs.Spherical(dim=samples.dim, var=0.8, nugget=0.2, len_scale=45)
+    points = np.random.default_rng(0).uniform(0, (100, 100, 20), (40, 3))[:, : samples.dim]
+    dense = DenseStack(samples, model, score_model, points, drilled)
+    assert dense.local[0] > 0
+    stack, krige = ox.Stack(model=score_model), everything(samples, model)
+    shares = stack.shares(krige)
+    assert shares.index[[0, 3, 7]].tolist() == [
+        "kriging, P90 cap",
+        "root kriging, no cap",
+        "forest, no cap" if drilled else "multi-Gaussian, no cap",
     ]
-    assert_allclose(STACK.estimate(everything(SAMPLES), POINTS).values, members @ shares, rtol=2e-3)
-
-
-def test_the_shares_minimize_the_loss_on_hidden_holes():
-    members = dense_members(
-        COORDS,
-        OTHER_HOLE,
-        dense_left_out(MODEL, COORDS, SAMPLES.holes)[0],
-        *dense_left_out(SCORE_MODEL, COORDS, SAMPLES.holes, ordinary=False),
-    ).clip(0.01 * Z.mean())
-    by_cap = np.exp(-2 * 60 * (CAPS * FACTORS / Z.sum()) ** 2) * [2, 3, 4, 6]
-    prior = np.r_[np.outer([2, 2, 4, 1, 4], by_cap).ravel(), 0.3 * by_cap.sum()]
-    aims = np.minimum(Z, Z.mean() * 60**0.5)
-    assert aims.max() < Z.max()
-    aims *= Z.mean() / aims.mean()
-    prior, pull = prior / prior.sum(), max(2 / 60, 0.3 * np.sum((aims / aims.sum()) ** 2))
-
-    def losses(e):
-        deviance = 2 * np.mean(aims * np.log(aims / e) - aims + e)
-        return np.array([np.mean((e - aims) ** 2), deviance])
-
-    least = np.min([losses(e) for e in (*members.T, members @ prior)], axis=0)
-
-    def objective(x):
-        shares = np.exp(x) / np.exp(x).sum()
-        return np.mean(losses(members @ shares) / least) + stats.entropy(shares, prior) * pull
-
-    best = np.exp(optimize.minimize(objective, np.log(prior), tol=1e-8).x)
-    assert_allclose(STACK.shares(everything(SAMPLES)), best / best.sum(), atol=2e-3)
+    assert_allclose(shares, dense.shares(), atol=2e-3)
+    assert_allclose(stack.estimate(krige, points).values, dense.estimate(), rtol=3e-3)
 
 
 def test_ties_at_a_detection_limit_do_not_give_hidden_samples_away():
@@ -149,8 +197,9 @@ def test_its_own_score_is_nested():
 
 
 def test_a_signed_variable_keeps_its_mean():
-    result = STACK.estimate(everything(SAMPLES.with_values(Z - 50)), GRID)
-    assert result.values.mean() == pytest.approx(Z.mean() - 50, abs=0.15)
+    values = skewed(60, outliers=()).values - 50
+    result = STACK.estimate(everything(SAMPLES.with_values(values)), GRID)
+    assert result.values.mean() == pytest.approx(values.mean(), abs=0.15)
 
 
 @pytest.mark.parametrize("level", [0.0, 2.0])
@@ -201,4 +250,6 @@ def test_a_variable_with_little_spread_gets_its_shares(mean, spread, seed):
     values = mean + spread * (np.sin(x / 15) + np.cos(y / 20) + 0.2 * rng.normal(size=80))
     model = gs.Spherical(dim=2, len_scale=50, nugget=0.1)
     shares = ox.Stack(model=model).shares(ox.Kriging(ox.Samples(coords, values), model))
-    assert shares.sum() == pytest.approx(1) and shares["the mean"] < 0.01
+    estimate = ox.Stack(model=model).estimate(ox.Kriging(ox.Samples(coords, values), model), POINTS)
+    truth = mean + spread * (np.sin(POINTS[:, 0] / 15) + np.cos(POINTS[:, 1] / 20))
+    assert shares.sum() == pytest.approx(1) and np.std(estimate.values - truth) < 0.3 * spread

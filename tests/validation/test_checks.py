@@ -51,11 +51,34 @@ def test_the_change_of_support_on_walker_lake():
 @pytest.mark.parametrize(
     ("factor", "result"), [(1.04, "passed"), (0.93, "marginal"), (1.2, "failed")]
 )
-def test_bias_against_the_nearest_sample_by_the_search_s_distance(factor, result):
-    distances = cdist(MODEL.isometrize(GRID.centers.T).T, MODEL.isometrize(SAMPLES.coords.T).T)
-    nearest = SAMPLES.values[distances.argmin(axis=1)]
-    row = ox.check_blocks(everything(SAMPLES), GRID, factor * nearest).loc["Global bias"]
+def test_bias_against_the_nearest_samples_by_the_search_s_distance(factor, result):
+    samples, points = SAMPLES.with_values(SAMPLES.values + 5), ox.Grid((0, 0), 2.5, 40).centers
+    distances = cdist(MODEL.isometrize(points.T).T, MODEL.isometrize(samples.coords.T).T)
+    nearest = np.full(len(GRID), samples.values[distances.argmin(axis=1)].mean())
+    row = ox.check_blocks(everything(samples), GRID, factor * nearest).loc["Global bias"]
     assert (row["value"], row["result"]) == (pytest.approx(factor - 1), result)
+    assert f"The declustered mean is {samples.mean:.3g}" in row["found"]
+
+
+def test_the_yardstick_is_made_of_composites_as_high_as_a_block():
+    # One hole to a block, with its metal in the sample at the block's centre.
+    holes, depths = np.arange(4).repeat(9), np.tile(np.arange(1.0, 18, 2), 4)
+    coords = np.c_[5 + 10 * (holes % 2), 5 + 10 * (holes // 2), depths]
+    samples = ox.Samples(coords, np.where(depths == 9, 10, 1) * (holes + 1), holes=holes)
+    krige = ox.Kriging(samples, gs.Spherical(dim=3, len_scale=20))
+    table = ox.check_blocks(krige, ox.Grid((0, 0, 0), (10, 10, 18), (2, 2, 1)), [2, 4, 6, 8])
+    assert table["value"]["Global bias"] == pytest.approx(0, abs=1e-9)
+
+
+def test_a_bias_within_its_own_error_is_inconclusive():
+    # A lone rich sample stands for far more ground in nearest neighbour than in this kriging.
+    crowd = np.random.default_rng(0).uniform(0, 60, (80, 2))
+    samples = ox.Samples(np.vstack([crowd, [[90, 90]]]), np.r_[np.ones(80), 6])
+    krige = ox.Kriging(samples, gs.Spherical(dim=2, len_scale=5, nugget=1))
+    values = ox.Untreated().estimate(krige, GRID).values
+    row = ox.check_blocks(krige, GRID, values).loc["Global bias"]
+    assert row["value"] < -0.3 and row["result"] == "inconclusive"
+    assert ox.check_blocks(krige, GRID, 5 * values)["result"]["Global bias"] == "failed"
 
 
 def test_swaths_see_a_mirrored_model_and_tonnage_a_flat_one():
