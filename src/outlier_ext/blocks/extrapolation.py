@@ -28,10 +28,15 @@ def distances_to(samples: Samples, blocks: Blocks) -> Floats:
     return np.concatenate(parts)
 
 
-def describe_extrapolation(samples: Samples, blocks: Blocks, distances: Floats) -> str:
-    """The share of the tonnes that lie farther from a sample than left-out holes can vouch for."""
+def extrapolation(samples: Samples, blocks: Blocks, distances: Floats) -> tuple[float, float]:
+    """The share of the tonnes that lie farther than left-out holes can vouch for, and how far."""
     reach, tonnes = usual_spacing(samples), tonnes_of(blocks)
-    share = tonnes[distances > reach].sum() / (tonnes.sum() or 1)
+    return float(tonnes[distances > reach].sum() / (tonnes.sum() or 1)), reach
+
+
+def describe_extrapolation(samples: Samples, blocks: Blocks, distances: Floats) -> str:
+    """That of `extrapolation` in words."""
+    share, reach = extrapolation(samples, blocks, distances)
     return (
         f"{share:.0%} of the tonnes lie over {numbers(reach)} from the nearest sample, which is "
         "the usual spacing of the holes"

@@ -91,11 +91,11 @@ def _print_details(page: StudyPage) -> None:
             say(f"\n{textwrap.indent(as_text(part.model.treatments), '  ')}\n")
         if advice := found.recommendation:
             say(subject.say(f"{advice.summary}. Confidence is {advice.confidence}."), "  > ")
-            for reason in advice.reasons:
+            for reason in [*advice.reasons, advice.cap_reason]:
                 say(subject.say(reason), "  - ")
         for check, row in () if found.checks is None else found.checks.iterrows():
             say(subject.say(f"{check} {row['result']}. {row['found']}."), "  Check: ")
-        for note in getattr(found, "comparison_notes", []):
+        for note in found.comparison_notes:
             say(subject.say(note), "  Note: ")
     _print_table(_BY_SUPPORT, page.by_support)
     _print_table("Capping", page.capping.table)

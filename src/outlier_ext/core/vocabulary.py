@@ -26,6 +26,8 @@ _SURVEY_GLOSSARY = {
     "metal cut from": "fall in mean of",
     "metal cut": "fall in mean",
     "grade and tonnage": "concentration and area",
+    "recoverable": "expected",
+    "that metal": "the excess",
     "metal kept": "total kept",
     "metal at risk": "share at risk",
     "metal": "total",

@@ -8,13 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from outlier_ext.core.vocabulary import counted
+from outlier_ext.blocks.extrapolation import extrapolation
 from outlier_ext.report.amounts import Amounts
 from outlier_ext.report.overview import Story
+from outlier_ext.report.sample_lists import held_back_by_sample
 from outlier_ext.report.subject import Subject
-from outlier_ext.report.text_tables import Cell, change, percent
+from outlier_ext.report.text_tables import Cell, change, number, percent
+from outlier_ext.samples.samples import domain_rows
+from outlier_ext.study.findings import DomainStudy
 from outlier_ext.study.result import StudyResult
 from outlier_ext.study.run import SOME_NEGATIVE
+from outlier_ext.treatments.stack.screening import BOUNDED, HELD_BACK
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,9 @@ class _Check:
     meaning: str
     next_step: str
 
+
+# More samples than this are in the domains' lists. Up to this share, any grid has a rim of blocks.
+_MOST_NAMED, _MUCH_EXTRAPOLATED = 3, 0.05
 
 _CHECKS = (
     _Check(
@@ -74,8 +81,9 @@ def alerts_of(
     alerts = [
         *_without_estimate(result, stories, subject),
         *_density(result, amounts),
-        *_held_back(stories, subject),
+        *_held_back(result, stories, subject),
         *_failed_checks(stories, subject, estimate),
+        *_extrapolated(result, stories, amounts),
     ]
     say = subject.say
     alerts = [Alert(say(a.title), a.cases, say(a.meaning), say(a.next_step)) for a in alerts]
@@ -134,19 +142,66 @@ def _density(result: StudyResult, amounts: Amounts) -> Iterator[Alert]:
         )
 
 
-def _held_back(stories: list[Story], subject: Subject) -> Iterator[Alert]:
-    cases = []
-    for story in stories:
+def _held_back(result: StudyResult, stories: list[Story], subject: Subject) -> Iterator[Alert]:
+    """Name those that hold most metal, errors first."""
+    members = domain_rows(result.samples.domains, len(result.samples))
+    tables = []
+    for story, (name, found) in zip(stories, result.domains.items(), strict=True):
         if story.held_back:
-            share = subject.say(f"{percent(story.metal_held_back)} of the metal")
-            size = f"{counted(story.held_back, subject.sample)} with {share}"
-            cases.append(_case(story, size, subject, "samples"))
+            table = held_back_by_sample(found).assign(position=members[name], story=story)
+            tables.append(table.dropna(subset="used"))
+    if not tables:
+        return
+    held = pd.concat(tables).sort_values("metal", ascending=False, kind="stable")
+    in_part = held["reason"] == BOUNDED
+    if not in_part.all():
+        yield Alert(
+            "Held back as errors",
+            _named(held[~in_part], result, subject),
+            "The estimate lowers these, and leaves out that metal.",
+            "Check them against the laboratory's records.",
+        )
+    if in_part.any():
+        yield Alert(
+            "Held back in part",
+            _named(held[in_part], result, subject),
+            "Each would otherwise set the grade of too much ground.",
+            "Re-assay them: if they are real, the estimate is low nearby.",
+        )
+
+
+def _named(held: pd.DataFrame, result: StudyResult, subject: Subject) -> list[Cell]:
+    first, rest = held.iloc[:_MOST_NAMED], held.iloc[_MOST_NAMED:]
+    positions, cases = first["position"].to_numpy(), []
+    names, values = subject.sample_names(positions), result.samples.values[positions]
+    for name, value, metal, story in zip(
+        names, values, first["metal"], first["story"], strict=True
+    ):
+        whole = f"{story.label}'s" if subject.domains else "the"
+        share = f"{percent(metal)} of {whole} {subject.words.metal} left out"
+        if "id" in subject.origins and "from" not in subject.origins:
+            name = f"{subject.sample} {name}"
+        text = f"{name} ({subject.units.grade_text(number(value))}, {share})"
+        cases.append(Cell(text, f"#{story.anchor}-samples"))
+    if len(rest):
+        cases.append(Cell(f"and {len(rest):,} more", f"#{rest['story'].iloc[0].anchor}-samples"))
+    return cases
+
+
+def _extrapolated(result: StudyResult, stories: list[Story], amounts: Amounts) -> Iterator[Alert]:
+    subject, cases = amounts.subject, []
+    for story, found in zip(stories, result.domains.values(), strict=True):
+        if found.estimate is not None and found.distance is not None:
+            share, reach = extrapolation(found.samples, found.grid, found.distance)
+            if share > _MUCH_EXTRAPOLATED:
+                size = f"{share:.0%} beyond {subject.units.length_text(number(reach))}"
+                cases.append(_case(story, size, subject, "settings"))
     if cases:
         yield Alert(
-            "Extreme values were held back",
+            f"Part of the {amounts.bulk_name.lower()} is far from any sample",
             cases,
-            "The data cannot tell a real one from an error, so the estimate leaves that out.",
-            "Check them against the laboratory's records, or re-assay them.",
+            "That is farther than holes are apart, so cross-validation says nothing of it.",
+            "Leave it out with --radius, or by the column distance in blocks.csv.",
         )
 
 
@@ -188,11 +243,16 @@ def check_value(name: str, value: float) -> str:
     return change(value) if name == "Global bias" else percent(value, 0)
 
 
+def notes_of(found: DomainStudy) -> list[str]:
+    """A domain's notes, but for those that its list of samples held back repeats."""
+    return [note for note in found.notes if not note.startswith(HELD_BACK)]
+
+
 def _notes(result: StudyResult, stories: list[Story], subject: Subject) -> Iterator[Alert]:
     """The study's own notes, which begin with their size. Those with one ending go together."""
     by_ending: dict[str, dict[str, list[Story]]] = {}
     for story, found in zip(stories, result.domains.values(), strict=True):
-        for note in found.notes:
+        for note in notes_of(found):
             if SOME_NEGATIVE in note and not np.any(found.estimate and found.estimate.values < 0):
                 continue  # Those of a model that is only compared are told in the domain's part.
             size, _, ending = subject.say(note).partition(". ")

@@ -11,6 +11,7 @@ from outlier_ext.grids.targets import tonnes_of
 from outlier_ext.report.amounts import Amounts
 from outlier_ext.report.overview import Story
 from outlier_ext.report.text_tables import Table, column, number, percent, short
+from outlier_ext.study.recipe import CAP_RULE
 from outlier_ext.study.result import StudyResult
 
 
@@ -58,7 +59,7 @@ def _method(result: StudyResult, stories: list[Story], amounts: Amounts) -> str:
     scope = f", separately in each of {len(stories)} domains" if len(stories) > 1 else ""
     sentences = [f"High values of {subject.name} were assessed on {samples}{scope}."]
     sentences.append(_weights(result, subject.sample))
-    sentences += _choice(stories, subject.domains != ())
+    sentences += _choice(stories)
     if cut := sum(s.cut for s in stories):
         sentences.append(f"Capping lowers {counted(cut, 'value')}.")
         sentences += _effect_on_blocks(result, amounts)
@@ -75,20 +76,25 @@ def _weights(result: StudyResult, sample: str) -> str:
     return f"Means, percentiles and coefficients of variation (CV) use {how}."
 
 
-def _choice(stories: list[Story], named: bool) -> list[str]:
+def _choice(stories: list[Story]) -> list[str]:
     """Who chose the caps, and how."""
-    given = [s.label for s in stories if s.cap_given]
-    ours = [s for s in stories if s.model is not None and not s.cap_given]
+    given = [s for s in stories if s.cap_given]
+    by_rule = [s for s in stories if s.cap_range is not None]
+    others = [s for s in stories if not s.cap_given and s.cap_range is None]
+    needless, unassessed = [s for s in others if s.model], [s for s in others if not s.model]
+
+    def where(some: list[Story]) -> str:
+        return "" if len(some) == len(stories) else f" for {', '.join(s.label for s in some)}"
+
     sentences = []
     if given:
-        where = f" for {', '.join(given)}" if named and len(given) < len(stories) else ""
-        sentences.append(f"Caps{where} were set by the author.")
-    if ours:
-        sentences.append(
-            "The other caps were chosen by cross-validation."
-            if given
-            else "Caps were chosen by cross-validation."
-        )
+        sentences.append(f"The author chose the capping{where(given)}.")
+    if by_rule:
+        sentences.append(f"Caps{where(by_rule)} follow one rule. {CAP_RULE}")
+    if needless:
+        sentences.append(f"No cap was needed{where(needless)}, as the high grades are no outliers.")
+    if unassessed:
+        sentences.append(f"No cap was chosen{where(unassessed)}, as no model could be made.")
     return sentences
 
 

@@ -12,7 +12,7 @@ from outlier_ext.detection.capping import round_caps
 from outlier_ext.grids.targets import take, tonnes_of
 from outlier_ext.protocol.context import Context
 from outlier_ext.report import model_charts
-from outlier_ext.report.alerts import check_value
+from outlier_ext.report.alerts import check_value, notes_of
 from outlier_ext.report.amounts import Amounts, amount_column
 from outlier_ext.report.charts import Chart
 from outlier_ext.report.grades import GradesPart, grades_part
@@ -33,7 +33,7 @@ from outlier_ext.report.text_tables import (
 from outlier_ext.runtime.parallel import one_blas_thread
 from outlier_ext.samples.distribution import as_distribution
 from outlier_ext.samples.samples import Samples
-from outlier_ext.study.evidence import RECIPE, RECOMMENDED, TOP_CUT, UNTREATED
+from outlier_ext.study.evidence import RECIPE, ROW_OF_ESTIMATE, TOP_CUT, UNTREATED
 from outlier_ext.study.findings import DomainStudy
 from outlier_ext.validation.comparison import Comparison
 from outlier_ext.validation.ladder import ladder_and_tonnes
@@ -42,13 +42,6 @@ from outlier_ext.validation.scores import value_lost_name
 # Trying every cap means kriging the blocks again, so a domain of more blocks than the first number
 # is tried on a draw of the second.
 MOST_LADDER_BLOCKS, DRAWN_BLOCKS = 20_000, 8_000
-
-_ROW_OF_ESTIMATE = {
-    "recommended": RECOMMENDED,
-    "capped": TOP_CUT,
-    "recipe": RECIPE,
-    "untreated": UNTREATED,
-}
 
 # The cap may be the user's own, so these rows are not called recommended.
 _ROW_NAMES = {TOP_CUT: "Capped kriging", RECIPE: "Recipe"}
@@ -89,6 +82,7 @@ class ModelPart:
 class DomainPart:
     """One domain's part of a study's page."""
 
+    notes: list[str]
     grades: GradesPart
     doubtful: SampleList | None
     highest: SampleList
@@ -105,13 +99,15 @@ def domain_part(task: PartTask) -> DomainPart:
         if found.krige is not None and found.checks is not None:
             ladder, tonnes = _ladder(task, caps)
             of_blocks, model = _ladder_columns(ladder, task), _model_part(task, ladder)
+        cap, tied = task.story.cap, task.story.cap_range
         return DomainPart(
-            grades_part(
-                found.name, grades, found.topcuts, caps, task.story.cap, subject, of_blocks
+            notes=notes_of(found),
+            grades=grades_part(
+                found.name, grades, found.topcuts, caps, cap, subject, of_blocks, tied
             ),
-            doubtful_samples(found, subject),
-            highest_samples(found, subject, tonnes),
-            model,
+            doubtful=doubtful_samples(found, subject),
+            highest=highest_samples(found, subject, tonnes),
+            model=model,
         )
 
 
@@ -164,7 +160,7 @@ def _model_part(task: PartTask, ladder: pd.DataFrame) -> ModelPart:
     comparison = found.comparison
     assert comparison is not None
     score = "deviance" if comparison.table["deviance"].notna().all() else "rmse"
-    chosen = _ROW_OF_ESTIMATE[task.estimate]
+    chosen = ROW_OF_ESTIMATE[task.estimate]
     check_charts = list(model_charts.check_charts(found, task.amounts, task.estimate))
     local = found.local
     if local is not None and local.coverage["held"].notna().any():

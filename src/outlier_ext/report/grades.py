@@ -44,13 +44,17 @@ FEWEST_GRADES = 3
 
 @dataclass(frozen=True, eq=False)
 class Ladder:
-    """The caps to drag through. The last is no cap, and `applied` is the step of the run's own."""
+    """The caps to drag through. The last is no cap, and `applied` is the step of the run's own.
+
+    `tied` is the range of caps that the data cannot tell apart.
+    """
 
     chart: Chart
     caps: Floats
     flags: list[str]
     steps: Table
     applied: int
+    tied: tuple[float, float] | None
 
     @property
     def spec(self) -> Spec:
@@ -61,6 +65,7 @@ class Ladder:
             "flags": self.flags,
             "cells": [[cell.text for cell in row] for row in self.steps.rows],
             "applied": self.applied,
+            "tied": None if self.tied is None else np.minimum(self.tied, self.caps[-1]).tolist(),
         }
 
 
@@ -81,6 +86,7 @@ def grades_part(
     cap: float | None,
     subject: Subject,
     of_blocks: list[Column] | None = None,
+    tied: tuple[float, float] | None = None,
 ) -> GradesPart:
     """`cap` is the applied one among `caps`, and `of_blocks` says what each does to the blocks."""
     rules = rules.drop(columns=["domain", "samples", "mean_before", "cv_before"], errors="ignore")
@@ -97,7 +103,7 @@ def grades_part(
     ]
     flags = [subject.cap_flag(domain, each) for each in [*caps[:-1], None]]
     applied = len(caps) - 1 if cap is None else int(np.abs(caps - cap).argmin())
-    ladder = Ladder(_probability(grades, subject), caps, flags, Table(columns), applied)
+    ladder = Ladder(_probability(grades, subject), caps, flags, Table(columns), applied, tied)
     return GradesPart(table_of(rules, subject), ladder, list(_charts(grades, subject)))
 
 

@@ -54,7 +54,6 @@ class Story:
     model: str | None
     metal_change: float
     held_back: int
-    metal_held_back: float
     checks: pd.DataFrame | None
     capped_checks: pd.DataFrame | None
 
@@ -63,7 +62,7 @@ def stories_of(result: StudyResult, subject: Subject) -> list[Story]:
     """Each domain's, in order."""
     stories, capping = [], result.capping.to_dict("records")
     for position, (found, row) in enumerate(zip(result.domains.values(), capping, strict=True)):
-        advice, held = found.recommendation, getattr(found, "held_back", None)
+        advice, held = found.recommendation, found.held_back
         stories.append(
             Story(
                 label=subject.domain_label(found.name),
@@ -72,7 +71,7 @@ def stories_of(result: StudyResult, subject: Subject) -> list[Story]:
                 highest=row["highest"],
                 cap=None if np.isnan(row["cap"]) else row["cap"],
                 cap_given=result.options[found.name].cap is not None,
-                cap_range=getattr(advice, "cap_range", None),
+                cap_range=None if advice is None else advice.cap_range,
                 restriction=_restriction(found, subject),
                 cut=row["cut"],
                 cut_from_samples=row["metal_removed"],
@@ -80,9 +79,8 @@ def stories_of(result: StudyResult, subject: Subject) -> list[Story]:
                 model=model_name(found),
                 metal_change=np.nan if found.estimate is None else found.estimate.metal_change,
                 held_back=0 if held is None else len(held),
-                metal_held_back=0 if held is None else held["metal"].sum(),
                 checks=found.checks,
-                capped_checks=getattr(found, "capped_checks", None),
+                capped_checks=found.capped_checks,
             )
         )
     return stories
@@ -126,8 +124,11 @@ def overview_table(stories: list[Story], subject: Subject, estimate: str) -> Tab
         column(say("Metal cut from blocks"), (percent(s.cut_from_blocks) for s in stories)),
     ]
     checks = Column("Checks", [_verdict(s.checks, s) for s in stories], words=True)
+    last = [checks]
+    if any(s.model == STACK or s.held_back for s in stories):
+        last.insert(0, Column("Held back", [_held_back(s) for s in stories]))
     if estimate == "capped":
-        return Table(columns + grouped("The estimate: capped kriging", [*capped, checks]))
+        return Table(columns + grouped("The estimate: capped kriging", capped + last))
     capped.append(Column("Checks", [_verdict(s.capped_checks, s) for s in stories], words=True))
     own = [
         column("Model", (s.model or "none" for s in stories), words=True),
@@ -135,9 +136,7 @@ def overview_table(stories: list[Story], subject: Subject, estimate: str) -> Tab
     ]
     if any(s.model == RESTRICTED for s in stories):
         own.insert(1, column("Restriction", (s.restriction or "-" for s in stories), words=True))
-    if any(s.model == STACK or s.held_back for s in stories):
-        own.append(Column("Held back", [_held_back(s) for s in stories]))
-    columns += grouped("Capped kriging", capped) + grouped("The estimate", [*own, checks])
+    columns += grouped("Capped kriging", capped) + grouped("The estimate", own + last)
     return Table(columns)
 
 
@@ -156,8 +155,8 @@ def key_to(stories: list[Story], subject: Subject, estimate: str) -> dict[str, s
         )
     if estimate != "capped":
         key["Metal change"] = "in all the blocks, from kriging with no cap."
-    if any(s.held_back for s in stories):
-        key["Held back"] = f"extreme {subject.sample}s, and the share of the metal left out."
+    if any(s.model == STACK or s.held_back for s in stories):
+        key["Held back"] = "extreme values that do not count in full."
     return {subject.say(word): subject.say(meaning) for word, meaning in key.items()}
 
 
@@ -166,7 +165,9 @@ def cap_range(story: Story) -> str:
     if story.cap_range is None:
         return "-"
     low, high = ("none" if np.isinf(end) else short(end) for end in story.cap_range)
-    return low if low == high else f"{low} to {high}"
+    if low == high:
+        return low
+    return f"{low} or more" if high == "none" else f"{low} to {high}"
 
 
 def _cap(story: Story) -> str:
@@ -179,8 +180,7 @@ def _cap(story: Story) -> str:
 def _held_back(story: Story) -> Cell:
     if not story.held_back:
         return Cell("-" if story.model is None else "0")
-    text = f"{story.held_back:,} ({percent(story.metal_held_back)})"
-    return Cell(text, f"#{story.anchor}-samples")
+    return Cell(f"{story.held_back:,}", f"#{story.anchor}-samples")
 
 
 def _verdict(checks: pd.DataFrame | None, story: Story) -> Cell:

@@ -31,17 +31,18 @@ class SampleList:
 
 def in_doubt(found: DomainStudy) -> Ints:
     """The positions of the samples that are held back, and then of the others to assay again."""
-    held = np.flatnonzero(_held_back(found)["used"] < found.samples.values)
+    held = np.flatnonzero(held_back_by_sample(found)["used"] < found.samples.values)
     held = held[np.argsort(-found.samples.values[held], kind="stable")]
     return np.r_[held, found.suspects[~np.isin(found.suspects, held)]]
 
 
-def _held_back(found: DomainStudy) -> pd.DataFrame:
-    """A row for each sample, blank unless it is held back."""
-    table = getattr(found, "held_back", None)
+def held_back_by_sample(found: DomainStudy) -> pd.DataFrame:
+    """A row for each sample, by its position, which is blank unless it is held back."""
+    table = found.held_back
     if table is None:
         table = pd.DataFrame({"used": [], "metal": [], "reason": []})
-    return table[~table.index.duplicated()].reindex(found.samples.index)
+    table = table[~table.index.duplicated()].reindex(found.samples.index)
+    return table.reset_index(drop=True).astype({"used": float, "metal": float, "reason": object})
 
 
 def doubtful_samples(found: DomainStudy, subject: Subject) -> SampleList | None:
@@ -107,7 +108,7 @@ def sites_in_doubt(result: StudyResult, subject: Subject) -> SampleList | None:
 
 def _doubts(found: DomainStudy, rows: Ints) -> pd.DataFrame:
     """For some samples: the grade ``expected``, and the ``used``, ``metal`` and ``reason``."""
-    table = _held_back(found).reset_index(drop=True).astype({"reason": object})
+    table = held_back_by_sample(found)
     if found.recommendation is None:
         return table.assign(expected=np.nan).iloc[rows]
     reassay = found.recommendation.reassay.set_axis(found.suspects)

@@ -99,7 +99,8 @@ class Subject:
                 for hole, start, end in zip(some["hole"], some["from"], some["to"], strict=True)
             ]
         if "id" in some:
-            return [name or number for name, number in zip(some["id"], numbered, strict=True)]
+            named = zip(some["id"], numbered, strict=True)
+            return [name or number for name, number in named]
         if "hole" in some:
             return [f"{hole}, {n}" for hole, n in zip(some["hole"], numbered, strict=True)]
         return numbered

@@ -43,7 +43,7 @@ function styled({ data, layout }, size) {
 }
 
 // The probability plot with the run's cap, and with a trial cap if that is another.
-function cappedFigure({ chart, caps, cells, applied }, step = applied) {
+function cappedFigure({ chart, caps, cells, applied, tied }, step = applied) {
   const isLog = chart.layout.xaxis.type === "log", shapes = [], annotations = [];
   const mark = (k, name, color, dash, y) => {
     const x = caps[k];
@@ -53,6 +53,7 @@ function cappedFigure({ chart, caps, cells, applied }, step = applied) {
       text: `${name}: ${cells[k][0]}`, font: { color }, bgcolor: "white",
     });
   };
+  if (tied) shapes.push({ type: "rect", x0: tied[0], x1: tied[1], yref: "paper", y0: 0, y1: 1, layer: "below", fillcolor: "#e3eff7", line: { width: 0 } });
   if (applied < caps.length - 1) mark(applied, "Cap", "black", "solid", 0.02);
   if (step !== applied) mark(step, "Trial", RED, "dash", 0.14);
   return { data: chart.data, layout: { ...chart.layout, shapes, annotations, margin: { ...MARGIN, autoexpand: false } } };
