@@ -26,7 +26,7 @@ from outlier_ext.core.errors import InputError, collected_notes, listing, number
 from outlier_ext.geo.geodata import has_geometry, point_coords
 from outlier_ext.geo.rotation import Angles, as_rotation, block_axes, to_world
 from outlier_ext.grids.block_model import BlockModel
-from outlier_ext.io import plausibility
+from outlier_ext.io import plausibility, side_columns
 from outlier_ext.io.locations import common_unit
 from outlier_ext.io.table import missing_words
 from outlier_ext.samples import names
@@ -132,7 +132,7 @@ def read_blocks(
     )
     remarks = plausibility.odd_blocks(model, frame.index)
     if proportion is None:
-        remarks += plausibility.unused_proportions(frame, model.sizes)
+        remarks += side_columns.unused_proportions(frame, model.sizes)
     for remark in remarks:
         warn(remark)
     model.table, model.length_unit = frame if given else _numbered_from_0(frame), unit

@@ -1,4 +1,16 @@
-"""The ``outlier-ext`` command."""
+"""The ``outlier-ext`` command. `main` runs it, and turns every failure into one message.
+
+- What the user gave: `flags` declares each setting, `parser` reads the command line and
+  `settings_file` the TOML. `settings` decides which value holds where, and `unused` names those
+  that hold nowhere.
+- From settings to a study's arguments: `inputs` reads the samples, with `regrouping` for merged
+  and excluded domains and `chosen_errors` for samples that are errors. `shared_blocks` lays the
+  blocks, with `given_blocks` and `densities`. `options` and `variograms` make each domain's
+  options, and `subjects` finds the units and the wording.
+- The run: `commands` has ``topcut`` and ``study``. `workers` and `compiling` start other processes.
+- What it leaves: `printing` fills the terminal, `spelling` names options as flags in messages, and
+  `record` writes the settings file that repeats the study.
+"""
 
 from __future__ import annotations
 

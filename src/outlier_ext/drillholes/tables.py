@@ -13,7 +13,7 @@ import pandas as pd
 from outlier_ext.core import checks, units
 from outlier_ext.core.checks import Bools, Floats
 from outlier_ext.core.errors import InputError, listing
-from outlier_ext.io import plausibility
+from outlier_ext.io import side_columns
 from outlier_ext.io.locations import hole_name
 from outlier_ext.io.table import Table
 from outlier_ext.samples import names
@@ -162,7 +162,7 @@ def share_depth_unit(tables: Iterable[HoleTable]) -> list[str]:
     remarks = []
     for table in tables:
         table.depth_unit = unit
-        remarks += plausibility.length_unit_columns(table.table)
+        remarks += side_columns.length_unit_columns(table.table)
     for name, own in dict.fromkeys(stated):
         if own is not None and own != unit:
             remarks.append(f"{name} is converted from {own} to {unit}.")

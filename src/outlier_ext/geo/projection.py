@@ -13,6 +13,7 @@ from outlier_ext.core.errors import InputError, warn
 from outlier_ext.core.extras import library
 
 DEGREES = "EPSG:4326"
+METRES_PER_DEGREE = 111_000  # Of latitude, roughly
 
 # UTM is defined between these latitudes, and within this angle of a zone's meridian, measured on
 # a great circle, it stretches distances by under 0.5%.

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from outlier_ext.core import checks, numbers, units
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, listing
-from outlier_ext.io import locations, plausibility
+from outlier_ext.io import locations, plausibility, side_columns
 from outlier_ext.io.locations import Points
 from outlier_ext.io.table import Table, checked_limit
 from outlier_ext.samples import names
@@ -64,8 +64,8 @@ class Assays:
     def _unit(self) -> str | None:
         """The grade's unit, from its name, a row of units or a column of them."""
         name = self.chosen["value"]
-        columns = plausibility.unit_columns(self.table, name, self.kept)
-        self.remarks += plausibility.mixed_units(self.table, name, columns)
+        columns = side_columns.unit_columns(self.table, name, self.kept)
+        self.remarks += side_columns.mixed_units(self.table, name, columns)
         by_row = {units.grade_unit(word) for words in columns.values() for word in words}
         return self.table.grade_unit(name) or (by_row.pop() if len(by_row) == 1 else None)
 
@@ -205,7 +205,7 @@ class Assays:
         """Point out a third coordinate, or hole names, that may have been missed."""
         if len(self.axes) == 2 and guessed:
             taken = {*self.chosen.values(), *self.axes}
-            self.remarks += plausibility.possible_elevations(
+            self.remarks += side_columns.possible_elevations(
                 self.table, taken, self.kept, self.of_kept(holes)
             )
         if len(self.axes) == 3 and holes is None:

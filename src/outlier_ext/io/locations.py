@@ -13,7 +13,7 @@ from outlier_ext.core import units
 from outlier_ext.core.checks import Bools, Floats
 from outlier_ext.core.errors import InputError
 from outlier_ext.geo import projection
-from outlier_ext.io import plausibility
+from outlier_ext.io import side_columns
 from outlier_ext.io.table import Table
 from outlier_ext.samples import names
 
@@ -55,7 +55,7 @@ def in_one_zone(table: Table, axes: list[str], *, guessed: bool) -> tuple[list[s
     degrees = names.candidates(table.names, "longitude") + names.candidates(table.names, "latitude")
     if len(degrees) != 2 or not names.in_degrees(degrees):
         degrees = []
-    reason = plausibility.several_zones(table, axes, degrees)
+    reason = side_columns.several_zones(table, axes, degrees)
     if reason is None or projection.look_like_degrees(_measured(table, axes[:2])):
         return axes, []
     given = " and ".join(axes[:2])
