@@ -69,6 +69,7 @@ FORMS = {
     "empty cells": MODEL.assign(AU=[np.nan] * 199 + [1], CU=np.nan).to_csv(index=False),
     "a repeated header": CSV.replace("\n190,5,", f"\n{HEADER}\n190,5,"),
     "totals": CSV + "Total,,,,500\n",
+    "a remark at the end": CSV + "TOTAL,,,,500\nExported 2020-01-01\n",
     "totals with no label": CSV + ",,,,500\n",
     "vulcan": "centroid_x,centroid_y,dim_x,dim_y,SG\nVariable descriptions:,,,,Density of rock\n"
     "Variable types:,,,,float\nVariable defaults:,,,,-99\n" + BODY,
@@ -114,7 +115,7 @@ def test_a_long_file_has_the_rules_of_a_short_one(count):
     model, said = read(text, density="SG")
     assert tonnes_of(model).sum() == 100 * (3 * (count - 2) + 2.5)
     assert list(model.table["PIT"][-2:]) == ["007", "1"]
-    assert f"1 blocks have no SG, and count for no tonnes: line {count}." in said
+    assert f"1 block has no SG, and counts for no tonnes: line {count}." in said
     assert f"skipped line {count + 2}" in said
 
 
@@ -221,10 +222,20 @@ def test_a_code_for_no_density_counts_for_no_tonnes():
         found = said_by(ox.read_blocks, source, density="SG", missing=[9999])[0]
         assert tonnes_of(found).sum() == 99_500
     tonnes, said = command_reads("--block-model b --density SG --missing 9999")
-    assert tonnes == 99_500 and "no SG, and count for no tonnes: line 2" in said
+    assert tonnes == 99_500 and "no SG, and counts for no tonnes: line 2" in said
 
 
-@pytest.mark.parametrize(("name", "share"), [("PROPORTION", 0.5), ("Ore%", 50), ("HG_frac", "50%")])
+def test_a_density_that_is_not_used_or_is_no_rock_s_is_pointed_out():
+    save(MODEL)
+    given = Settings(parsed(["study", "a", "--value", "Au", "--out", "o", "--block-model", "b"]))
+    notes = block_layout(given, read_inputs(given, "always", need_holes=True)).notes
+    assert notes == ["The density is taken as 1. To use the column SG, give --density."]
+    assert "the tonnes are kilograms" in command_reads("--block-model b --density 2700")[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "share"), [("PROPORTION", 0.5), ("Ore%", 50), ("HG_frac", "50%"), ("FILL", 0.5)]
+)
 def test_partial_blocks_count_for_their_share(name, share):
     model, said = read(MODEL.assign(**{name: share}), density="SG")
     assert tonnes_of(model).sum() == 100_000 and f"The column {name} is not used" in said
@@ -275,3 +286,12 @@ def test_the_command_takes_size_columns_and_names_its_own_flags():
     with pytest.raises(ox.InputError, match="Set --block-size to"):
         command_reads("--block-model b --block-coords a b")
     assert command_reads("--block-model b --block-coords a b --block-size w h")[0] == 40_000
+
+
+def test_a_model_with_no_header_has_numbered_columns_of_sizes():
+    save(BODY)
+    flags = "--block-model b --columns blocks.header=none --block-coords 1 2"
+    tonnes, said = command_reads(f"{flags} --block-size 3 4")
+    assert tonnes == 200 * 12 and 'write "column 4"' in said
+    save('block-size = ["column 3", "column 4"]', "s")
+    assert command_reads(f"{flags} --settings s") == (40_000, "")

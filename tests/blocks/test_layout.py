@@ -3,7 +3,7 @@
 import gstools as gs
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import Delaunay
 from scipy.spatial.distance import cdist
 from support import public
@@ -11,6 +11,7 @@ from support import public
 import outlier_ext as ox
 from outlier_ext.blocks.default_grid import lay_grid
 from outlier_ext.core import limits
+from outlier_ext.grids.targets import tonnes_of
 from outlier_ext.samples.spacing import coarse_spacing
 
 HALF = 6
@@ -122,3 +123,25 @@ def test_tiny_blocks_around_scattered_samples_are_refused_before_they_are_listed
     coords = np.random.default_rng(0).uniform(0, 1000, (50, 2))
     with pytest.raises(ox.InputError, match="Use larger blocks"):
         lay_grid(ox.Samples(coords, np.ones(50)), 0.001)
+
+
+@pytest.mark.parametrize(("axis", "rounding"), [(2, 0), (2, 1e-3), (0, 0)])
+def test_samples_in_one_plane_get_the_tonnes_and_estimates_of_2d(axis, rounding):
+    rng = np.random.default_rng(0)
+    plan, values = rng.uniform(0, 200, (40, 2)), rng.lognormal(size=40)
+    level = 412 + rounding * (np.arange(40) == 0)
+    flat, solid = ox.Samples(plan, values), ox.Samples(np.insert(plan, axis, level, axis=1), values)
+    with pytest.warns(ox.DataWarning, match=f"do not vary in {'xyz'[axis]}"):
+        grids = [lay_grid(samples, None)[0] for samples in (flat, solid)]
+    assert tonnes_of(grids[1]).sum() == tonnes_of(grids[0]).sum() == pytest.approx(40_000, rel=0.1)
+    in_2d, in_3d = (
+        ox.Untreated().estimate(ox.Kriging(samples, gs.Spherical(samples.dim, len_scale=60)), grid)
+        for samples, grid in zip((flat, solid), grids, strict=True)
+    )
+    assert_allclose(in_3d.values, in_2d.values, rtol=1e-5)
+
+
+def test_a_stray_in_an_array_is_refused_by_its_row():
+    coords = np.r_[np.random.default_rng(0).uniform(0, 200, (40, 2)), [[7e6, 5e5]]]
+    with pytest.raises(ox.InputError, match="so far from all the others in row 40"):
+        lay_grid(ox.Samples(coords, np.ones(41)), None)

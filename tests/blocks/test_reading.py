@@ -73,7 +73,7 @@ def test_a_rotation_that_is_not_given_is_pointed_out(recwarn):
 
 
 def test_repeated_blocks_and_missing_densities_are_counted(tmp_path):
-    with pytest.warns(ox.DataWarning, match="1 blocks have the centroid of an earlier.* line 5"):
+    with pytest.warns(ox.DataWarning, match="1 block has the centroid of an earlier.* line 5"):
         read(tmp_path, DATAMINE + DATAMINE.splitlines()[1])
     with pytest.warns(ox.DataWarning, match="2 blocks have no AU.* lines 2, 3"):
         assert read(tmp_path, DATAMINE, density="AU").density.tolist() == [0, 0, 0.25]

@@ -7,6 +7,7 @@ from commands import drillholes, plan_of, points
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
+import outlier_ext as ox
 from outlier_ext.grids.targets import tonnes_of
 from outlier_ext.study.run import carried_out
 
@@ -100,3 +101,13 @@ def test_the_size_of_a_block_model_s_file_changes_nothing(seed, gap):
     assert small["tonnes"].sum() == pytest.approx(100 * density[~absent].sum())
     large = ground(line, b=blocks.assign(Comment="logged " * 150))  # over 400 kB
     pd.testing.assert_frame_equal(large, small)
+
+
+@pytest.mark.parametrize(("place", "flags"), [((7e6, 5e5), "--distant keep"), ((2e4, 2e4), "")])
+def test_a_distant_sample_that_is_kept_adds_no_ground(place, flags):
+    table, line = points(150).assign(SG=2), "study a --value Au --domain Zone --density SG"
+    expected = ground(line, a=table)
+    table = pd.concat([table, table[:1].assign(X=place[0], Y=place[1])])
+    with pytest.warns(ox.DataWarning, match="The grid does not reach line 152"):
+        assert len(plan_of(f"{line} {flags}", a=table).result.samples) == 151
+    pd.testing.assert_frame_equal(ground(f"{line} {flags}"), expected)

@@ -10,6 +10,7 @@ import rasterio
 from numpy.testing import assert_allclose
 from support import public, skewed
 
+import outlier_ext as ox
 from outlier_ext.cli import main
 
 INTERVALS = "HOLEID,FROM,TO,Au\nA,0,0.1,50\nA,0.1,3,1\nA,3,6,1\nB,0,3,2\nB,3,6,1\n"
@@ -208,3 +209,17 @@ def test_public_databases_keep_their_metal(tmp_path, name, flags):
     metal = (base - top) @ np.where(copper < 0, -copper / 2, copper)
     assert composites["length"] @ composites["ox_value"] == pytest.approx(metal, rel=1e-9)
     assert len(rows) == len(raw) and len(top) >= raw.iloc[:, 3].count() - 4
+
+
+@pytest.mark.parametrize("flags", ["", "--composite 4"])
+def test_qualifiers_are_read_as_in_a_frame_and_non_detects_are_marked(run, flags):
+    table = pd.DataFrame({"Hole": "A", "From": range(6), "To": range(1, 7)})
+    table = table.assign(Cd=["1", "2", "NS", "<3", "8", "9"], Qualifier=["U", "J", "", "", "", "R"])
+    run(f"topcut a --value Cd {flags} --out o", a=table)
+    written = pd.read_csv("o/samples.csv")
+    np.testing.assert_array_equal(written["ox_value"], [0.5, 2, np.nan, 1.5, 8, np.nan])
+    np.testing.assert_array_equal(written["ox_below_detection"], [1, 0, np.nan, 1, 0, np.nan])
+    with pytest.warns(ox.DataWarning):
+        samples = ox.Samples.from_frame(table.assign(X=range(6), Y=0), "Cd")
+    assert list(samples.values) == [0.5, 2, 1.5, 8]
+    assert list(samples.below_detection) == [True, False, True, False]

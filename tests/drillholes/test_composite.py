@@ -164,3 +164,14 @@ def test_a_skipped_assay_is_no_zero(faulty, zeros):
     assays = table(("A", 0, 2, 10), ("A", *faulty, 9), ("A", 6, 8, 10))
     found = ox.composite(assays, 50, "Au", unassayed="zero", faults="skip")
     assert_allclose(listed(found), [[0, 8, 4 + zeros, 40 / (4 + zeros)]])
+
+
+def test_depths_in_single_precision_leave_no_slivers():
+    depths = (100.3 + 0.7 * np.arange(31)).astype("float32").astype(float)
+    grades = np.arange(30.0)
+    table = pd.DataFrame({"hole": "A", "from": depths[:-1], "to": depths[1:], "Au": grades})
+    for count in range(3, 31, 3):
+        composites = ox.composite(table[:count], 2.1, "Au")
+        np.testing.assert_allclose(composites["Au"], grades[1:count:3], rtol=1e-4)
+        metal = np.diff(depths)[:count] @ grades[:count]
+        assert composites["length"] @ composites["Au"] == pytest.approx(metal, rel=1e-12)

@@ -103,6 +103,20 @@ def test_a_dip_that_cannot_be_read_is_not_taken_as_vertical():
         ox.read_samples("a", "Au")
 
 
+def test_a_direction_under_an_unusual_name_is_asked_for():
+    with pytest.raises(ox.InputError, match="like azimuth. Set columns to collar.azimuth=NAME"):
+        command_reads("", a=ONE_TABLE.rename(columns={"AZ": "Heading"}))
+    summary = command_reads("", a=ONE_TABLE.rename(columns={"DIP": "Drill_Angle"}))[1]
+    assert "If Drill_Angle is the dip, set --columns to collar.dip=NAME" in summary
+    support = command_reads("--columns collar.dip=Drill_Angle")[0]
+    assert_allclose(support.table[XYZ], DOWN_THE_HOLES, rtol=0, atol=1e-6)
+
+
+def test_dips_that_all_start_near_0_may_be_from_the_vertical():
+    survey = pd.DataFrame({"BHID": "H0", "Depth": [0, 20], "Az": 90, "Dip": [0.5, 3]})
+    assert "set down to zero" in said_by(ox.desurvey, assays(["H0"]), collars(1), survey)[1]
+
+
 def test_samples_at_one_point_are_named_where_they_cannot_be_desurveyed():
     assert (
         "one point in 2 of 2 holes: H0, H1"
@@ -239,7 +253,7 @@ def test_degrees_serve_where_the_eastings_are_from_two_zones(zones):
     assert "Longitude and Latitude are used" in summary and "Latitude are used" in said
 
 
-@pytest.mark.parametrize("name", ["UTM Zone", "Zone"])
+@pytest.mark.parametrize("name", ["UTM Zone", "Zone", "Zone_No", "Projection"])
 def test_two_zones_with_no_degrees_are_refused_unless_the_columns_are_named(name):
     save(a=TWO_ZONES.assign(**{name: ZONES}))
     with pytest.raises(ox.InputError, match=r"several zones \(17, 18\)"):
@@ -381,6 +395,7 @@ SAMPLES = "S1,1,20\nS2,ND,30\nS3,3,<5\n"
         "SAMPLE,Au,Cu\nUNITS,ppm,%\nDETECTION,0.01,5\n",
         "ELEMENTS,Au,Cu\nUNITS,ppm,%\nDETECTION,0.01,5\nMETHOD,FA25,4A\nUDETECTION,10,1000\n",
         "Report 12\nAnalyte Symbol,Au,Cu\nUnit Symbol,ppm,%\nDetection Limit,0.01,5\n",
+        "Sample,Au,Cu\nUnits,ppm,%\nPrecision,0.1,1\nLDL,0.01,5\n",
         "Sample,Au,Cu\nLOR,0.01,5\n,ppm,%\n",
         "Sample,Au (ppm),Cu (%)\nLower det. limit (ppm),<0.01,<5\n",
         "SAMPLE,Au,Cu\nDESCRIPTION,ppm,%\n,0.01,5\n",
@@ -428,6 +443,15 @@ def test_a_note_beside_the_table_is_set_aside(suffix):
     support, summary = command_reads(f"--geology g.{suffix} --composite 9")
     assert list(support.table["domain"]) == ["p", "q"]
     assert "line 4 (nothing under any name)" in summary and "line 3 has cells past" in summary
+
+
+def test_so_is_a_note_in_a_column_that_is_not_used():
+    log = "BHID,FROM,TO,LITH,Comment\nA,0,4,p,\n,,,,relogged\n"
+    files = {"a": "BHID,FROM,TO,Au,X,Y\nA,0,4,1,1,2\n", "g": log}
+    support, summary = command_reads("--geology g --domain LITH", **files)
+    assert list(support.table["domain"]) == ["p"] and "no hole name or depth: (line 3)" in summary
+    with pytest.raises(ox.InputError, match="1 geology row with no hole name"):
+        command_reads("--geology g --domain LITH", g=log.replace(",,,,", ",4,8,q,"))
 
 
 def test_a_row_that_is_longer_than_the_header_is_still_refused():

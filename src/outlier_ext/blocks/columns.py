@@ -130,8 +130,9 @@ def _amounts(frame: pd.DataFrame, column: pd.Series, what: str) -> Floats:
     _refuse(column, bad, what, advice)
     _refuse(column, absent & absent.all(), what)
     if absent.any():
+        have, count = ("block has", "counts") if absent.sum() == 1 else ("blocks have", "count")
         warn(
-            f"{absent.sum():,} blocks have no {column.name}, and count for no tonnes: "
+            f"{absent.sum():,} {have} no {column.name}, and {count} for no tonnes: "
             f"{checks.rows_named(column.index[absent])}."
         )
     return np.where(absent, 0, values)

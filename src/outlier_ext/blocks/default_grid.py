@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from outlier_ext.blocks.envelope import Envelope, downhole_steps
 from outlier_ext.blocks.extrapolation import distances_to
 from outlier_ext.core import checks, limits
-from outlier_ext.core.checks import Floats, Ints
-from outlier_ext.core.errors import InputError, numbers
+from outlier_ext.core.checks import Bools, Floats, Ints
+from outlier_ext.core.errors import InputError, numbers, warn
 from outlier_ext.grids.block_model import size_range
 from outlier_ext.grids.grid import Grid, grid_of_cells
 from outlier_ext.grids.targets import Blocks, is_grid, sizes_of, take
@@ -37,6 +37,9 @@ _REACH = 0.75
 # grid then follows the main drilling, and leaves the wide gaps between the others empty.
 _FAR_FLUNG = 2
 
+# Samples that span less than this share of a block's edge along an axis have no extent there.
+_FLAT = 0.01
+
 # The fewest blocks across the samples' box, and across a layer, whose sloping faces need more.
 _ACROSS_BOX, _ACROSS_LAYER = 4, 6
 
@@ -56,9 +59,15 @@ def lay_grid(samples: Samples, block_size: Any) -> tuple[Grid, dict[str, str]]:
     comes with the grid then says so.
     """
     spacing, extent = _spacing(sites_of(samples).coords), np.ptp(samples.coords, axis=0)
-    if math.prod(extent / (spacing / 3) + 1) > _WIDE_BOX:
-        _refuse_strays(samples)
-    steps = downhole_steps(samples, spacing)
+    checks.refuse_rows(
+        _strays(samples, spacing),
+        "The grid cannot reach samples that lie so far from all the others",
+        "Correct their coordinates, leave them out, or give a grid of your own.",
+        samples.index,
+    )
+    steps, flat = downhole_steps(samples, spacing), extent < _FLAT * spacing / 3
+    if block_size is None and not steps and flat.any() and not flat.all():
+        return _one_layer(samples, flat)
     reach = np.inf
     if steps and spacing > _FAR_FLUNG * (usual_gap := usual_spacing(samples)):
         spacing, reach = usual_gap, usual_gap
@@ -91,6 +100,26 @@ def lay_grid(samples: Samples, block_size: Any) -> tuple[Grid, dict[str, str]]:
         edge, thin = edge * 1.5, thin * (1.25 if edge > thin.max() else 1)
 
 
+def _one_layer(samples: Samples, flat: Bools) -> tuple[Grid, dict[str, str]]:
+    """The grid of the other axes, with an edge of 1 and one point along those that are `flat`.
+
+    So samples at one elevation get the estimates and the tonnes that they would in 2-D.
+    """
+    plan, sizing = lay_grid(Samples(samples.coords[:, ~flat], samples.values), None)
+    origin, size = np.median(samples.coords, axis=0) - 0.5, np.ones(samples.dim)
+    count, points = np.ones((2, samples.dim), np.int64)
+    origin[~flat], size[~flat], count[~flat] = plan.origin, plan.size, plan.count
+    points[~flat] = plan.discretization
+    grid = grid_of_cells(origin, size, count, plan.cells, samples.crs)
+    grid.discretization = tuple(points.tolist())
+    axes = " and ".join(axis for axis, level in zip("xyz", flat, strict=False) if level)
+    warn(
+        f"The samples do not vary in {axes}, so the blocks measure 1 that way, and count as they "
+        f"would in {plan.dim}-D. Give a block size for each axis to change that."
+    )
+    return grid, sizing
+
+
 def _edges(edge: float, thin: Floats) -> Floats:
     return np.array([_rounded(min(edge, max(most, edge / 100))) for most in thin])
 
@@ -109,16 +138,18 @@ def _spacing(points: Floats) -> float:
     return spacing if one_hole else coarse_spacing(largest)
 
 
-def _refuse_strays(samples: Samples) -> None:
+def beyond_reach(samples: Samples) -> Bools:
+    """The samples that `lay_grid` would refuse."""
+    return _strays(samples, _spacing(sites_of(samples).coords))
+
+
+def _strays(samples: Samples, spacing: float) -> Bools:
     """A mistyped coordinate, or a zero for a blank, would stretch the grid over empty ground."""
+    if math.prod(np.ptp(samples.coords, axis=0) / (spacing / 3) + 1) <= _WIDE_BOX:
+        return np.zeros(len(samples), bool)
     low, high = np.quantile(samples.coords, [0.05, 0.95], axis=0)
     width = np.linalg.norm(high - low) or np.inf
-    checks.refuse_rows(
-        np.linalg.norm(samples.coords - (low + high) / 2, axis=1) > _STRAY * width,
-        "The grid cannot reach samples that lie so far from all the others",
-        "Correct their coordinates, leave them out, or give a grid of your own.",
-        samples.index,
-    )
+    return np.asarray(np.linalg.norm(samples.coords - (low + high) / 2, axis=1) > _STRAY * width)
 
 
 def _rounded(length: float) -> float:

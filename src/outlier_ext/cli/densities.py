@@ -18,9 +18,11 @@ from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, listing, warn
 from outlier_ext.drillholes.grade_samples import Support
 from outlier_ext.grids.targets import Blocks, own_domains, own_table
-from outlier_ext.io.plausibility import odd_densities
+from outlier_ext.io.plausibility import DENSEST, odd_densities
 from outlier_ext.samples import names
 from outlier_ext.samples.samples import Samples, domain_rows
+
+_USUAL_NAMES = ("sg", "density", "dens", "bulkdensity", "specificgravity", "densidad", "densite")
 
 
 def density_of(
@@ -39,7 +41,7 @@ def density_of(
     if len(set(words.values())) == 1:
         word = words[domains[0]]
         if word is None:
-            return None, []
+            return None, _unused_densities(columns, inputs)
         if for_all := _number(word) or names.present(columns, word):
             return for_all, []
     if bare := [name for name, word in words.items() if word is None]:
@@ -61,6 +63,16 @@ def density_of(
     if grid is not None and any(isinstance(each, str) for each in density.values()):
         return _of_each_block(density, samples, grid, flags.density), notes
     return density, notes
+
+
+def _unused_densities(of_blocks: list[Any], inputs: Inputs) -> list[str]:
+    """With no --density, a remark on the columns that are named like one."""
+    columns = [*map(str, of_blocks), *inputs.tables["assay"].names]
+    found = [name for name in columns if names.key(name) in _USUAL_NAMES]
+    found = [name for name in dict.fromkeys(found) if name not in (s.name for s in inputs.supports)]
+    if not found:
+        return []
+    return [f"The density is taken as 1. To use the column {' or '.join(found)}, give --density."]
 
 
 def _of_each_block(
@@ -91,7 +103,10 @@ def _number(word: str) -> float | None:
         number = float(word)
     except ValueError:
         return None
-    return checks.number(number, "--density", 0, strict=True)
+    density = checks.number(number, "--density", 0, strict=True)
+    if density > DENSEST:
+        warn(f"--density is {density:g}. If that is in kg/m3, the tonnes are kilograms.")
+    return density
 
 
 def _measured(inputs: Inputs, word: str, domain: str, blocks: Any, by_length: bool) -> float:

@@ -15,6 +15,7 @@ from outlier_ext.drillholes.grade_samples import Support
 from outlier_ext.drillholes.tables import place_in_file
 from outlier_ext.geo.projection import look_like_degrees
 from outlier_ext.grids.block_model import BlockModel
+from outlier_ext.io.header import NO_HEADER
 
 # The arguments of `read_blocks` that the command sets by other names.
 _FLAGS = {
@@ -41,6 +42,9 @@ def given_model(settings: Settings, support: Support) -> BlockModel:
         raise InputError(f"Reading {name}: {_with_block_flags(str(error))}") from None
     for note in notes:
         warn(f"In {name}: {_with_block_flags(note)}")
+    numbered = _file_options(flags).get("header") == NO_HEADER
+    if numbered and any(isinstance(size, float) for size in flags.block_size or ()):
+        warn('--block-size is taken as lengths. To name a column of sizes, write "column 4".')
     if support.points and support.points.degrees and look_like_degrees(model.centers):
         raise InputError("The block model is in degrees. Project it, and set crs to its system.")
     if len({model.length_unit, support.length_unit} - {None}) > 1:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from outlier_ext.blocks.assignment import matched_domains
+from outlier_ext.blocks.default_grid import beyond_reach
 from outlier_ext.cli.densities import density_of
 from outlier_ext.cli.flags import Flags
 from outlier_ext.cli.given_blocks import given_model
@@ -16,7 +17,8 @@ from outlier_ext.cli.inputs import Inputs
 from outlier_ext.cli.options import all_sites, single
 from outlier_ext.cli.regrouping import renamed, require_codes
 from outlier_ext.cli.settings import Settings
-from outlier_ext.core.errors import InputError
+from outlier_ext.core.checks import rows_named
+from outlier_ext.core.errors import InputError, warn
 from outlier_ext.drillholes.grade_samples import samples_of
 from outlier_ext.grids.block_model import BlockModel
 from outlier_ext.grids.grid import Grid
@@ -44,7 +46,14 @@ def block_layout(settings: Settings, inputs: Inputs) -> Layout:
     else:
         grid = _grid(flags, samples)
     layout = BlockOptions(grid, single(flags.block_size) if grid is None else None)
-    if len(inputs.supports) > 1 or flags.exclude:
+    if grid is None and (strays := beyond_reach(samples)).any():
+        # The reader has refused those that are surely mistakes, unless the user keeps them.
+        warn(
+            f"The grid does not reach {rows_named(samples.index[strays])}, far from all the other "
+            "samples. Give --block-model for blocks there."
+        )
+        layout = laid_on(samples.select(~strays), layout, flags.exclude)
+    elif len(inputs.supports) > 1 or flags.exclude:
         layout = laid_on(samples, layout, flags.exclude)
     if flags.report_by is not None:
         class_codes(grid, flags.report_by)  # A wrong name is better refused before the work.

@@ -13,8 +13,8 @@ from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.drillholes.intervals import in_order, lengths, middles, owners_and_ranks
 from outlier_ext.drillholes.tables import SAME_DEPTH
 
-# A share of a composite's length below which a piece is only the rounding of a depth.
-_ROUNDING = 1e-9
+# Where composites are so short that `SAME_DEPTH` matters, a depth is rounded by at most this share.
+_MOST_ROUNDING = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ def composited(
     unmerged = pieces["composite"].nunique()
     if merge_shorter is not None:
         shortest = checks.number(merge_shorter, "merge_shorter", 0, length)
-        pieces["composite"] = _merged(pieces, shortest - _ROUNDING * length)
+        pieces["composite"] = _merged(pieces, shortest - _rounding(length))
     owner, size = pieces["composite"].to_numpy(), lengths(pieces)
     grades = values[pieces["row"]]
     assayed: Any = np.column_stack(
@@ -73,6 +73,11 @@ def composited(
     table = table.rename(columns={"top": "from"}).reset_index(drop=True)
     pieces = pieces[["composite", "part", "row"]].assign(length=size)
     return Composites(table, means, assayed, pieces, unmerged - len(table))
+
+
+def _rounding(length: float) -> float:
+    """An interval that passes a composite's end by less than this starts no other."""
+    return min(SAME_DEPTH, _MOST_ROUNDING * length)
 
 
 def _merged(pieces: pd.DataFrame, shortest: float) -> Ints:
@@ -110,9 +115,9 @@ def _pieces(parts: pd.DataFrame, length: float) -> pd.DataFrame:
     limits.require_memory(
         300 * max(total, reach), f"Compositing to {length:g}", "Take a greater length."
     )
-    origin = parts["origin"].to_numpy()
-    first = np.floor((parts["top"].to_numpy() - origin) / length + _ROUNDING).astype(np.int64)
-    last = np.ceil((parts["base"].to_numpy() - origin) / length - _ROUNDING).astype(np.int64) - 1
+    origin, slack = parts["origin"].to_numpy(), _rounding(length)
+    first = np.floor((parts["top"].to_numpy() - origin + slack) / length).astype(np.int64)
+    last = np.ceil((parts["base"].to_numpy() - origin - slack) / length).astype(np.int64) - 1
     owners, rank = owners_and_ranks(np.maximum(last - first, 0) + 1)
     pieces, step = parts.iloc[owners].reset_index(names="part"), first[owners] + rank
     pieces["top"] = np.where(rank == 0, pieces["top"], origin[owners] + step * length)

@@ -34,6 +34,8 @@ _SHARP, _REVERSED = np.radians(90), np.radians(179)
 # Exports round angles by less than this many degrees, and collars by less than this length.
 _SAME_ANGLE, _SAME_PLACE = 0.01, 0.011
 
+_LIKE_A_DIP = re.compile("dip|incl|angle|plunge|tilt", re.IGNORECASE)
+
 
 @dataclass(frozen=True)
 class Surveying:
@@ -119,7 +121,7 @@ def surveyed(
     toes = along(paths, np.array(rising, object), ends[rising].to_numpy(float))[0]
     cautions += plausibility.rising_holes(rising, toes[:, 2], points.coords[usable, 2])
     if vertical := [hole for hole in starts if hole not in paths]:
-        cautions.append(f"{_holes(vertical)} no survey: taken as vertical.")
+        cautions.append(f"{_holes(vertical)} no survey: taken as vertical.{_missed_dips(collars)}")
         straight_down = np.array([[0.0, 0, -1]])
         for hole in vertical:
             paths[hole] = SurveyedPath(starts[hole], np.zeros(1), straight_down, scale)
@@ -129,6 +131,15 @@ def surveyed(
 def _holes(holes: Any) -> str:
     noun = "hole" if len(holes) == 1 else "holes"
     return f"{len(holes):,} {noun} ({listing(holes, 4)}) with"
+
+
+def _missed_dips(collars: HoleTable) -> str:
+    """Advice, where the collars may have their dips under a name that is not a usual one."""
+    table = collars.table
+    found = [name for name in table.names if _LIKE_A_DIP.search(name) and table.is_numeric(name)]
+    if "dip" in collars.chosen or not found:
+        return ""
+    return f" If {' or '.join(found)} is the dip, set columns to collar.dip=NAME."
 
 
 def _among(table: HoleTable, holes: Any) -> Bools:
@@ -257,6 +268,8 @@ def _stations(
     if down is None and (used & (dip > 90 + _SAME_ANGLE)).any() and _is_inclination(table):
         raise InputError(_ask_of_inclinations(table, "passes 90"))
     tilt = _above_horizontal(dip, down)
+    if faults.mode == "error" and (used & np.isnan(azimuth) & ~np.isnan(dip)).any():
+        table.require("azimuth")  # Collars need none while their holes are vertical.
     for bad, problem in (
         (np.isnan(depth + azimuth + dip), "no number for the depth, azimuth or dip"),
         (depth < 0, "a negative depth"),
@@ -341,6 +354,10 @@ def _convention(
     if len(means) and not stations["dip"].any():
         cautions.append(
             "Every dip is 0, so the holes are level. If they are vertical, set down to zero."
+        )
+    elif len(means) and (dips.min() >= 0).all() and (dips.first() < _NEARLY_LEVEL).all():
+        cautions.append(
+            "Every hole starts nearly level. If the angles are from the vertical, set down to zero."
         )
     return _Convention(down, reason)
 

@@ -201,11 +201,17 @@ class Faults:
 
 
 def unknown_holes(source: HoleTable, holes: Any, faults: Faults) -> list[str]:
-    """Name the rows of holes that no other table has, which may be misspelt. A blank is a fault."""
+    """Name the rows of holes that no other table has, which may be misspelt.
+
+    A row with a depth and no hole name is a fault. One with neither is a note.
+    """
     source.require("hole")
-    blank = faults.add(source, source.holes == "", "no hole name")
+    blank = source.holes == ""
+    no_depth = np.isnan([source.numbers(role) for role in _DEPTHS[source.kind]]).all(axis=0)
+    faults.add(source, blank & ~no_depth, "no hole name")
     unknown = ~pd.Series(source.holes).isin(set(holes)).to_numpy() & ~blank
-    return [f"Not used: {by_hole(source, unknown, 'an unknown hole')}"] if unknown.any() else []
+    unused = {"an unknown hole": unknown, "no hole name or depth": blank & no_depth}
+    return [f"Not used: {by_hole(source, rows, why)}" for why, rows in unused.items() if rows.any()]
 
 
 def by_hole(source: HoleTable, rows: Bools, problem: str) -> str:

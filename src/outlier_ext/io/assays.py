@@ -211,7 +211,8 @@ class Assays:
         if len(self.axes) == 3 and holes is None:
             self.remarks.append(
                 "The samples are 3-D and have no hole names. If they come from holes, set hole: "
-                "without it, cross-validation flatters the estimates."
+                "without it, cross-validation flatters the estimates. If they lie on the surface, "
+                f"set coords to {' and '.join(self.axes[:2])}."
             )
 
     def of_kept(self, column: NDArray[Any] | None) -> Any:

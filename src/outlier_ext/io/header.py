@@ -39,7 +39,7 @@ _OTHER_LABEL = (
     rf"((upper|max|maximum|over|u) ?)({_DETECTION}|limits?|range)|{_DETECTION} (upper|max)|udl"
     r"|(variable|field|data|column) (descriptions?|types?|defaults?|widths?)"
     r"|((analysis|analytical|lab) )?(method|scheme)s?( codes?)?|m[eé]todo|m[eé]thode|digest(ion)?"
-    r"|descriptions?|defaults?|types?|comments?"
+    r"|descriptions?|defaults?|types?|comments?|precision|accuracy|tolerance"
 )
 _DESCRIPTION = re.compile(f"{_UNITS_LABEL}|{_LIMIT_LABEL}|{_OTHER_LABEL}")
 

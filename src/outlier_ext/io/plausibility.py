@@ -36,7 +36,7 @@ _LEAP = 5
 _NEARLY_VERTICAL = 10
 
 # Rocks run from about 1.3 to 5 t/m3, so all are within this factor of any median. No rock has 25.
-_DENSITY_FACTOR, _DENSEST = 4, 25
+_DENSITY_FACTOR, DENSEST = 4, 25
 
 # Blocks that are this many times as long as all the others, and under this share, are no parents.
 _SIZE_FACTOR, _RARE = 4, 0.01
@@ -249,7 +249,7 @@ def odd_densities(name: str, density: Floats, lines: pd.Index) -> list[str]:
             f"{name} is {values} in {checks.rows_named(lines[odd])}, far from its median of "
             f"{median:g}, and is used as it stands. If that means no value, set missing to it."
         )
-    if median > _DENSEST:
+    if median > DENSEST:
         remarks.append(
             f"{name} has a median of {median:g}. If that is in kg/m3, the tonnes are kilograms."
         )
@@ -338,8 +338,9 @@ def _overlaps(model: BlockModel, pairs: Ints, lines: pd.Index) -> list[str]:
         shares = pd.Series(model.proportion).groupby([boxes[each] for each in boxes])
         repeats = repeats & (shares.transform("sum").to_numpy() > 1.01)
     if repeats.any():
+        have = "block has" if repeats.sum() == 1 else "blocks have"
         remarks.append(
-            f"{repeats.sum():,} blocks have the centroid of an earlier one, so their tonnes count "
+            f"{repeats.sum():,} {have} the centroid of an earlier one, so the tonnes count "
             f"twice: {checks.rows_named(lines[repeats])}."
         )
     first, second = pairs.T
@@ -347,8 +348,9 @@ def _overlaps(model: BlockModel, pairs: Ints, lines: pd.Index) -> list[str]:
     if len(pairs):
         volumes = model.sizes.prod(axis=1)[pairs]
         larger = np.unique(np.where(volumes[:, 0] >= volumes[:, 1], pairs[:, 0], pairs[:, 1]))
+        overlap = "block overlaps" if len(larger) == 1 else "blocks overlap"
         remarks.append(
-            f"{len(larger):,} blocks overlap others, so that ground counts twice: "
+            f"{len(larger):,} {overlap} others, so that ground counts twice: "
             f"{checks.rows_named(lines[larger])}. One pair is "
             f"{checks.rows_named(lines[np.sort(pairs[0])])}. Check the sizes, and remove parents "
             "that are listed beside their sub-blocks."

@@ -34,10 +34,12 @@ _ZONE_COLUMN = re.compile(
     r"(utm|mga|amg|gda|wgs|nad|gk|map|grid)\w*(zone|zona|fuse?au|fuso|huso)|(zone|zona|fuseau)utm"
     r"|(fuso|huso)(utm)?|epsg(code)?|srid|crs|(nat|orig)?gridid"
 )
+_PERHAPS_ZONE = re.compile("zon[ae]|proj|^utmz?$")
 _PROPORTION_COLUMN = re.compile(
     r"(block|ore|min|vol|volume|fill|domain|zone|rock|topo|solid|wf)?"
     r"(percent|percentage|pct|perc)(block|ore|vol|volume|fill|filled|inside)?"
     r"|.*(proportion|fraction|partial).*|.*(prop|frac)|(prop|frac)(?!ert|tur).*"
+    r"|fill(ed)?|(vol|volume|fill|block)(factor|adj|adjust|adjustment)"
 )
 _VOLUME_COLUMNS = ("volume", "vol", "fillvol")
 
@@ -50,7 +52,7 @@ def several_zones(table: Table, axes: Sequence[str], degrees: Sequence[str]) -> 
         return None
     for name in table.names:
         titled = _ZONE_COLUMN.fullmatch(names.key(name))
-        if not titled and names.key(name) not in ("zone", "zona"):
+        if not titled and not _PERHAPS_ZONE.search(names.key(name)):
             continue
         cells = pd.Series(table.text(name)[located])
         # A band's letter, as in 17T, is of no account, and nor is the datum in MGA94_51.

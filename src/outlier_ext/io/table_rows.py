@@ -243,7 +243,9 @@ def _ends_in_footer(store: RowStore, width: int) -> bool:
             # A hole may have such a name, but then the row above has it too.
             return label not in above
         if len(cells) == 1:
-            return width > 1 and bool(re.search(r"[:#]|\w+ \w+ \w", label))
+            is_word = not re.match(r"\W*\d", label) and not numbers.is_numberless(label)
+            under_numbers = is_word and len(above) > 1 and is_number(above[0])
+            return width > 1 and (under_numbers or bool(re.search(r"[:#]|\w+ \w+ \w", label)))
     sparse = len(store) > 3 and len(filled(cells)) < len(filled(above))
     return (sparse or (len(store) > 10 and " " in str(label))) and _ends_in_sums(store)
 

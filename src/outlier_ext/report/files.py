@@ -242,6 +242,8 @@ def _write_samples(folder: Path, found: Findings) -> None:
         assert found.by_support is not None
         matching = found.by_support[found.by_support["rule"] == SAME_METAL]
         ours["assay_cap"] = ours["domain"].map(matching.set_index("domain")["cap_on_assays"])
+    if (below := support.assays.below_detection[ours.index]).any():
+        ours = ours.assign(below_detection=pd.array(below, "Int8"))
     ours = pd.concat([ours.reindex(support.derived.index), support.derived], axis=1)
     given, ours = support.assays.table.plain(), _prefixed(ours)
     # An earlier run's columns are kept, under numbered names.

@@ -122,6 +122,7 @@ class StudyResult:
             ``domain``, ``value``, ``weight`` (with a mean of 1 in each domain), ``cap``, the
             ``edited`` grade, whether to ``reassay`` it, and the grade after each treatment that
             edits grades. A treatment that moves samples instead has their ``distance`` beside it.
+            ``below_detection`` marks the non-detects, if there are any.
         """
         parts, rows = [], domain_rows(self.samples.domains, len(self.samples))
         for name, each in self.domains.items():
