@@ -85,6 +85,13 @@ def test_a_setting_that_holds_nowhere_is_pointed_out(text, line, told):
     assert [bool(re.search(told or "", note)) for note in notes] == ([True] if told else [])
 
 
+def test_a_survey_s_words_leave_the_names_of_settings_alone(run):
+    text = "max-samples = 8\n[domains.all]\nmax-samples = 12"
+    flags = "--settings s --block-size 50 --estimate untreated --treatments none --out o"
+    printed = " ".join(run(f"study a --value Au {flags}", a=points(25), s=text).split())
+    assert "25 sites" in printed and "max-samples at the top has no effect" in printed
+
+
 def test_a_flag_of_the_search_says_what_it_resets(run, capsys):
     collars, assays = drillholes()
     line = "study a --collar c --value Au"

@@ -81,7 +81,8 @@ class _Run:
         return self._reworded([*self.inputs.summary(*supports), *self.notes])
 
     def _reworded(self, lines: Sequence[str]) -> list[str]:
-        names = [*self.inputs.tables["assay"].names, *self.settings.domains]
+        keys = [each.name.replace("_", "-") for each in self.settings.entries if not each.typed]
+        names = [*self.inputs.tables["assay"].names, *self.settings.domains, *keys]
         return [self.vocabulary.reworded(line, names) for line in lines]
 
 
