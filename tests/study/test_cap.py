@@ -5,6 +5,7 @@ import re
 
 import gstools as gs
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
@@ -130,6 +131,32 @@ def test_a_final_run_works_out_only_what_it_shows(monkeypatch):
     assert list(found.table.index) == ["Untreated", "Recommended top-cut"] and found.recipe is None
     assert_allclose(found.estimate.values, ox.Cap(9).estimate(found.krige, BLOCKS).values)
     assert found.checks is found.capped_checks
+
+
+def test_the_capped_model_is_the_same_whatever_is_compared():
+    mild = skewed(60, outliers=()).with_values(np.random.default_rng(0).uniform(1, 2, 60) ** 2)
+    alone, beside = (
+        ox.study(mild, GRID, model=MODEL, estimate="capped", treatments=each).domains["all"]
+        for each in ([], [ox.Cap()])
+    )
+    assert beside.recommendation.summary == "No treatment is needed"
+    assert alone.recommendation.cap == beside.recommendation.cap is not None
+    assert_array_equal(alone.estimate.values, beside.estimate.values)
+
+
+def test_a_series_of_errors_is_matched_by_its_labels():
+    samples = skewed(60, outliers=(50,))
+    wrong = pd.Series(np.arange(60) == 0)[::-1]
+    found = studied(samples, GRID, model=MODEL, errors=wrong, cap=np.inf, estimate="capped")
+    assert np.flatnonzero(found.edited < samples.values).tolist() == [0]
+
+
+def test_errors_among_equal_grades_are_lowered_too():
+    wrong = np.arange(60) == 3
+    samples = skewed(60).with_values(np.where(wrong, 90, 0.5))
+    found = studied(samples, GRID, model=MODEL, errors=wrong)
+    assert_allclose(np.r_[found.estimate.values, found.edited], 0.5)
+    assert not any("not lowered" in note for note in found.notes)
 
 
 def test_far_flung_holes_do_not_fill_the_ground_between_them():

@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 from support import GRID, MODEL, SCORE_MODEL, drillholes, skewed
 
 import outlier_ext as ox
+from outlier_ext.treatments.stack.gross_errors import gross_errors
 
 pytestmark = pytest.mark.filterwarnings("ignore::outlier_ext.DataWarning")
 
@@ -64,6 +65,24 @@ def test_holes_in_the_wrong_unit_are_held_back(wrong, factor):
     with pytest.warns(ox.DataWarning, match=f"Held back as errors: {12 * len(wrong)} values"):
         found = between_holes(times(HOLES, np.isin(HOLES.holes, wrong), factor))
     assert found.mean() == pytest.approx(between_holes(HOLES).mean(), rel=0.1)
+
+
+@pytest.mark.parametrize("waste", [0, 0.005])
+def test_ore_among_barren_holes_is_no_error(waste):
+    # Four holes together, and one alone, are in ore. The waste is at or near the detection limit.
+    collars = HOLES.coords[::12, :2]
+    order = cdist(collars, [[0, 0]])[:, 0].argsort()
+    ore = np.isin(HOLES.holes, HOLES.holes[::12][np.r_[order[:4], order[-1]]])
+    grades = np.where(ore, 2 + HOLES.values, 0.01 + waste * HOLES.values)
+    assert not gross_errors(HOLES.with_values(grades)).found.any()
+
+
+def test_a_few_grades_among_zeros_keep_their_metal_unless_one_is_extreme():
+    ordinary = CLEAN.with_values(np.r_[np.full(4, 5.0), 0.01, np.zeros(395)])
+    assert estimate(ordinary).metal_change == pytest.approx(0, abs=0.3)
+    with pytest.warns(ox.DataWarning, match="Held back .* row 2 "):
+        found = estimate(CLEAN.with_values(np.r_[1, 2, 1e6, np.zeros(397)]))
+    assert found.values.max() < 10
 
 
 def test_a_batch_of_neighbouring_sites_in_the_wrong_unit_is_held_back():

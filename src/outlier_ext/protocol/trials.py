@@ -27,7 +27,7 @@ class Trials:
     coords: Floats
     values: Floats
     importance: Floats  # sums to 1, unless none can be estimated; 0 where one cannot
-    counts: Floats  # the same without the declustering weights: how many samples each stands for
+    counts: Floats  # how many samples each stands for; 0 where one cannot be estimated
     weights: KrigingWeights
 
     def weights_by(self, krige: Source) -> KrigingWeights:

@@ -31,7 +31,7 @@ from outlier_ext.study.estimation import (
 )
 from outlier_ext.study.evidence import UNTREATED, gathered_evidence
 from outlier_ext.study.findings import DomainStudy
-from outlier_ext.study.modelling import fitted_kriging, without_errors
+from outlier_ext.study.modelling import corrected_samples, fitted_kriging
 from outlier_ext.study.reasons import on_cap
 from outlier_ext.study.recommendation import recommended
 from outlier_ext.study.review import Review
@@ -63,7 +63,12 @@ def study_domain(task: DomainTask) -> DomainStudy:
 def _modelled(found: DomainStudy, task: DomainTask) -> DomainStudy:
     options = task.options
     assayed = fitted_kriging(found.samples, task)
-    fit = without_errors(assayed, task)
+    corrected = corrected_samples(assayed, task.errors)
+    if corrected is not None and _constant(corrected):
+        warn(f"Every other value is {corrected.mean:g}, and so is every block.")
+        edited = _capped(corrected, options.cap)
+        return replace(_with_one_grade(found, corrected.mean), edited=edited)
+    fit = assayed if corrected is None else fitted_kriging(corrected, task)
     context, own = fit.context, own_treatments(fit.context, options)
     _prepare(context, own)
     with collected_notes() as comparison_notes:
@@ -133,12 +138,14 @@ def _declustered(task: DomainTask) -> DomainStudy:
         distance = distances_to(samples, task.blocks)
         extrapolated = {"Extrapolated": describe_extrapolation(samples, task.blocks, distance)}
         found = replace(found, distance=distance, settings=found.settings | extrapolated)
-    if not _constant(samples):
-        return found
-    grade = np.full(len(task.blocks), samples.mean)
-    constant = Estimate(grade, np.zeros(len(grade)), grade, Untreated())
-    found = replace(found, estimate=constant, capped=constant, recipe=constant, nearest=grade)
-    return replace(found, local=without_doubt(grade, task.blocks))
+    return _with_one_grade(found, samples.mean) if _constant(samples) else found
+
+
+def _with_one_grade(found: DomainStudy, grade: float) -> DomainStudy:
+    grades = np.full(len(found.grid), grade)
+    constant = Estimate(grades, np.zeros(len(grades)), grades, Untreated())
+    found = replace(found, estimate=constant, capped=constant, recipe=constant, nearest=grades)
+    return replace(found, local=without_doubt(grades, found.grid))
 
 
 def _obstacle(found: DomainStudy) -> str | None:

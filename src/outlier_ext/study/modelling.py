@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import gstools as gs
 import numpy as np
 
+from outlier_ext.core.checks import Bools
 from outlier_ext.core.errors import warn
 from outlier_ext.covariance.models import (
     as_structures,
@@ -25,10 +26,9 @@ from outlier_ext.study.task import DomainTask, Options
 from outlier_ext.study.wording import describe_model, describe_search
 from outlier_ext.treatments.stack.gross_errors import GrossErrors, gross_errors
 from outlier_ext.treatments.stack.reassay import Tail
+from outlier_ext.treatments.stack.training import are_drillholes
 from outlier_ext.variography.automatic import fit_scores
 from outlier_ext.variography.data_units import in_data_units
-
-_PER_HOLE = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,20 +71,20 @@ def fitted_kriging(samples: Samples, task: DomainTask) -> FittedKriging:
     return FittedKriging(krige, context, gross, Tail.of(context, gross), direct is not None)
 
 
-def without_errors(fit: FittedKriging, task: DomainTask) -> FittedKriging:
-    """The kriging fitted again, after lowering the values that the user takes as errors."""
+def corrected_samples(fit: FittedKriging, errors: bool | Bools) -> Samples | None:
+    """The samples with the values that the user takes as errors lowered, if there are any."""
     samples = fit.krige.samples
-    if task.errors is False:
-        return fit
-    corrected = fit.tail.lowered(samples.values, None if task.errors is True else task.errors)
-    if np.all(corrected == samples.values) or np.ptp(corrected) == 0:
-        return fit
+    if errors is False:
+        return None
+    corrected = fit.tail.lowered(samples.values, None if errors is True else errors)
+    if np.all(corrected == samples.values):
+        return None
     warn(
         f"{np.sum(corrected < samples.values):,} values are taken as errors, and lowered to what "
         "their neighbours suggest before anything else is done. The comparison's metal changes "
         "count from there."
     )
-    return fitted_kriging(samples.with_values(corrected), task)
+    return samples.with_values(corrected)
 
 
 def _models(samples: Samples, options: Options) -> tuple[list[gs.CovModel], list[gs.CovModel]]:
@@ -109,6 +109,6 @@ def default_search(samples: Samples, fitted: bool) -> Search:
     Along fitted axes a search strays to far holes, and predicts worse than in a sphere.
     """
     holes = len(samples) if samples.holes is None else len(set(samples.holes))
-    if samples.dim < 3 or not 4 <= holes < len(samples) / _PER_HOLE:
+    if samples.dim < 3 or not are_drillholes(holes, len(samples)):
         return Search(max_samples=48)
-    return Search(np.inf if fitted else None, 8 * _PER_HOLE, max_per_hole=_PER_HOLE)
+    return Search(np.inf if fitted else None, max_samples=64, max_per_hole=8)

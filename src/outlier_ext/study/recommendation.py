@@ -186,13 +186,15 @@ def _stack_loses(evidence: Evidence, review: Review) -> str | None:
 
 
 def _untreated(evidence: Evidence, cuts: Cuts, options: Options, why: str) -> Choice:
-    """The stack stays in the comparison under its own name. Cuts that were given stay too."""
+    """The stack stays in the comparison under its own name. Cuts that were asked for stay too."""
     stack = _stack_row(evidence)
     rows = {stack: RECOMMENDED, RECOMMENDED: UNTREATED}
-    if options.cap is None and options.restrict is None:
+    wants_recipe = options.restrict is not None or options.estimate == "recipe"
+    wants_cap = options.cap is not None or options.estimate == "capped"
+    if not (wants_recipe or wants_cap):
         cuts, rows = Cuts(None), rows | {TOP_CUT: UNTREATED, RECIPE: UNTREATED}
-    elif options.restrict is None:
-        cuts, rows = Cuts(cuts.cap), rows | {RECIPE: TOP_CUT}
+    elif not wants_recipe:
+        cuts, rows = replace(cuts, restrictions=()), rows | {RECIPE: TOP_CUT}
     evidence = evidence.with_rows(rows)
     forgone = reasons.gain(evidence, stack, reasons.main_score(evidence))
     level = _confidence(evidence, forgone.most < _WORTH_HAVING, forgone.share < _WORTH_HAVING)

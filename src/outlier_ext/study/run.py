@@ -8,6 +8,7 @@ from typing import Any
 
 import gstools as gs
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks
@@ -144,6 +145,7 @@ def study(
         for name in domains
     }
     blocks = BlockOptions(grid, block_size, block_domains, density)
+    errors = _in_order_of(samples, errors)
     if excluded := [exclude] if isinstance(exclude, str) else list(exclude):
         kept = _kept(samples, excluded)
         blocks, samples = laid_on(samples, blocks, excluded), samples.select(kept)
@@ -199,6 +201,14 @@ def planned(
     return Plan(StudyResult(samples, blocks, labels, {}, settings, options, vocabulary), tasks)
 
 
+def _in_order_of(samples: Samples, errors: Any) -> Any:
+    """A Series with the samples' own row labels is matched by them, and any other by position."""
+    labelled = isinstance(errors, pd.Series) and errors.index.is_unique
+    if labelled and samples.index.isin(errors.index).all():
+        return errors.loc[samples.index]
+    return errors
+
+
 def _vocabulary(samples: Samples, blocks: Blocks) -> Vocabulary:
     drilled, has_density = samples.holes is not None, bool(np.any(blocks.density != 1))
     return vocabulary_for(None, dim=samples.dim, drilled=drilled, has_density=has_density)
@@ -238,14 +248,14 @@ def _on_errors(found: DomainStudy, errors: bool | Bools) -> Iterator[str]:
     """Say which of the samples that the user named as errors were not lowered."""
     if isinstance(errors, bool):
         return
-    used = found.samples if found.krige is None else found.krige.samples
-    if (unchanged := errors & (used.values == found.samples.values)).any():
+    used = found.edited if found.krige is None else found.krige.samples.values
+    if (unchanged := errors & (used == found.samples.values)).any():
         why = (
             "the domain is not modelled"
-            if found.krige is None
+            if found.estimate is None
             else "their neighbours suggest no less"
         )
-        values = listing(f"{value:g}" for value in used.values[unchanged])
+        values = listing(f"{value:g}" for value in used[unchanged])
         yield f"Some values that are named as errors are not lowered, since {why}: {values}."
 
 

@@ -1,4 +1,7 @@
 """How good an estimate is.
 
-It offers `scores`, the `comparison` of treatments, and the checks of a block model.
+`scores` measures one against known values, and `comparison` ranks treatments by them, with
+intervals from `resampling`. `regressor` hands a treatment to scikit-learn, which can then do the
+same. `block_checks` holds a block model against `nearest_neighbour` and `change_of_support`.
+`ladder`, `rules` and `c_scan` show what a range of caps or of settings would do.
 """

@@ -8,5 +8,5 @@
 3. `shares` mixes them.
 4. `sparse_ground` lowers the estimate where the drilling thins.
 
-Every constant is in `tuning`.
+The constants that shape the estimate are in `tuning`, but for the members' priors.
 """

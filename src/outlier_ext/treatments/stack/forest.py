@@ -78,20 +78,14 @@ class Forest:
         def grown(number: int) -> _Tree:
             dealt = checks.generator(seed, 6, number // parts).permutation(holes.max() + 1) % parts
             rows = order[dealt[holes[order]] != number % parts]
-            rng, most = (
-                checks.generator(seed, 7, number),
-                2 * (len(rows) // TUNING.fewest_in_a_cell) + 1,
-            )
-            normals, shares = (
-                np.zeros((most, TUNING.planes_tried, 3)),
-                rng.random((most, TUNING.planes_tried)),
-            )
-            normals[..., : len(isotropy)] = (
-                rng.normal(size=(most, TUNING.planes_tried, len(isotropy))) @ even
-            )
-            planes, spans = np.zeros((most, 4)), np.zeros((most, 3), np.int64)
+            rng = checks.generator(seed, 7, number)
+            most_nodes = 2 * (len(rows) // TUNING.fewest_in_a_cell) + 1
+            tries = most_nodes, TUNING.planes_tried
+            positions, normals = rng.random(tries), np.zeros((*tries, 3))
+            normals[..., : len(isotropy)] = rng.normal(size=(*tries, len(isotropy))) @ even
+            planes, spans = np.zeros((most_nodes, 4)), np.zeros((most_nodes, 3), np.int64)
             work = points[rows], rows, np.empty(len(rows))
-            count = _grow(*work, normals, shares, TUNING.fewest_in_a_cell, planes, spans)
+            count = _grow(*work, normals, positions, TUNING.fewest_in_a_cell, planes, spans)
             starts, stops, children = spans[:count].T
             sums = np.cumsum(np.vstack([0 * values[:1], values[rows]]), axis=0)
             means = (sums[stops] - sums[starts]) / (stops - starts)[:, None]
@@ -144,20 +138,21 @@ def _grow(
     rows: Ints,
     along: Floats,
     normals: Floats,
-    shares: Floats,
+    positions: Floats,
     fewest: int,
     planes: Floats,
     spans: Ints,
 ) -> int:
     """Cut cell after cell, and count the nodes. `spans` gets each one's start, stop and child.
 
+    Each plane that is tried has a normal, and a position from 0 to 1 across its cell.
     The points (x, y, z and score) and their rows are left in the order of the cells.
     """
     node, count, spans[0, 1] = 0, 1, len(rows)
     while node < count:
         start, stop, best = np.uint64(spans[node, 0]), np.uint64(spans[node, 1]), -1.0
         size = spans[node, 1] - spans[node, 0]
-        for attempt in range(shares.shape[1] if size >= 2 * fewest else 0):
+        for attempt in range(positions.shape[1] if size >= 2 * fewest else 0):
             u, v, w = (
                 normals[node, attempt, 0],
                 normals[node, attempt, 1],
@@ -167,7 +162,7 @@ def _grow(
             for i in range(start, stop):
                 along[i] = here = u * points[i, 0] + v * points[i, 1] + w * points[i, 2]
                 low, high, total = min(low, here), max(high, here), total + points[i, 3]
-            cut = low + shares[node, attempt] * (high - low)
+            cut = low + positions[node, attempt] * (high - low)
             for i in range(start, stop):
                 below, left = below + (along[i] < cut), left + (along[i] < cut) * points[i, 3]
             gain = left * left / below + (total - left) ** 2 / (size - below)

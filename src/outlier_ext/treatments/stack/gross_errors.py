@@ -55,16 +55,16 @@ def _wrong_holes(samples: Samples, heights: Floats) -> Bools:
     holes = hole_numbers(samples, "Finding errors")
     medians = pd.Series(heights).groupby(holes).median().to_numpy()
     usual = np.median(medians)
-    rich = (medians > TUNING.alone * usual) & (np.bincount(holes) >= _FEWEST_IN_A_HOLE)
-    if usual == 0:  # Against barren ground, any ore is many times its neighbours.
+    if usual == heights.min():  # Against barren ground, any ore is many times its neighbours.
         return wrong
-    # Beside a hole of detection limits too, so it must also pass the tail of the ordinary holes.
-    least = TUNING.lesser_error * np.quantile(heights[~rich[holes]], TUNING.line_top)
-    for hole in np.flatnonzero(rich & (medians > least)):
+    rich = (medians > TUNING.alone * usual) & (np.bincount(holes) >= _FEWEST_IN_A_HOLE)
+    for hole in np.flatnonzero(rich):
         own = holes == hole
         near = _nearest(samples.coords, heights, ~own, np.flatnonzero(own))
         wrong[own] = medians[hole] > TUNING.hole_error * np.median(heights[near])
-    return wrong
+    # Ore is far above a neighbour in waste too, so the hole must also pass the tail of the others.
+    tail = np.quantile(heights[~wrong], TUNING.line_top)
+    return wrong & (medians[holes] > TUNING.lesser_error * tail)
 
 
 def _past_the_tail(coords: Floats, heights: Floats) -> Bools:

@@ -27,7 +27,7 @@ _FOLDS = 10
 class Member:
     """A way to estimate, which the stack mixes with others."""
 
-    name: str
+    name: str  # with no comma, which parts it from a variant's name
     prior: float  # its weight among the members before any trial
     fit: Callable[[Training], Fit | None]  # None where it does not suit the data
 

@@ -137,7 +137,7 @@ def mixture(stack: Stack, context: Context) -> Mixture:
 def _of_given_members(stack: Stack, given: Context) -> Mixture:
     context = members_context(stack, given)
     chosen = [members.member_of(name, each) for name, each in by_name(stack.members).items()]
-    mixed = _combined(chosen, Training(context, None, stack.seed))
+    mixed = _combined(chosen, Training(context, stack.seed))
 
     def estimate(chunk: Chunk) -> Any:
         plain = chunk.weights.apply(context.samples.values)
@@ -146,16 +146,17 @@ def _of_given_members(stack: Stack, given: Context) -> Mixture:
     return replace(mixed, estimator=estimate)
 
 
-def _of_our_members(stack: Stack, given: Context) -> Mixture:
-    found, bounded = screening(stack, given), members_context(stack, given)
+def _of_our_members(stack: Stack, assayed: Context) -> Mixture:
+    """The members see the residuals of the bounded grades, and the rest is added near samples."""
+    found, bounded = screening(stack, assayed), members_context(stack, assayed)
     if bounded.distribution.variance == 0:
         shares = _named([1.0], ["kriging, no cap"])
         return Mixture(shares, lambda chunk: chunk.weights.apply(found.near))
-    context, surface = bounded.residuals(None, "Stack")
-    training = Training(context, None, stack.seed)
+    residual, surface = bounded.residuals(None, "Stack")
+    training = Training(residual, stack.seed)
     mixed, trials = _combined(members.MEMBERS, training), training.trials
     assert mixed.left_out is not None
-    coords, falloff = context.samples.coords, Falloff()
+    coords, falloff = residual.samples.coords, Falloff()
     distances = nearest_used(trials.weights, coords, trials.coords)
     if surface.flat:  # A drift says itself how the grade falls.
         falloff = fitted_falloff(trials, distances, mixed.left_out, training.drilled)
@@ -163,12 +164,12 @@ def _of_our_members(stack: Stack, given: Context) -> Mixture:
     local, least = found.near - found.spread, 0.0 if found.spread.min() >= 0 else -np.inf
 
     def estimate(chunk: Chunk) -> Floats:
-        own = chunk if context is bounded else solved_chunk(context.krige, chunk.targets)
+        own = chunk if residual is bounded else solved_chunk(residual.krige, chunk.targets)
         grades = mixed.estimator(own) + surface.at(chunk.targets)
         if falloff.power:
             grades *= falloff.at(nearest_used(own.weights, coords, own.centers))
         grades = np.maximum(grades + own.weights.matrix @ local, least)
-        return _exact_at_samples(np.where(chunk.weights.estimated, grades, np.nan), chunk, given)
+        return _exact_at_samples(np.where(chunk.weights.estimated, grades, np.nan), chunk, assayed)
 
     # Of many samples, the residuals' trials are another draw than the grades'.
     same_trials = np.array_equal(trials.rows, bounded.trials(stack.seed).rows)

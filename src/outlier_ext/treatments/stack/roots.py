@@ -28,7 +28,7 @@ def fit_sharp_kriging(training: Training) -> Fit | None:
     if training.drilled:
         return None
     context, main = training.context, training.score_model[0]
-    search = context.score_kriging(training.model).search
+    search = context.score_kriging().search
     most = min(search.max_samples, TUNING.sharp_samples)
     search = replace(search, max_samples=most, min_samples=1)
     model = gs.Exponential(

@@ -79,6 +79,8 @@ def _bounded(grades: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """
     count = len(grades)
     above = max(TUNING.bound_samples, round(count * (1 - TUNING.bound_quantile)))
+    # Where nearly all are at a detection limit, the few others must not all count as extreme.
+    above = min(above, max(np.sum(grades > grades.min()) // 2, 1))
     threshold = np.sort(grades)[max(count - above - 1, count // 2)]
     # From the least grade, so that the bound means the same for a signed variable.
     metal = weights @ np.minimum(grades, threshold) - grades[weights > 0].min()

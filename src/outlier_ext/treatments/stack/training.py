@@ -21,11 +21,27 @@ from outlier_ext.treatments.stack.tuning import TUNING
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A fitted member. It may have several variants, as ours have one for each cap."""
+    """A fitted member. It may have several variants, as ours have one for each cap.
 
-    variants: Sequence[str]  # their names; one empty name if there are none
-    left_out: Floats  # (trials, variants): its estimates of samples whose holes were left out
-    estimator: Callable[[Floats], Estimator]  # given the variants' shares, their weighted sum
+    Attributes
+    ----------
+    variants : sequence of str
+        Their names; one empty name if there are none.
+    left_out : numpy.ndarray, shape (trials, variants)
+        Its estimates of the trials, each made without the trial's own hole. A NaN takes that trial
+        out of the mixing for every member.
+    estimator : callable
+        Given the variants' shares, it returns the estimator of their weighted sum.
+    """
+
+    variants: Sequence[str]
+    left_out: Floats
+    estimator: Callable[[Floats], Estimator]
+
+
+def are_drillholes(holes: int, samples: int) -> bool:
+    """Whether so many samples in so many holes lie densely along them, and are no survey."""
+    return holes >= TUNING.fewest_holes and samples > TUNING.samples_in_a_hole * holes
 
 
 class Training:
@@ -36,15 +52,17 @@ class Training:
     context : Context
         Of the bounded grades, less any drift.
     trials : Trials
-        The samples that each member must estimate without their own holes.
+        The samples that each member must estimate without their own holes. The entries stored in
+        a row of ``trials.weights.matrix`` are that trial's neighbours, as they are a target's in
+        ``chunk.weights.matrix``.
     variants : list of str
         The names of the caps.
     values : numpy.ndarray, shape (samples, caps)
         The grades under each cap, scaled to keep the metal that it cuts.
     """
 
-    def __init__(self, context: Context, model: Model | None, seed: int) -> None:
-        self.context, self.model, self.seed = context, model, seed
+    def __init__(self, context: Context, seed: int) -> None:
+        self.context, self.seed = context, seed
         self.trials = context.trials(seed)
         grades = context.distribution
         self.variants, self._caps = ["no cap"], np.array([np.inf])
@@ -68,14 +86,12 @@ class Training:
     @property
     def drilled(self) -> bool:
         """Whether the samples lie along drillholes, and are no survey."""
-        holes = self.trials.groups.max() + 1
-        enough = len(self.trials.groups) > TUNING.samples_in_a_hole * holes
-        return bool(holes >= TUNING.fewest_holes and enough)
+        return are_drillholes(int(self.trials.groups.max()) + 1, len(self.trials.groups))
 
     @cached_property
     def score_model(self) -> list[gs.CovModel]:
         """The model of the normal scores, with a sill of 1."""
-        return self.context.score_model(self.model)
+        return self.context.score_model()
 
     @cached_property
     def scores(self) -> Floats:
@@ -91,12 +107,12 @@ class Training:
     @cached_property
     def scores_left_out(self) -> KrigingWeights:
         """The weights of the scores' simple kriging at the trials."""
-        return self.trials.weights_by(self.context.score_kriging(self.model))
+        return self.trials.weights_by(self.context.score_kriging())
 
     @cached_property
     def scores_at(self) -> Callable[[Chunk], KrigingWeights]:
         """The same at a chunk's targets, solved once for all the members."""
-        krige = self.context.score_kriging(self.model)
+        krige = self.context.score_kriging()
         return OncePerChunk(partial(at_random_points, krige, self.score_model))
 
 
