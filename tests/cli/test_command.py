@@ -68,7 +68,7 @@ def test_the_columns_are_those_of_format_version_1(folder):
         "higher_dimension",
     ]
     ours = ["domain", "value", "weight", "cap", "edited", "reassay", *treated]
-    ours += ["higher_dimension_distance"]
+    ours += ["higher_dimension_distance", "below_detection"]
     assert list(pd.read_csv(folder / "samples.csv")) == [*TABLE, *(f"ox_{name}" for name in ours)]
     assert list(pd.read_csv(folder / "blocks.csv")) == [
         *["x", "y", "dx", "dy", "domain", "estimate", "untreated", "capped", "variance", *treated],
