@@ -4,6 +4,7 @@ How do I make a scikit-gstat variogram robust?
 
 Call ``ox.register()`` and change the estimator's name. Here one of the 155 Meuse lead values gets
 a slipped decimal point. Matheron's variogram loses its shape, and the robust one keeps it.
+Both are drawn over the variance, which the slip inflates. To keep the sill too, take ``"dowd"``.
 """
 
 import matplotlib.pyplot as plt

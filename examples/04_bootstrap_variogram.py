@@ -4,7 +4,8 @@ How sure is a variogram from 60 samples?
 
 With few samples the experimental variogram is erratic, and here one of the synthetic values is an
 outlier too. The median over spatial bootstrap resamples is smoother and nearer the true model, and
-their spread shows how little is known.
+their spread shows how little is known. The outlier also brings a warning: the sill's interval holds
+only for Gaussian values.
 """
 
 import gstools as gs

@@ -3,7 +3,8 @@ Where should I cut?
 ===================
 
 The usual rules disagree, and each cap deletes metal. The table puts the two facts side by side,
-and the plots show where the tail leaves the rest of the synthetic lode.
+and the plots show where the tail leaves the rest of the synthetic lode. These rules see only the
+histogram. The study's cap also asks which one predicts left-out holes.
 """
 
 import matplotlib.pyplot as plt

@@ -2,8 +2,8 @@
 Which values are out of place?
 ==============================
 
-A top-cut sees only the histogram. The highest Meuse values lie together along the river, where
-they belong. The central variation error finds the high values among low ones instead.
+A top-cut sees only the histogram. Most of the highest Meuse values lie together along the river,
+where they belong. The central variation error finds the high values among low ones instead.
 """
 
 import matplotlib.pyplot as plt

@@ -31,7 +31,7 @@ class SoftCap(ox.ValueTreatment):
 class RootKriging(ox.Treatment):
     def prepare(self, context):
         roots = context.samples.with_values(np.sqrt(context.samples.values))
-        model = context.once("model of the roots", lambda: ox.fit_model(roots), across_folds=True)
+        model = context.once((RootKriging, "fit"), lambda: ox.fit_model(roots), across_folds=True)
         krige = context.kriging_of(roots.values, model)
 
         def grade(points):

@@ -1,6 +1,6 @@
 """
-From a soil survey in degrees to a GeoTIFF
-==========================================
+How do I get from a survey in degrees to a GeoTIFF?
+===================================================
 
 A made-up survey of lead near 25 E, 65 N, where a degree of longitude is less than half as long as
 one of latitude. ``Samples.from_frame`` projects it to metres, and the coordinate system goes with

@@ -2,7 +2,7 @@
 How do the classical estimators of skewed grades compare?
 =========================================================
 
-The papers measure themselves against these. Each keeps an outlier from spreading by kriging
+The papers measure themselves against these. Each tries to keep an outlier from spreading by kriging
 something other than the grade. The field is synthetic and lognormal, which suits lognormal kriging,
 and three of its samples are made far too high.
 """

@@ -1,5 +1,5 @@
 """
-Three hot spots in a log-normal GSTools kriging
+What if I krige logarithms, and have hot spots?
 ===============================================
 
 Cadmium in the soil of the Meuse flood plain, kriged in logarithms as most such surveys are. We

@@ -9,7 +9,7 @@ import sys as _sys
 
 import lazy_loader as _lazy_loader
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # The stub beside this file is the one list of the public names. lazy_loader also keeps the
 # subpackage `study` from hiding the function of that name, by giving this module another class.
