@@ -146,6 +146,10 @@ def test_a_listed_sample_leads_to_its_section_where_it_is_named_as_text(folder, 
     assert page.title() == "Extreme values of Au_gpt"
     assert not page.locator('img, main b:text-is("it\'s")').count()
 
+    viewer.get_by_label("Model").select_option("Chance over 1.5 g/t")
+    expect(viewer.locator(".colorbar")).to_contain_text("Chance over 1.5 g/t")
+    viewer.get_by_label("Model").select_option("Estimate")
+
     blocks, levels = pd.read_csv(folder / "blocks.csv"), []
     viewer.get_by_label("View").select_option("Level plans")
     viewer.locator(".scatterlayer .trace").last.locator(".point").last.hover(force=True)
@@ -162,6 +166,7 @@ def test_a_listed_sample_leads_to_its_section_where_it_is_named_as_text(folder, 
 def test_links_open_their_folds_every_time_and_charts_can_be_saved(folder, opened):
     page = opened(folder / "report.html")
     assert page.locator(".resources").bounding_box()["y"] < 768
+    assert page.locator(".scroll").first.evaluate("box => box.scrollWidth <= box.clientWidth")
     dead = "links => links.filter(a => !document.getElementById(a.hash.slice(1))).map(a => a.hash)"
     assert page.locator('a[href^="#"]').evaluate_all(dead) == []
     for _ in range(2):
@@ -169,6 +174,8 @@ def test_links_open_their_folds_every_time_and_charts_can_be_saved(folder, opene
         expect(page.locator("#domain-1-checks")).to_be_in_viewport()
         page.locator("#domain-1 > summary").click()
         expect(page.locator("#domain-1-checks")).to_be_hidden()
+    page.get_by_role("link", name="More words").click()
+    expect(page.locator("#words dt", has_text="Deviance")).to_be_visible()
     page.locator("#capping > summary").click()
     with page.expect_download() as saved:
         page.locator("#capping").get_by_role("button", name="SVG").first.click()
@@ -201,7 +208,8 @@ def test_it_prints_legibly_from_any_window(folder, opened, paper, window):
     drag_to(page, 4)
     sheets, smallest = printed(page, paper)
     assert 8 <= smallest < 9
-    assert f"{len(sheets)} of {len(sheets)}" in sheets[-1] and "Versions" in sheets[-1]
+    assert f"{len(sheets)} of {len(sheets)}" in sheets[-1] and "Variogram" in sheets[-1]
+    assert "At or above 1.5 g/t" in " ".join(sheets[:2])
     starts = [i for i, text in enumerate(sheets) if re.search("Domain (<b>|thin)", text)]
     own = sheets[starts[-2] : starts[-1]]
     assert len(own) > 2 and all(ZONE in text for text in own)
@@ -231,11 +239,12 @@ def test_topcut_s_page_has_the_cap_to_drag(folder, opened, tmp_path):
 
 def test_the_resources_are_sums_over_the_blocks(folder):
     blocks, resources = (pd.read_csv(folder / f"{name}.csv") for name in ("blocks", "resources"))
-    assert list(resources) == ["domain", "model", "cutoff", "tonnes", "grade", "metal"]
+    assert list(resources)[:6] == ["domain", "model", "cutoff", "tonnes", "grade", "metal"]
+    assert_allclose(resources["contained"], resources["metal"] / 31.1035, rtol=1e-5)
     models = {"untreated", "capped", "recipe", "estimate", "nearest", "recoverable"}
     assert set(resources["model"]) == models
     assert set(resources["cutoff"]) == {0, 1.5}
-    for row in resources.itertuples():
+    for row in resources.query("model != 'recoverable'").itertuples():
         ore = blocks[(blocks["domain"] == row.domain) & (blocks[row.model] >= row.cutoff)]
         metal = ore["tonnes"] @ ore[row.model]
-        assert_allclose(row[-3:], [ore["tonnes"].sum(), metal / ore["tonnes"].sum(), metal])
+        assert_allclose(row[4:7], [ore["tonnes"].sum(), metal / ore["tonnes"].sum(), metal])

@@ -3,17 +3,20 @@
 import base64
 import gzip
 import html
+import json
 import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from commands import drillholes, points, runner
+from commands import block_model, drillholes, points, runner
 from support import public
 
 import outlier_ext as ox
 from outlier_ext.report import domains
+from outlier_ext.report.glossary import TERMS
+from outlier_ext.report.text_tables import Cell, Column, Table, narrowed
 
 pytestmark = pytest.mark.filterwarnings("ignore::outlier_ext.DataWarning")
 
@@ -32,10 +35,21 @@ def source(path="o/report.html"):
     return re.sub(r'<script type="application/gzip".*?</script>', "", Path(path).read_text("utf-8"))
 
 
+def figures_of(path):
+    """The charts' data, as JSON."""
+    packed = re.search('id="figures">(.*?)<', Path(path).read_text("utf-8"))[1]
+    return gzip.decompress(base64.b64decode(packed)).decode()
+
+
+def chart(path, title):
+    """The traces of the first chart with this title."""
+    number = re.search(rf'data-chart="(\d+)"><div [^>]*aria-label="{title}"', source(path))[1]
+    return json.loads(figures_of(path))[int(number)]["data"]
+
+
 def all_words(path):
     """A page's text, and that of its charts."""
-    figures = re.search('id="figures">(.*?)<', Path(path).read_text("utf-8"))[1]
-    charts = re.findall(r'"([^"]*)"(.)', gzip.decompress(base64.b64decode(figures)).decode())
+    charts = re.findall(r'"([^"]*)"(.)', figures_of(path))
     # Long strings without a space are pixels, and those before a colon are keys.
     labels = [text for text, after in charts if after != ":" and (" " in text or len(text) < 30)]
     return " ".join([plain(source(path).split("<script>")[0]), *labels])
@@ -66,13 +80,16 @@ def test_a_survey_is_told_of_its_sites_and_areas(run):
     assert page.index('id="sections"') < page.index("<table")
     assert table_after("Sites in doubt", page)[1][0][0] == str(kola["ID"][kola["Au"].idxmax()])
 
+    highest = kola["Au"].idxmax()
+    assert f"site {kola['ID'][highest]}, line {highest + 2} (147 ppb counts as" in plain(page)
+
     headings, (row,) = table_after("Over each threshold", page)
     shown, areas = dict(zip(headings, map(figure, row), strict=True)), blocks["dx"] * blocks["dy"]
     expected = pd.read_csv("o/resources.csv").query("model == 'recoverable' and cutoff == 2")
     assert shown["Threshold (ppb)"] == 2 and shown["Sites over it"] == np.sum(kola["Au"] >= 2)
-    assert shown["Area (km²)"] == pytest.approx(expected["tonnes"].item() / 1e6, rel=1e-3)
+    assert shown["Expected area (km²)"] == pytest.approx(expected["tonnes"].item() / 1e6, rel=1e-3)
     mapped = np.average(blocks["estimate"] >= 2, weights=areas)
-    assert shown["Share on the map"] == pytest.approx(100 * mapped, abs=0.06)
+    assert shown["As mapped"] == pytest.approx(100 * mapped, abs=0.06)
     assert (
         MINING.findall(
             run("topcut k --value Au --value Cu --out t") + all_words("t/Au/report.html")
@@ -129,6 +146,96 @@ def test_the_first_screen_agrees_with_the_files(run):
     listed = dict(zip(headings, rows[0], strict=True))
     assert [listed[name] for name in ("Hole", "From (m)", "To (m)")] == ["H00", "6", "8"]
     assert len(printed.splitlines()) <= 40
+
+
+@pytest.fixture(scope="module")
+def deposit(tmp_path_factory):
+    """A study, its page and the page's first screen. It has an error, and blocks far from holes."""
+    collars, assays = drillholes()
+    table = assays.merge(collars, on="BHID")
+    table.loc[40, "Au"] = 2_000
+    coords = np.c_[table["X"], table["Y"], -table["From"] - 1]
+    samples = ox.Samples(coords, table["Au"], holes=table["BHID"])
+    grid = ox.Grid.from_axes(np.arange(0, 160, 10), np.arange(0, 51, 10), np.arange(-28, 0, 8))
+    result = ox.study(samples, grid, cutoffs=1.2, treatments=[])
+    path = tmp_path_factory.mktemp("deposit") / "report.html"
+    ox.write_report(result, path, value="Au", units="g/t")
+    return result, path, plain(source(path).split("<h1>")[1].split("<details")[0])
+
+
+def test_the_first_screen_names_what_is_held_back_and_what_is_extrapolated(deposit):
+    result, _, first = deposit
+    found = result.domains["all"]
+    grades, weights = found.samples.values, found.samples.weights
+    used, share = re.search(r"row 40 \(2,000 g/t counts as (\S+): (\S+) of the", first).groups()
+    assert figure(used) < 10
+    expected = 100 * weights[40] * (2_000 - figure(used)) / (weights @ grades)
+    assert figure(share) == pytest.approx(expected, abs=0.06)
+
+    reach = figure(re.search(r"of the volume beyond (\d+\.?\d*)", first)[1])
+    gaps = np.linalg.norm(result.grid.centers[:, None] - found.samples.coords, axis=2).min(axis=1)
+    assert 15 < reach < 40  # The holes are 25 apart.
+    assert f"spacing: {np.mean(gaps > reach):.1%} of the volume" in first
+
+
+def test_the_first_screen_names_the_worst_check_and_sizes_each_failure(deposit):
+    result, path, first = deposit
+    checks = result.domains["all"].checks
+    tonnage = checks.loc["Ore tonnage"]
+    assert tonnage["result"] == "failed"
+    verdict = table_after("<h1>", source(path))[1][0][-1]
+    assert verdict.startswith("failed: ") and verdict.endswith("tonnage")
+    assert f"The ore tonnage fails its check: {tonnage['value']:+.1%}" in first
+    assert "tonnage is the share above a cutoff" in first and "quote the recoverable" in first
+
+
+def test_the_swaths_show_the_nearest_neighbour_that_the_checks_use(deposit):
+    result, path, _ = deposit
+    found = result.domains["all"]
+    # The slices hold as many blocks each, so the curves' means are the models'.
+    curves = {trace["name"]: trace["y"] for trace in chart(path, "Swath along z")}
+    bias = np.mean(curves["Estimate"]) / np.mean(curves["Nearest"]) - 1
+    assert bias == pytest.approx(found.checks.loc["Global bias", "value"], abs=1e-4)
+    assert max(curves["Data"]) < 10
+
+
+def test_the_page_shows_how_often_the_intervals_held(deposit):
+    result, path, first = deposit
+    coverage = result.domains["all"].local.coverage["held"]
+    assert f"The 90% intervals held {coverage[0.9]:.0%} of the samples" in plain(source(path))
+    assert chart(path, "Accuracy of the intervals")[1]["y"] == pytest.approx(list(coverage), 1e-4)
+    assert "and recoverable for the tonnes and grade above a cutoff" in first
+
+
+def test_the_page_explains_the_terms_that_it_uses_and_the_manual_has_them_all(deposit):
+    page = source(deposit[1])
+    explained = set(re.findall("<dt>(.*?)</dt>", page[page.index('id="words"') :]))
+    assert {"Stack", "Deviance", "Recoverable", "Swath"} <= explained and "RSPP" not in explained
+    manual = (Path(__file__).parents[2] / "docs" / "glossary.md").read_text("utf-8")
+    headwords = " ".join(re.findall(r"^(.+)\n: ", manual, re.M))
+    assert [term for term in TERMS if term not in headwords] == []
+
+
+def test_blocks_that_outweigh_the_samples_are_warned_of_once_with_units(run):
+    table = points()
+    table["Au"] += table["X"] / 10
+    blocks = block_model().query("XC > 150")
+    flags = "--units g/t m --cap 20 --estimate capped --treatments none --wording deposit"
+    printed = run(f"study a --value Au --block-model b {flags} --out o", a=table, b=blocks)
+    printed, samples = " ".join(printed.split()), pd.read_csv("o/samples.csv")
+    sizes = re.search(r"declustered mean: (\S+) against (\S+) g/t", printed).groups()
+    means = [
+        pd.read_csv("o/blocks.csv")["untreated"].mean(),
+        np.average(samples["Au"], weights=samples["ox_weight"]),
+    ]
+    assert list(map(figure, sizes)) == pytest.approx(means, abs=0.006)
+    assert printed.count("declustered mean") == 1
+
+
+def test_a_wide_table_loses_its_spare_columns_from_the_right_until_it_fits():
+    columns = [Column(name * 10, [Cell("1")], spare=name in "bc") for name in "abcd"]
+    for width, kept in ((46, "abcd"), (45, "abd"), (33, "ad"), (5, "ad")):
+        assert "".join(c.heading[0] for c in narrowed(Table(columns), width).columns) == kept
 
 
 def test_topcut_suggests_a_cap_and_does_not_claim_to_have_chosen(run):

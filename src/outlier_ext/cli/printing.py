@@ -11,7 +11,7 @@ import pandas as pd
 
 from outlier_ext.core.vocabulary import counted
 from outlier_ext.report.subject import Subject
-from outlier_ext.report.text_tables import Table, as_text, table_of
+from outlier_ext.report.text_tables import Table, as_text, narrowed, table_of
 
 if TYPE_CHECKING:
     from outlier_ext.report.study_page import StudyPage
@@ -56,16 +56,19 @@ def print_study(page: StudyPage, *, verbose: bool) -> None:
     first = page.first
     if verbose:
         _print_details(page)
-    say(f"\n{page.subject.name}: {first.studied}")
-    if first.unknown_units:
-        say(first.unknown_units)
-    say(as_text(first.overview))
-    _print_table(f"By {page.subject.report_by}", page.by_class)
+    say("")
+    say(f"{first.studied} {first.unknown_units}", f"{page.subject.name}: ")
     _print_table("Over each threshold", first.thresholds)
+    if first.thresholds is not None:
+        say(first.which_model, "  ")
     if first.sites is not None:
         shown, count = len(first.sites.table.rows), first.sites.count
         some = f": the highest {shown} of {count:,}" if count > shown else ""
         _print_table(f"Sites in doubt{some}", first.sites.table)
+    say(f"\n{as_text(narrowed(first.overview, _WIDTH))}")
+    if first.key:
+        say(" ".join(f"{word}: {meaning}" for word, meaning in first.key.items()), "  ")
+    _print_table(f"By {page.subject.report_by}", page.by_class)
     if first.alerts:
         say("\nWarnings")
     for alert in first.alerts:

@@ -51,6 +51,7 @@ _SURVEY_GLOSSARY = {
     "re-assayed": "analysed again",
     "assay": "analysis",
     "assays": "analyses",
+    "assayed again": "analysed again",
     "assayed": "measured",
     "poorest": "lowest",
     "poorer": "lower",

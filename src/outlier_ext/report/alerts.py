@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from outlier_ext.blocks.extrapolation import extrapolation
+from outlier_ext.grids.targets import tonnes_of
 from outlier_ext.report.amounts import Amounts
-from outlier_ext.report.overview import Story
+from outlier_ext.report.overview import CAPPED, NO_CAP, Story
 from outlier_ext.report.sample_lists import held_back_by_sample
 from outlier_ext.report.subject import Subject
 from outlier_ext.report.text_tables import Cell, change, number, percent
@@ -19,6 +19,7 @@ from outlier_ext.study.findings import DomainStudy
 from outlier_ext.study.result import StudyResult
 from outlier_ext.study.run import SOME_NEGATIVE
 from outlier_ext.treatments.stack.screening import BOUNDED, HELD_BACK
+from outlier_ext.validation.block_checks import FAILED, PASSED
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,8 @@ class _Check:
 # More samples than this are in the domains' lists. Up to this share, any grid has a rim of blocks.
 _MOST_NAMED, _MUCH_EXTRAPOLATED = 3, 0.05
 
+MEANS_APART = "the declustered mean of the samples"
+
 _CHECKS = (
     _Check(
         "Global bias",
@@ -60,30 +63,29 @@ _CHECKS = (
     _Check(
         "Swaths",
         "Local grades fail their check",
-        "There the model strays from the nearest samples, so it misplaces high and low ground.",
+        "That share of the tonnes lies in slices where the model strays from the nearest samples.",
         "Try fewer samples in the search (--max-samples), or split the domain.",
     ),
     _Check(
         "Ore tonnage",
         "The ore tonnage fails its check",
-        "That is how far the share of blocks above a cutoff is from that of true blocks, which "
-        "vary more than any estimate.",
-        "Above a cutoff, quote the {figures} figures.",
+        "That share of all the tonnes is put on the wrong side of a cutoff (+ is above), as an "
+        "estimate is smoother than true blocks.",
+        "Above a cutoff, quote the recoverable figures.",
     ),
 )
 
 
-def alerts_of(
-    result: StudyResult, stories: list[Story], amounts: Amounts, estimate: str
-) -> list[Alert]:
+def alerts_of(result: StudyResult, stories: list[Story], amounts: Amounts) -> list[Alert]:
     """All that a reader should know before using the estimate, gravest first."""
     subject = amounts.subject
     alerts = [
         *_without_estimate(result, stories, subject),
         *_density(result, amounts),
         *_held_back(result, stories, subject),
-        *_failed_checks(stories, subject, estimate),
-        *_extrapolated(result, stories, amounts),
+        *_failed_checks(stories, subject),
+        *_means_apart(result, stories, subject),
+        *_extrapolated(stories, amounts),
     ]
     say = subject.say
     alerts = [Alert(say(a.title), a.cases, say(a.meaning), say(a.next_step)) for a in alerts]
@@ -105,7 +107,7 @@ def unknown_units(subject: Subject, amounts: Amounts | None = None) -> str:
 
 
 def _case(story: Story, size: str, subject: Subject, part: str = "") -> Cell:
-    text = f"{story.label} {size}" if subject.domains else size
+    text = f"{story.label}, {size}" if subject.domains else size
     return Cell(text, f"#{story.anchor}-{part}" if part else f"#{story.anchor}")
 
 
@@ -158,82 +160,108 @@ def _held_back(result: StudyResult, stories: list[Story], subject: Subject) -> I
         yield Alert(
             "Held back as errors",
             _named(held[~in_part], result, subject),
-            "The estimate lowers these, and leaves out that metal.",
-            "Check them against the laboratory's records.",
+            "The estimate leaves out that metal.",
+            "Check the laboratory's records, since a real value can be taken for an error.",
         )
     if in_part.any():
         yield Alert(
             "Held back in part",
             _named(held[in_part], result, subject),
-            "Each would otherwise set the grade of too much ground.",
-            "Re-assay them: if they are real, the estimate is low nearby.",
+            "In full, each would set the grade of too much ground.",
+            "Have them assayed again: if they are real, the estimate may be low nearby.",
         )
 
 
 def _named(held: pd.DataFrame, result: StudyResult, subject: Subject) -> list[Cell]:
     first, rest = held.iloc[:_MOST_NAMED], held.iloc[_MOST_NAMED:]
-    positions, cases = first["position"].to_numpy(), []
-    names, values = subject.sample_names(positions), result.samples.values[positions]
-    for name, value, metal, story in zip(
-        names, values, first["metal"], first["story"], strict=True
-    ):
-        whole = f"{story.label}'s" if subject.domains else "the"
-        share = f"{percent(metal)} of {whole} {subject.words.metal} left out"
-        if "id" in subject.origins and "from" not in subject.origins:
-            name = f"{subject.sample} {name}"
-        text = f"{name} ({subject.units.grade_text(number(value))}, {share})"
+    names, cases = subject.full_names(first["position"].to_numpy()), []
+    for name, row in zip(names, first.to_dict("records"), strict=True):
+        story, value = row["story"], result.samples.values[row["position"]]
+        grades = f"{subject.units.grade_text(number(value))} counts as {number(row['used'])}"
+        if subject.words.survey:
+            whole = f"{story.label}'s mean" if subject.domains else "the sites' mean"
+        else:
+            whole = f"{story.label}'s metal" if subject.domains else "the metal"
+        text = f"{name} ({grades}: {percent(row['metal'])} of {whole})"
         cases.append(Cell(text, f"#{story.anchor}-samples"))
     if len(rest):
         cases.append(Cell(f"and {len(rest):,} more", f"#{rest['story'].iloc[0].anchor}-samples"))
     return cases
 
 
-def _extrapolated(result: StudyResult, stories: list[Story], amounts: Amounts) -> Iterator[Alert]:
-    subject, cases = amounts.subject, []
+def _means_apart(result: StudyResult, stories: list[Story], subject: Subject) -> Iterator[Alert]:
+    """The study's note of this, with units, and with what the check of the mean says of it."""
+    cases, all_passed = [], True
     for story, found in zip(stories, result.domains.values(), strict=True):
-        if found.estimate is not None and found.distance is not None:
-            share, reach = extrapolation(found.samples, found.grid, found.distance)
-            if share > _MUCH_EXTRAPOLATED:
-                size = f"{share:.0%} beyond {subject.units.length_text(number(reach))}"
-                cases.append(_case(story, size, subject, "settings"))
+        if found.estimate is None or not any(MEANS_APART in note for note in found.notes):
+            continue
+        verdict = None if story.checks is None else story.checks["result"]["Global bias"]
+        if verdict == FAILED:
+            continue  # That has its own warning.
+        known = ~np.isnan(found.estimate.values)
+        blocks = np.average(found.estimate.untreated[known], weights=tonnes_of(found.grid)[known])
+        size = f"{number(blocks)} against {subject.units.grade_text(number(found.samples.mean))}"
+        cases.append(_case(story, size, subject, "checks" if verdict else ""))
+        all_passed &= verdict == PASSED
+    if not cases:
+        return
+    meaning = "One of the two weighs the ground wrongly."
+    if all_passed:
+        meaning = (
+            "The estimate passes its own check of the mean, which is against the nearest samples."
+        )
+    yield Alert(
+        f"With no cap, the blocks' mean is far from the {subject.sample}s' declustered mean",
+        cases,
+        meaning,
+        "Check the declustering (--cell-size), and that the blocks cover only the sampled ground.",
+    )
+
+
+def _extrapolated(stories: list[Story], amounts: Amounts) -> Iterator[Alert]:
+    subject, cases = amounts.subject, []
+    for story in stories:
+        if story.extrapolated > _MUCH_EXTRAPOLATED:
+            reach = subject.units.length_text(number(story.reach))
+            size = f"{story.extrapolated:.0%} of the {amounts.bulk_name.lower()} beyond {reach}"
+            cases.append(_case(story, size, subject, "settings"))
     if cases:
         yield Alert(
-            f"Part of the {amounts.bulk_name.lower()} is far from any sample",
+            "Some blocks are far from any sample",
             cases,
             "That is farther than holes are apart, so cross-validation says nothing of it.",
             "Leave it out with --radius, or by the column distance in blocks.csv.",
         )
 
 
-def _failed_checks(stories: list[Story], subject: Subject, estimate: str) -> Iterator[Alert]:
+def _failed_checks(stories: list[Story], subject: Subject) -> Iterator[Alert]:
     for check in _CHECKS:
         cases = []
         for story in stories:
-            own = _failure(story.checks, check, subject)
-            capped = None if estimate == "capped" else _failure(story.capped_checks, check, subject)
-            sizes = [own] if own else []
-            if capped and story.model != "capped":
-                sizes.append(f"{capped} in capped kriging")
-            if sizes:
-                cases.append(_case(story, ", and ".join(sizes), subject, "checks"))
+            own, capped = (_failure(each, check) for each in (story.checks, story.capped_checks))
+            if capped and not _is_capped_kriging(story):
+                own = f"{own} (capped kriging {capped})" if own else f"capped kriging {capped}"
+            if own:
+                cases.append(_case(story, own, subject, "checks"))
         if cases:
-            figures = "expected" if subject.words.survey else "recoverable"
-            yield Alert(check.title, cases, check.meaning, check.next_step.format(figures=figures))
+            yield Alert(check.title, cases, check.meaning, check.next_step)
 
 
-def _failure(checks: pd.DataFrame | None, check: _Check, subject: Subject) -> str | None:
+def _is_capped_kriging(story: Story) -> bool:
+    return story.model == CAPPED or (story.model == NO_CAP and story.cap is None)
+
+
+def _failure(checks: pd.DataFrame | None, check: _Check) -> str | None:
     """The size of a model's worst failure of one kind, if it has any."""
     if checks is None:
         return None
-    failed = checks["value"][
-        checks.index.str.startswith(check.name) & (checks["result"] == "failed")
-    ]
+    failed = checks["value"][checks.index.str.startswith(check.name) & (checks["result"] == FAILED)]
     if failed.empty:
         return None
     worst = failed.abs().idxmax()
     if check.name == "Swaths":
-        return subject.say(f"{failed[worst]:.0%} of the tonnes{str(worst).removeprefix('Swaths')}")
-    return check_value(check.name, failed[worst])
+        return percent(failed[worst], 0) + str(worst).removeprefix("Swaths")
+    return change(failed[worst])
 
 
 def check_value(name: str, value: float) -> str:
@@ -252,8 +280,11 @@ def _notes(result: StudyResult, stories: list[Story], subject: Subject) -> Itera
     """The study's own notes, which begin with their size. Those with one ending go together."""
     by_ending: dict[str, dict[str, list[Story]]] = {}
     for story, found in zip(stories, result.domains.values(), strict=True):
+        negative = found.estimate is not None and np.any(found.estimate.values < 0)
         for note in notes_of(found):
-            if SOME_NEGATIVE in note and not np.any(found.estimate and found.estimate.values < 0):
+            if MEANS_APART in note:
+                continue  # It has its own warning.
+            if SOME_NEGATIVE in note and not negative:
                 continue  # Those of a model that is only compared are told in the domain's part.
             size, _, ending = subject.say(note).partition(". ")
             by_ending.setdefault(ending, {}).setdefault(size.rstrip("."), []).append(story)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from outlier_ext.core.checks import Floats
+from outlier_ext.core.checks import Bools, Floats
 from outlier_ext.core.units import Scale, tonnes, unitless
 from outlier_ext.grids.targets import Blocks, tonnes_of
 from outlier_ext.report.subject import Subject
@@ -157,17 +157,17 @@ def threshold_table(
     chance = np.where(np.isnan(chance), mapped, chance)
     sites = (f"{np.sum(result.samples.values >= threshold):,}" for threshold in thresholds)
 
-    def shares(heading: str, counted: Floats) -> Column:
+    def shares(heading: str, counted: Floats | Bools) -> Column:
         return column(heading, map(percent, counted @ areas / areas.sum()))
 
-    area = amount_column(amounts.bulk_name, chance @ areas, amounts.bulk(areas.sum()))
-    odds = [shares(f"over {level:.0%}", chance > level) for level in (_POSSIBLE, _LIKELY)]
+    odds = [shares(f"Chance over {level:.0%}", chance > level) for level in (_POSSIBLE, _LIKELY)]
+    parts = [shares("Expected", chance), *odds, shares("As mapped", mapped)]
+    expected = f"Expected {amounts.bulk_name.lower()}"
     return Table(
         [
             column(amounts.subject.units.of_grade("Threshold"), map(short, thresholds)),
             column("Sites over it", sites),
-            *grouped("Expected over it", [area, shares("Share", chance)]),
-            *grouped("Share with a chance", odds),
-            shares("Share on the map", mapped),
+            amount_column(expected, chance @ areas, amounts.bulk(areas.sum())),
+            *grouped(f"Share of the {amounts.bulk_name.lower()} over it", parts),
         ]
     )

@@ -16,6 +16,7 @@ from typing import Protocol
 import jinja2
 
 from outlier_ext.report.charts import Spec
+from outlier_ext.report.glossary import terms_in
 from outlier_ext.report.subject import Subject
 
 _PACKAGES = ("outlier-ext", "gstools", "numpy", "scipy", "numba", "pandas")
@@ -67,6 +68,7 @@ def _template(name: str) -> jinja2.Template:
         trim_blocks=True,
     )
     environment.filters["css_text"] = _css_text
+    environment.filters["terms_in"] = terms_in
     environment.filters["with_flags"] = _with_flags
     return environment.get_template(name)
 

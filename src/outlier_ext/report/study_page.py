@@ -36,8 +36,14 @@ from outlier_ext.report.text_tables import Table, table_of
 from outlier_ext.report.viewer import Viewer, viewer_of
 from outlier_ext.runtime.parallel import largest_first
 from outlier_ext.samples.samples import domain_rows
-from outlier_ext.study.resources import RECOVERABLE, WHICH_MODEL, shared_cutoffs
+from outlier_ext.study.resources import RECOVERABLE, WHICH_MODEL, lowest_cutoffs
 from outlier_ext.study.result import StudyResult, chances_over
+
+_WHICH_AREA = (
+    "Quote the expected area, which counts each block by the chance that its mean is over: the map "
+    "is smoother than the ground, and single sites vary more."
+)
+_OWN_THRESHOLDS = " These thresholds are percentiles: give your own with --cutoffs."
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +61,7 @@ class FirstScreen:
     alerts: list[Alert]
     unknown_units: str
     resources: dict[float, Table]
+    default_cutoffs: bool
     which_model: str
     thresholds: Table | None
     sites: SampleList | None
@@ -152,17 +159,22 @@ def _first_screen(
 ) -> FirstScreen:
     subject, estimate = amounts.subject, next(iter(result.options.values())).estimate
     stories, survey = stories_of(result, subject), subject.words.survey
-    cutoffs = shared_cutoffs(result.domains)
+    cutoffs = np.union1d(list(chances), lowest_cutoffs(result.domains))
+    default_cutoffs = any(own.cutoffs is None for own in result.options.values())
+    which_model = WHICH_MODEL if RECOVERABLE in set(resources["model"]) else ""
+    if survey:
+        which_model = _WHICH_AREA + (_OWN_THRESHOLDS if default_cutoffs else "")
     return FirstScreen(
-        studied=what_was_studied(result, amounts),
+        studied=what_was_studied(result, stories, amounts),
         estimate=estimate,
         stories=stories,
         overview=overview_table(stories, subject, estimate),
         key=key_to(stories, subject, estimate),
-        alerts=alerts_of(result, stories, amounts, estimate),
+        alerts=alerts_of(result, stories, amounts),
         unknown_units=unknown_units(subject, amounts),
         resources={} if survey else resource_tables(resources, cutoffs, estimate, amounts),
-        which_model=WHICH_MODEL if RECOVERABLE in set(resources["model"]) else "",
+        default_cutoffs=default_cutoffs,
+        which_model=which_model,
         thresholds=threshold_table(result, chances, amounts) if survey else None,
         sites=sites_in_doubt(result, subject) if survey else None,
     )

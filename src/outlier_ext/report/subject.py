@@ -105,6 +105,21 @@ class Subject:
             return [f"{hole}, {n}" for hole, n in zip(some["hole"], numbered, strict=True)]
         return numbered
 
+    def full_names(self, rows: Ints) -> list[str]:
+        """Those names, each with the line or row of the input if it has one."""
+        counter, names = self.origins.columns[0], []
+        for name, label in zip(
+            self.sample_names(rows), self.origins[counter].iloc[rows], strict=True
+        ):
+            number = f"{counter} {label}"
+            if counter == "composite" or name.endswith(number):
+                names.append(name)
+            elif "hole" in self.origins and "from" in self.origins:
+                names.append(f"{name}, {number}")
+            else:
+                names.append(f"{self.sample} {name}, {number}")
+        return names
+
 
 def subject_of_samples(samples: Samples, units: Units, words: Vocabulary) -> Subject:
     """From Python, where the samples' row labels are all that is known of their origin."""

@@ -60,12 +60,23 @@ class Cell:
 
 @dataclass(frozen=True)
 class Column:
-    """`words` are set flush left. Neighbours with the same `group` share it as a top heading."""
+    """`words` are set flush left. Neighbours with the same `group` share it as a top heading.
+
+    A `spare` column is left out where the terminal has no room for it.
+    """
 
     heading: str
     cells: list[Cell]
     words: bool = False
     group: str = ""
+    spare: bool = False
+
+    @property
+    def style(self) -> str:
+        """Its class on the page. A spare column is not printed, unless its group needs it."""
+        if self.spare and not self.group:
+            return "spare"
+        return "text" if self.words else ""
 
 
 @dataclass(frozen=True)
@@ -81,9 +92,9 @@ class Table:
         return list(zip(*(each.cells for each in self.columns), strict=True))
 
     @property
-    def groups(self) -> list[tuple[str, int]]:
-        """Each top heading with the number of its columns; empty if no column has one."""
-        runs = [(name, len(list(run))) for name, run in groupby(c.group for c in self.columns)]
+    def groups(self) -> list[tuple[str, list[Column]]]:
+        """Each top heading with its columns; empty if no column has one."""
+        runs = [(name, list(run)) for name, run in groupby(self.columns, lambda c: c.group)]
         return runs if any(name for name, _ in runs) else []
 
 
@@ -167,12 +178,22 @@ def _figure(name: str, value: float) -> str:
     return f"{value:,.0f}" if name in _COUNTS else number(value)
 
 
+def narrowed(table: Table, width: int) -> Table:
+    """Without as many of its spare columns, from the right, as keep it from fitting."""
+    columns = list(table.columns)
+    for position in reversed(range(len(columns))):
+        if columns[position].spare and max(map(len, as_text(Table(columns)).split("\n"))) > width:
+            del columns[position]
+    return replace(table, columns=columns)
+
+
 def as_text(table: Table) -> str:
     """A table for the terminal."""
     texts = [_texts(each) for each in table.columns]
     widths = [max(map(len, each)) for each in texts]
     titles, first = [], 0
-    for title, count in table.groups:
+    for title, members in table.groups:
+        count = len(members)
         room = sum(widths[first : first + count]) + 2 * (count - 1)
         widths[first] += max(len(title) - room, 0)
         titles.append(f"{title} {'-' * room}"[: max(room, len(title))] if title else " " * room)
@@ -185,9 +206,9 @@ def as_text(table: Table) -> str:
 
 
 def _texts(column: Column) -> list[str]:
-    """A column's heading on two lines, no wider than it must be, and then its cells."""
+    """A column's heading on up to three lines, no wider than it must be, and then its cells."""
     cells = [cell.text for cell in column.cells]
     width = max([1, *map(len, cells), *map(len, column.heading.split())])
-    while len(heading := textwrap.wrap(column.heading, width, break_on_hyphens=False)) > 2:
+    while len(heading := textwrap.wrap(column.heading, width, break_on_hyphens=False)) > 3:
         width += 1
-    return ["", "", *heading][-2:] + cells
+    return ["", "", "", *heading][-3:] + cells

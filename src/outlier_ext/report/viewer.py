@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -102,7 +103,9 @@ def _grade_scale(*models: Floats) -> _ColourScale:
 def _grade_bar(scale: _ColourScale, subject: Subject) -> Spec:
     even = (np.geomspace if scale.log else np.linspace)(scale.low, scale.high, 5)
     ticks = np.unique([float(f"{x:.2g}") for x in even])
-    return scale.bar(subject.grade_label(), ticks, [f"{x:g}" for x in ticks])
+    labels = [f"{x:g}" for x in ticks]
+    labels[-1] += "+"  # Higher values have the same colour.
+    return scale.bar(subject.grade_label(), ticks, labels)
 
 
 def _view(cutter: Cutter, layers: Mapping[str, Shades]) -> Spec:
@@ -145,7 +148,12 @@ def _samples(
         "shades": scale.shades(samples.values[rows]).tolist(),
         "grades": listed(samples.values[rows], 6),
         "marks": marks[rows].tolist(),
-        "holes": [literal(hole) for hole in holes],
-        "names": [literal(name) for name in names],
+        "holes": _literals(holes),
+        "names": _literals(names),
         "linked": {str(at): int(np.searchsorted(rows, at)) for at in sorted(linked)},
     }
+
+
+def _literals(names: NDArray[Any]) -> list[str]:
+    escaped = {name: literal(name) for name in set(names.tolist())}
+    return [escaped[name] for name in names.tolist()]

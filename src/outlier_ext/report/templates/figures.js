@@ -1,7 +1,7 @@
 const MARGIN = { l: 58, r: 16, t: 30, b: 44 }, RED = "#D55E00";
 
 // Printed charts are drawn again at these sizes, which fit A4 and Letter. 11 px is 8.25 pt.
-const PRINTED = { chart: { width: 330, height: 240 }, wide: { width: 676, height: 430 }, font: 11 };
+const PRINTED = { chart: { width: 330, height: 265 }, wide: { width: 676, height: 430 }, font: 11 };
 const SAVED = { width: 760, height: 500 };
 let printing = false;
 
@@ -32,9 +32,11 @@ function styled({ data, layout }, size) {
   const full = {
     ...size, font, hovermode: "closest", dragmode: false,
     margin: { ...MARGIN, r: layout.yaxis2 ? 54 : MARGIN.r },
-    legend: { orientation: "h", x: 0, xref: "container", y: 1, yref: "container", yanchor: "top", itemsizing: "constant", font },
+    legend: { orientation: "h", x: 0.5, xanchor: "center", y: 1.02, yanchor: "bottom", itemsizing: "constant", font },
     ...structuredClone(layout),
   };
+  // Left to itself, a narrow chart with two y axes would give each name a row.
+  if (printing && layout.yaxis2) Object.assign(full.legend, { entrywidthmode: "fraction", entrywidth: 0.5 });
   for (const name of ["xaxis", "yaxis", "yaxis2"].filter(name => full[name])) {
     const axis = full[name], ticks = axis.type === "log" ? logTicks(data.flatMap(trace => trace[name[0]])) : {};
     full[name] = { zeroline: false, showline: true, automargin: !layout.margin, ...ticks, ...axis, title: { ...axis.title, font, standoff: 6 } };
@@ -111,7 +113,6 @@ function attach(box, specs) {
       const text = caption.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
       saved.layout.title = { text, x: 0.01, y: 0.97, font: { size: 14 } };
       saved.layout.margin.t = 64;
-      saved.layout.legend.y = 0.93;
       const filename = caption.replace(/[^\p{L}\p{N}]+/gu, "-");
       Plotly.downloadImage(saved, { ...SAVED, format, filename, scale: format === "png" ? 3 : 1 });
     };
