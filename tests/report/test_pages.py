@@ -7,6 +7,7 @@ import json
 import re
 from pathlib import Path
 
+import gstools as gs
 import numpy as np
 import pandas as pd
 import pytest
@@ -207,6 +208,23 @@ def test_the_page_shows_how_often_the_intervals_held(deposit):
     assert "and recoverable for the tonnes and grade above a cutoff" in first
 
 
+def test_an_interval_is_the_same_in_the_text_and_in_the_table(deposit):
+    page = source(deposit[1])
+    sentence = r"the model changed untreated kriging's deviance by (\S+) \(90% interval (.*?)\)"
+    change, interval = re.search(sentence, plain(page)).groups()
+    rows = table_after("<h4>Treatments compared", page)[1]
+    assert {row[0]: row[-1] for row in rows}["Recommended"] == f"{change} ({interval})"
+
+
+def test_the_variogram_that_is_kriged_with_is_drawn(tmp_path):
+    table, model = points(), gs.Exponential(dim=2, var=3, nugget=1, len_scale=40)
+    samples = ox.Samples(table[["X", "Y"]], table["Au"], holes=table.index)
+    result = ox.study(samples, model=model, cap=5, estimate="capped", treatments=[])
+    ox.write_report(result, tmp_path / "report.html")
+    curve = chart(tmp_path / "report.html", "Variogram of the grades")[1]
+    assert curve["y"] == pytest.approx(4 - 3 * np.exp(-np.array(curve["x"]) / 40), rel=1e-4)
+
+
 def test_the_page_explains_the_terms_that_it_uses_and_the_manual_has_them_all(deposit):
     page = source(deposit[1])
     explained = set(re.findall("<dt>(.*?)</dt>", page[page.index('id="words"') :]))
@@ -228,7 +246,7 @@ def test_blocks_that_outweigh_the_samples_are_warned_of_once_with_units(run):
         pd.read_csv("o/blocks.csv")["untreated"].mean(),
         np.average(samples["Au"], weights=samples["ox_weight"]),
     ]
-    assert list(map(figure, sizes)) == pytest.approx(means, abs=0.006)
+    assert list(sizes) == [f"{mean:.3g}" for mean in means]
     assert printed.count("declustered mean") == 1
 
 

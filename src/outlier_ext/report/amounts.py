@@ -162,12 +162,14 @@ def threshold_table(
 
     odds = [shares(f"Chance over {level:.0%}", chance > level) for level in (_POSSIBLE, _LIKELY)]
     parts = [shares("Expected", chance), *odds, shares("As mapped", mapped)]
+    # What rounds to no share is no area either.
+    over = np.where(np.round(chance @ areas / areas.sum(), 3) > 0, chance @ areas, 0)
     expected = f"Expected {amounts.bulk_name.lower()}"
     return Table(
         [
             column(amounts.subject.units.of_grade("Threshold"), map(short, thresholds)),
             column("Sites over it", sites),
-            amount_column(expected, chance @ areas, amounts.bulk(areas.sum())),
+            amount_column(expected, over, amounts.bulk(areas.sum())),
             *grouped(f"Share of the {amounts.bulk_name.lower()} over it", parts),
         ]
     )

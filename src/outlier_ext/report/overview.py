@@ -266,7 +266,8 @@ def _on_extrapolation(result: StudyResult, stories: list[Story], amounts: Amount
     if not sum(tonnes):
         return ""
     share = np.average([story.extrapolated for story in stories], weights=tonnes)
+    spaced = "samples" if result.samples.holes is None else "holes"
     return (
-        f"Extrapolated past the holes' spacing: {percent(share)} of the "
+        f"Extrapolated past the {spaced}' spacing: {percent(share)} of the "
         f"{amounts.bulk_name.lower()}."
     )

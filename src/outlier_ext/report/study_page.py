@@ -40,8 +40,8 @@ from outlier_ext.study.resources import RECOVERABLE, WHICH_MODEL, lowest_cutoffs
 from outlier_ext.study.result import StudyResult, chances_over
 
 _WHICH_AREA = (
-    "Quote the expected area, which counts each block by the chance that its mean is over: the map "
-    "is smoother than the ground, and single sites vary more."
+    "Quote the expected figures, which count each block by the chance that its mean is over: the "
+    "map is smoother than the ground, and single sites vary more."
 )
 _OWN_THRESHOLDS = " These thresholds are percentiles: give your own with --cutoffs."
 

@@ -45,6 +45,10 @@ _GRADES = (_AS_MEASURED - _LENGTHS) | {
     "block_mean",
     "rmse",
 }
+
+# In the terminal, a heading of more characters may take a third line.
+_LONG_HEADING = 20
+
 _FIGURES = re.compile(r"([-+\d.,e% ()]|to)+")
 
 
@@ -209,6 +213,7 @@ def _texts(column: Column) -> list[str]:
     """A column's heading on up to three lines, no wider than it must be, and then its cells."""
     cells = [cell.text for cell in column.cells]
     width = max([1, *map(len, cells), *map(len, column.heading.split())])
-    while len(heading := textwrap.wrap(column.heading, width, break_on_hyphens=False)) > 3:
+    most_lines = 3 if len(column.heading) > _LONG_HEADING else 2
+    while len(heading := textwrap.wrap(column.heading, width, break_on_hyphens=False)) > most_lines:
         width += 1
     return ["", "", "", *heading][-3:] + cells
