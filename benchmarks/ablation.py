@@ -60,7 +60,7 @@ def fit_extra_trees(training):
             min_samples_leaf=TUNING.fewest_in_a_cell,
             max_features=TUNING.planes_tried,
             random_state=int(part),
-        ).fit(coords[shown] @ projections, training.scores[shown])
+        ).fit(coords[shown] @ projections, training.tied.scores[shown])
         forests.append(
             (trees, _cell_means(trees, coords[shown] @ projections, training.values[shown]))
         )

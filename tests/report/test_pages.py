@@ -202,7 +202,7 @@ def test_the_swaths_show_the_nearest_neighbour_that_the_checks_use(deposit):
 
 def test_the_page_shows_how_often_the_intervals_held(deposit):
     result, path, first = deposit
-    coverage = result.domains["all"].local.coverage["held"]
+    coverage = result.domains["all"].distribution.coverage["held"]
     assert f"The 90% intervals held {coverage[0.9]:.0%} of the samples" in plain(source(path))
     assert chart(path, "Accuracy of the intervals")[1]["y"] == pytest.approx(list(coverage), 1e-4)
     assert "and recoverable for the tonnes and grade above a cutoff" in first

@@ -134,7 +134,7 @@ def test_a_final_run_works_out_only_what_it_shows(monkeypatch):
 
 
 def test_the_capped_model_is_the_same_whatever_is_compared():
-    mild = skewed(60, outliers=()).with_values(np.random.default_rng(0).uniform(1, 2, 60) ** 2)
+    mild = skewed(60, outliers=()).with_values(np.random.default_rng(0).gamma(6, size=60))
     alone, beside = (
         ox.study(mild, GRID, model=MODEL, estimate="capped", treatments=each).domains["all"]
         for each in ([], [ox.Cap()])

@@ -44,8 +44,9 @@ def test_the_planted_outliers_are_listed_and_cut(result):
 def test_what_is_held_back_is_named_with_its_metal(result):
     found = result.domains["all"]
     held, weights = found.held_back, found.samples.weights
-    assert list(held.index) == [0, 1] and (held["used"] < held["value"] / 2).all()
-    lost = weights[:2] * (held["value"] - held["used"]) / (weights @ SAMPLES.values)
+    assert list(held.index[:2]) == [0, 1] and (held["used"] < held["value"] / 2).all()
+    assert held["metal"].iloc[2:].sum() < 0.01
+    lost = weights[held.index] * (held["value"] - held["used"]) / (weights @ SAMPLES.values)
     assert_allclose(held["metal"], lost)
     assert any(f"row 0 (300 counts as {held['used'][0]:.3g}" in note for note in found.notes)
 

@@ -46,8 +46,8 @@ class DenseStack:
         self.scores = stats.norm.ppf((stats.rankdata(self.z) - 0.5) / count)
         self.ordinary, simple = self.solved(model, True)[0], self.solved(score_model, False)
         members = [self.ordinary @ self.values, self.roots(*simple), self.multi_gaussian(*simple)]
-        self.prior = [1, 1, 1, 4] if drilled else [1, 1, 0.5, 1]
         members.insert(3 if drilled else 2, self.forest() if drilled else self.sharp())
+        members.append(self.allowed @ self.z[:, None] / self.allowed.sum(axis=1, keepdims=True))
         self.members, self.drilled = np.hstack(members), drilled
 
     def solved(self, model, ordinary, most=None):
@@ -105,8 +105,8 @@ class DenseStack:
 
     def shares(self):
         left_out = self.members[: len(self.z)].clip(0.01 * self.z.mean())
-        prior = np.repeat(self.prior, 2) / np.sum(self.prior) / 2
-        penalty = 2 / np.bincount(self.holes).clip(max=4).sum()
+        prior = np.r_[np.full(8, 0.1), 0.2]
+        penalty = 1 / len(set(self.holes))
 
         def objective(logs):
             shares = np.exp(logs) / np.exp(logs).sum()
@@ -120,7 +120,7 @@ class DenseStack:
         count, nearest = len(self.z), self.distances.min(axis=1)
         mixed = self.members @ self.shares()
         ratios = nearest.clip(np.median(nearest[:count]), nearest[:count].max())
-        trials_count = np.bincount(self.holes).clip(max=4).sum()
+        trials_count = len(set(self.holes))
 
         def falling(power):
             lowered = mixed * ratios**power

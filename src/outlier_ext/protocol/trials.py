@@ -30,6 +30,11 @@ class Trials:
     counts: Floats  # how many samples each stands for; 0 where one cannot be estimated
     weights: KrigingWeights
 
+    @property
+    def hole_count(self) -> int:
+        """How many holes there are, or a survey's sites."""
+        return int(self.groups.max()) + 1
+
     def weights_by(self, krige: Source) -> KrigingWeights:
         """The same trials by another kriging of these samples."""
         return krige.left_out(self.groups, self.rows)

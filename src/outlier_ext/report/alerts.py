@@ -15,6 +15,7 @@ from outlier_ext.report.sample_lists import held_back_by_sample
 from outlier_ext.report.subject import Subject
 from outlier_ext.report.text_tables import Cell, change, number, percent
 from outlier_ext.samples.samples import domain_rows
+from outlier_ext.study.block_layout import MEANS_APART
 from outlier_ext.study.findings import DomainStudy
 from outlier_ext.study.result import StudyResult
 from outlier_ext.study.run import SOME_NEGATIVE
@@ -49,8 +50,6 @@ class _Check:
 
 # More samples than this are in the domains' lists. Up to this share, any grid has a rim of blocks.
 _MOST_NAMED, _MUCH_EXTRAPOLATED = 3, 0.05
-
-MEANS_APART = "the declustered mean of the samples"
 
 _CHECKS = (
     _Check(

@@ -162,7 +162,7 @@ def _model_part(task: PartTask, ladder: pd.DataFrame) -> ModelPart:
     score = "deviance" if comparison.table["deviance"].notna().all() else "rmse"
     chosen = ROW_OF_ESTIMATE[task.estimate]
     check_charts = list(model_charts.check_charts(found, task.amounts, task.estimate))
-    local = found.local
+    local = found.distribution
     if local is not None and local.coverage["held"].notna().any():
         check_charts.append(model_charts.accuracy_chart(local.coverage))
     predictions = comparison.predictions[chosen].to_numpy()
@@ -219,7 +219,7 @@ def _uncertainty(found: DomainStudy, ladder: pd.DataFrame, subject: Subject) -> 
                 f"{change(high)} (a 90% interval, with no cap)."
             )
         )
-    local = found.local
+    local = found.distribution
     if local is not None and np.isfinite(held := local.coverage.loc[0.9, "held"]):
         sample = subject.sample
         sentences.append(f"The 90% intervals held {held:.0%} of the {sample}s that were left out.")

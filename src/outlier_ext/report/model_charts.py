@@ -102,11 +102,11 @@ def _grade_tonnage(found: DomainStudy, models: Mapping[str, Floats], amounts: Am
         _MODELS[key]: grade_tonnage(each[drawn], cutoffs, tonnes[drawn])
         for key, each in models.items()
     }
-    if found.local is not None:
+    if found.distribution is not None:
         name = "Expected" if subject.words.survey else "Recoverable"
         counted = np.zeros(len(tonnes))
         counted[drawn] = tonnes[drawn]
-        curves[name, "black"] = found.local.grade_tonnage(cutoffs, counted)
+        curves[name, "black"] = found.distribution.grade_tonnage(cutoffs, counted)
     data = [line(cutoffs, curve["tonnage"], *style) for style, curve in curves.items()]
     for (_, colour), curve in curves.items():
         # The grade of the last few blocks only jumps about.

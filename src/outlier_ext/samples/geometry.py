@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from outlier_ext.core.checks import Floats
 
@@ -13,6 +13,13 @@ if TYPE_CHECKING:
 
 # A study searches one set of samples in a few ways. A loop over many models must not keep them all.
 _TREES_KEPT = 4
+
+
+class Spacings(NamedTuple):
+    """The spacing where most of the samples are, and that of most of the ground."""
+
+    usual: float
+    coarse: float
 
 
 class Geometry:
@@ -26,7 +33,7 @@ class Geometry:
         coords.flags.writeable = False
         self.coords = coords
         self.sites: Sites | None = None
-        self.spacing: float | None = None
+        self.spacings: Spacings | None = None
         self.finders: deque[Finder] = deque(maxlen=_TREES_KEPT)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -82,10 +82,11 @@ _USUAL = {
     ),
     "azimuth": (
         "(collar)?(az|azi|azm|azim|azimuth|azimut|azimute|brg|bearing)(deg)?",
-        "azimuth(utm|grid)|(utm|grid)azimuth|dipdir|dipdirection|direction|rumbo|trend",
+        "(az|azi|azim|azimuth)(utm|grid)|(utm|grid|hole)(az|azi|azim|azimuth)"
+        "|dipdir|dipdirection|direction|rumbo|trend",
     ),
     "dip": (
-        "(collar)?dip(deg)?",
+        "(collar|hole)?dip(deg|angle)?",
         "inc|incl|inclination|inclinacion|inclinacao|inclinaison|plunge|plongee|pendage"
         "|buzamiento|manteo|mergulho",
     ),
@@ -97,7 +98,8 @@ _COORDINATES = re.compile(
     "|".join(part for role in ("x", "y", "z", "longitude", "latitude") for part in _USUAL[role])
 )
 _UNITS = re.compile(
-    r"[(\[](?![xyz][)\]]).*|\sin\s.*|[_\s]([ckm]?m|masl|in|ft|feet|met(re|er)s)\s*$"
+    r"[(\[](?![xyz][)\]]).*|\sin\s.*|[_\s.-]+([ckm]?m|masl|in|ft|feet|met(re|er)s)[\s.]*$"
+    r"|(?:(?<=from)|(?<=^to)|(?<=depth))(ft|feet)$"
     r"|(?-i:(?<=[a-z])(M|Ft|Feet))$",
     re.IGNORECASE,
 )

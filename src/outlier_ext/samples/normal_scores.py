@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
@@ -110,6 +112,33 @@ class NormalScores:
 def transform_table(transform: NormalScores) -> tuple[Floats, Floats]:
     """The rising scores and values between which a transform interpolates."""
     return transform._scores, transform._values
+
+
+@dataclass(frozen=True, eq=False)
+class TiedScores:
+    """Normal scores in which equal values have their mean score.
+
+    Despiking ranks a tie by its neighbours, whose scores would then give a left-out sample away.
+    """
+
+    scores: Floats
+    steps: Floats  # (samples, 2): the scores between which each one's value lies
+    lost: float  # the variance that is within the ties
+
+    @classmethod
+    def of(cls, transform: NormalScores, grades: Distribution) -> TiedScores:
+        """From the despiked transform of these grades."""
+        weights = grades.weights + 1e-12  # A sample of no weight still needs a step of its own.
+        tie = np.unique(grades.values, return_inverse=True)[1]
+        mass = np.bincount(tie, weights)
+        scores = (np.bincount(tie, weights * transform.scores) / mass)[tie]
+        edges = np.r_[-np.inf, ndtri(np.cumsum(mass)[:-1] / mass.sum()), np.inf]
+        steps = np.column_stack([edges[tie], edges[tie + 1]])
+        return cls(scores, steps, float(weights @ (transform.scores - scores) ** 2))
+
+    def variance(self, kriging_variance: Floats) -> Floats:
+        """That of a score kriged from these, which say less than despiked ones would."""
+        return kriging_variance + self.lost * np.maximum(1 - kriging_variance, 0)
 
 
 def despiked_order(coords: Floats, values: Floats) -> Ints:

@@ -5,6 +5,7 @@ import numpy as np
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
 from outlier_ext.samples.distribution import Distribution
+from outlier_ext.samples.geometry import Spacings
 from outlier_ext.samples.occupancy import cell_shares
 from outlier_ext.samples.samples import Samples, geometry_of
 from outlier_ext.samples.sites import Sites, sites_of
@@ -50,10 +51,22 @@ def _in_few_places(sites: Floats, width: float) -> bool:
 
 def spacing_of(samples: Samples) -> float:
     """The samples' `coarse_spacing`, found once."""
+    return _spacings_of(samples).coarse
+
+
+def usual_spacing(samples: Samples) -> float:
+    """The spacing of the ground where most of the samples are, with each counting alike.
+
+    A few far-flung holes stand for most of the ground, and so set the coarse spacing but not this.
+    """
+    return _spacings_of(samples).usual
+
+
+def _spacings_of(samples: Samples) -> Spacings:
     geometry = geometry_of(samples)
-    if geometry.spacing is None:
-        geometry.spacing = _spacing(sites_of(samples).coords)
-    return geometry.spacing
+    if geometry.spacings is None:
+        geometry.spacings = _spacings(sites_of(samples).coords)
+    return geometry.spacings
 
 
 def coarse_spacing(coords: Floats) -> float:
@@ -63,23 +76,15 @@ def coarse_spacing(coords: Floats) -> float:
     the middle of the first gap. Unlike the distance to a nearest neighbour, this sees the gap
     between holes and not the step along one. Sites far from all the others have no say.
     """
-    return _spacing(Sites(coords).coords)
+    return _spacings(Sites(coords).coords).coarse
 
 
-def usual_spacing(samples: Samples) -> float:
-    """The same with every sample counting alike: the spacing of the ground where most of them are.
-
-    A few far-flung holes stand for most of the ground, and so set the coarse spacing but not this.
-    """
-    return _spacing(sites_of(samples).coords, rounds=1)
-
-
-def _spacing(sites: Floats, rounds: int = 4) -> float:
+def _spacings(sites: Floats) -> Spacings:
     """Each round weighs the samples by cells as wide as the spacing that the last one found."""
     from scipy.spatial import KDTree
 
     if len(sites) < 2:
-        return 1.0
+        return Spacings(1.0, 1.0)
     sites = sites[remoteness(sites) == 0]
     extent = float(np.linalg.norm(np.ptp(sites, axis=0)))
     sites = (sites - sites.min(axis=0)) / extent
@@ -97,10 +102,13 @@ def _spacing(sites: Floats, rounds: int = 4) -> float:
         ridges[going] = np.maximum(ridges[going], distance)
         walked[going] *= 1.07
         going = going[(along < 1) & (distance > 0.75 * ridges[going])]
-    weights = np.ones(len(sites))
-    for _ in range(rounds):
-        spacing = float(Distribution(ridges, weights[start]).quantile(0.75)) / _RIDGE_OVER_SPACING
+
+    def weighted(weights: Floats) -> float:
+        return float(Distribution(ridges, weights[start]).quantile(0.75)) / _RIDGE_OVER_SPACING
+
+    spacing = usual = weighted(np.ones(len(sites)))
+    for _ in range(3):
         # Far from 1, GSLIB's fixed margin does not matter.
         size = np.full(sites.shape[1], 1e6 * spacing)
-        weights = cell_shares(1e6 * sites, size, 8, np.ones(len(sites)))
-    return spacing * extent
+        spacing = weighted(cell_shares(1e6 * sites, size, 8, np.ones(len(sites))))
+    return Spacings(usual * extent, spacing * extent)

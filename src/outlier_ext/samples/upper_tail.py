@@ -35,7 +35,7 @@ def table_with_tail(transform: NormalScores) -> tuple[Floats, Floats]:
     distinct = np.flatnonzero((np.diff(grades, append=np.inf) > 0) & (grades > grades[0]))
     if len(distinct) < 2:
         return scores, grades
-    top = distinct[-max(np.sum(scores[distinct] >= _TOP_SCORE), _FEWEST_FITTED) :]
+    top = distinct[-max(int(np.sum(scores[distinct] >= _TOP_SCORE)), _FEWEST_FITTED) :]
     top = top[np.unique(np.linspace(0, len(top) - 1, _MOST_FITTED).round().astype(int))]
     x, y = scores[top], np.log(grades[top] - grades[0])
     first, second = np.triu_indices(len(top), 1)

@@ -22,6 +22,8 @@ from outlier_ext.study.findings import DomainStudy
 # The usual bound of a check of global bias.
 _MEAN_TOLERANCE = 0.10
 
+MEANS_APART = "the declustered mean of the samples"
+
 
 @step("Laying the blocks")
 def laid_out(
@@ -135,7 +137,7 @@ def with_mean_checked(found: DomainStudy) -> DomainStudy:
     side = "above" if plain > mean else "below"
     note = (
         f"The untreated blocks' mean, {plain:.3g}, is {share}{side} "
-        f"the declustered mean of the samples, {mean:.3g}. Check that the blocks cover the sampled "
+        f"{MEANS_APART}, {mean:.3g}. Check that the blocks cover the sampled "
         "ground and no more, the declustering, and that the variogram follows the deposit's shape."
     )
     return replace(found, notes=[*found.notes, note])

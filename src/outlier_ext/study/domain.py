@@ -57,7 +57,7 @@ def study_domain(task: DomainTask) -> DomainStudy:
                 if task.alone:
                     raise
                 warn(f"This domain could not be modelled, and its blocks have no estimate. {error}")
-    return replace(found, notes=list(dict.fromkeys(notes)))
+    return replace(found, notes=list(dict.fromkeys(notes)), vocabulary=task.vocabulary)
 
 
 def _modelled(found: DomainStudy, task: DomainTask) -> DomainStudy:
@@ -80,10 +80,10 @@ def _modelled(found: DomainStudy, task: DomainTask) -> DomainStudy:
     blocks = estimated(choice, context, task)
     held = held_back(blocks.estimate, fit, found.samples)
     warn_of_held_back(held)
-    local = block_distribution(context, blocks.estimate, options.seed)
+    distribution = block_distribution(context, blocks.estimate, options.seed)
     cap_reason = on_cap(choice.cuts, options.cap is not None, found.topcuts["cap"])
     cutoffs, samples = evidence.cutoffs, fit.krige.samples
-    settings = {"Cutoffs": numbers(cutoffs, ", "), "Intervals": describe_intervals(local)}
+    settings = {"Cutoffs": numbers(cutoffs, ", "), "Intervals": describe_intervals(distribution)}
     return replace(
         found,
         edited=_capped(samples, choice.cuts.cap),
@@ -94,13 +94,13 @@ def _modelled(found: DomainStudy, task: DomainTask) -> DomainStudy:
         comparison_notes=list(dict.fromkeys(comparison_notes)),
         table=summary_table(comparison, context),
         edits=edit_tables(comparison, context),
-        recommendation=choice.advice(assayed.tail.reassay, cap_reason),
+        recommendation=choice.advice(assayed.tail.reassay, cap_reason, task.vocabulary),
         suspects=assayed.tail.suspects,
         held_back=held,
         estimate=blocks.estimate,
         capped=blocks.capped,
         recipe=blocks.recipe,
-        local=local,
+        distribution=distribution,
         nearest=sites_of(samples).mean(samples.values)[nearest_sites(fit.krige, task.blocks)],
         checks=review.checks(blocks.estimate),
         capped_checks=review.checks(blocks.capped),
@@ -145,7 +145,7 @@ def _with_one_grade(found: DomainStudy, grade: float) -> DomainStudy:
     grades = np.full(len(found.grid), grade)
     constant = Estimate(grades, np.zeros(len(grades)), grades, Untreated())
     found = replace(found, estimate=constant, capped=constant, recipe=constant, nearest=grades)
-    return replace(found, local=without_doubt(grades, found.grid))
+    return replace(found, distribution=without_doubt(grades, found.grid))
 
 
 def _obstacle(found: DomainStudy) -> str | None:

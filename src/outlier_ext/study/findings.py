@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.core.vocabulary import DEPOSIT, Vocabulary
 from outlier_ext.grids.targets import Blocks
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.protocol.estimate import Estimate
@@ -52,7 +53,7 @@ class DomainStudy:
         The positions in `samples` of the rows of ``recommendation.reassay``.
     estimate, capped, recipe : Estimate
         The recommended block model, or the one asked for; and those of the cap and the recipe.
-    local : object
+    distribution : object
         The distribution of the blocks' true grades, as from `conditional_distribution`. It goes
         with `estimate`.
     nearest : numpy.ndarray
@@ -90,14 +91,14 @@ class DomainStudy:
     checks: pd.DataFrame | None = None
     cutoffs: Floats = field(default_factory=lambda: np.zeros(0))
     lengths: Floats | None = None
-    local: ConditionalDistribution | None = None
+    distribution: ConditionalDistribution | None = None
     held_back: pd.DataFrame | None = None
     capped_checks: pd.DataFrame | None = None
     distance: Floats | None = None
     comparison_notes: list[str] = field(default_factory=list)
+    vocabulary: Vocabulary = DEPOSIT
 
     def __repr__(self) -> str:
         head = f"Domain {self.name}: {len(self.samples):,} samples, {len(self.grid):,} blocks"
-        return "\n".join(
-            [head, *([repr(self.recommendation)] if self.recommendation else self.notes)]
-        )
+        lines = [head, *([repr(self.recommendation)] if self.recommendation else self.notes)]
+        return self.vocabulary.reworded("\n".join(lines), [self.name])

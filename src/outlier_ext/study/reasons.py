@@ -15,7 +15,7 @@ from outlier_ext.study.wording import describe_tiers
 from outlier_ext.validation.resampling import COVERAGE
 from outlier_ext.validation.scores import grade_tonnage, value_lost_name
 
-_SCORE_NAMES = {"deviance": "deviance", "rmse": "RMSE"}
+SCORE_NAMES = {"deviance": "deviance", "rmse": "RMSE"}
 
 # A smaller change in the blocks is not worth a sentence.
 _NOTICEABLE = 0.005
@@ -52,7 +52,7 @@ def on_accuracy(evidence: Evidence, name: str, called: str) -> str:
     score = main_score(evidence)
     return (
         f"In {evidence.reference.words}, {called} changed untreated kriging's "
-        f"{_SCORE_NAMES[score]} by {gain(evidence, name, score)}."
+        f"{SCORE_NAMES[score]} by {gain(evidence, name, score)}."
     )
 
 
@@ -122,14 +122,14 @@ def on_cuts(evidence: Evidence, cuts: Cuts, row: str) -> list[str]:
         metal = (1 + table.loc[name, "metal_change"]) / (1 + table.loc[row, "metal_change"]) - 1
         return (
             f" Against the model it has {abs(loss):.1%} {'more' if loss >= 0 else 'less'} "
-            f"{_SCORE_NAMES[score]}, and {abs(metal):.1%} {'more' if metal > 0 else 'less'} metal."
+            f"{SCORE_NAMES[score]}, and {abs(metal):.1%} {'more' if metal > 0 else 'less'} metal."
         )
 
     lines = []
     if cuts.cap is not None:
         lines.append(
             f"For ordinary kriging, cap at {cuts.cap:g}. Against no cap, that changed the "
-            f"{_SCORE_NAMES[score]} in cross-validation by {gain(evidence, TOP_CUT, score)}."
+            f"{SCORE_NAMES[score]} in cross-validation by {gain(evidence, TOP_CUT, score)}."
             + cost(TOP_CUT)
         )
     if cuts.restrictions:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from outlier_ext.core.vocabulary import DEPOSIT, Vocabulary
 from outlier_ext.protocol.treatment import Treatment
 from outlier_ext.runtime.progress import step
 from outlier_ext.study import reasons
@@ -82,9 +83,11 @@ class Recommendation:
     recipe: Treatment | None = None
     cap_range: tuple[float, float] | None = None
     cap_reason: str = ""
+    vocabulary: Vocabulary = DEPOSIT
 
     def __repr__(self) -> str:
-        return "\n  ".join([f"{self.summary} ({self.confidence} confidence).", *self.reasons])
+        lines = [f"{self.summary} ({self.confidence} confidence).", *self.reasons]
+        return self.vocabulary.reworded("\n  ".join(lines))
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +101,9 @@ class Choice:
     confidence: str
     evidence: Evidence
 
-    def advice(self, reassay: pd.DataFrame, cap_reason: str) -> Recommendation:
+    def advice(
+        self, reassay: pd.DataFrame, cap_reason: str, vocabulary: Vocabulary
+    ) -> Recommendation:
         """The choice as users see it."""
         return Recommendation(
             treatment=self.evidence.blocks[self.row].treatment or Untreated(),
@@ -110,6 +115,7 @@ class Choice:
             recipe=self.cuts.recipe,
             cap_range=self.cuts.tied,
             cap_reason=cap_reason,
+            vocabulary=vocabulary,
         )
 
 
@@ -171,10 +177,11 @@ def _stack_loses(evidence: Evidence, review: Review) -> str | None:
     """Why capped kriging is the better model here, if it is."""
     scores = evidence.comparison.table.loc[[RECOMMENDED, TOP_CUT], ["rmse", "deviance"]]
     stack, capped = scores.dropna(axis=1).to_numpy()
-    if (stack > capped).all():
+    # A smaller loss is the luck of the folds: on hidden holes such a stack still did better.
+    if (stack > capped).all() and stack[-1] > (1 + _WORTH_HAVING) * capped[-1]:
         return (
-            f"The stack predicted the left-out holes worse, with {stack[0] / capped[0] - 1:.1%} "
-            "more RMSE."
+            f"The stack predicted the left-out holes worse, with {stack[-1] / capped[-1] - 1:.1%} "
+            f"more {reasons.SCORE_NAMES[reasons.main_score(evidence)]}."
         )
     of_stack, of_capped = (review.checks(evidence.blocks[row]) for row in (RECOMMENDED, TOP_CUT))
     if of_stack is None or of_capped is None:

@@ -130,8 +130,8 @@ def _curves(
     estimated = {model: tonnes[~np.isnan(values)].sum() for model, values in models.items()}
     for model, values in models.items():
         yield model, estimated[model], grade_tonnage(values[counted], thresholds, tonnes[counted])
-    if found.local is not None:
-        yield RECOVERABLE, estimated["estimate"], found.local.grade_tonnage(cutoffs, tonnes)
+    if found.distribution is not None:
+        yield RECOVERABLE, estimated["estimate"], found.distribution.grade_tonnage(cutoffs, tonnes)
 
 
 def _parts(

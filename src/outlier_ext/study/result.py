@@ -178,7 +178,11 @@ class StudyResult:
         nearest = {
             name: each.nearest for name, each in self.domains.items() if each.nearest is not None
         }
-        local = {name: each.local for name, each in self.domains.items() if each.local is not None}
+        local = {
+            name: each.distribution
+            for name, each in self.domains.items()
+            if each.distribution is not None
+        }
         distance = {
             name: each.distance for name, each in self.domains.items() if each.distance is not None
         }
@@ -227,8 +231,8 @@ def chances_over(result: StudyResult) -> dict[float, Floats]:
     cutoffs = np.setdiff1d(shared_cutoffs(result.domains), lowest_cutoffs(result.domains))
     chances = np.full((len(result.grid), len(cutoffs)), np.nan)
     for name, found in result.domains.items():
-        if found.local is not None:
-            chances[result.block_domains == name] = found.local.exceedance(cutoffs)
+        if found.distribution is not None:
+            chances[result.block_domains == name] = found.distribution.exceedance(cutoffs)
     return dict(zip(cutoffs, chances.T, strict=True))
 
 

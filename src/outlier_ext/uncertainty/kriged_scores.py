@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import ndtri
 
 from outlier_ext.core.checks import Floats
 from outlier_ext.covariance.models import Model, variance_within
@@ -11,7 +10,7 @@ from outlier_ext.grids.targets import Targets, has_volume
 from outlier_ext.kriging.weights import KrigingWeights, row_sums
 from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.trials import Trials
-from outlier_ext.samples.normal_scores import NormalScores, transform_table
+from outlier_ext.samples.normal_scores import NormalScores, TiedScores, transform_table
 from outlier_ext.samples.upper_tail import HIGHEST_SCORE
 from outlier_ext.uncertainty.anamorphosis import Anamorphosis
 from outlier_ext.uncertainty.correction import KrigedScores, LeftOut, independent_samples
@@ -33,11 +32,7 @@ _BLOCK_WIDENING = 0.4
 
 
 class ScoreKriging:
-    """Kriges the scores of a context's values, which are grades or a drift's residuals.
-
-    Despiking ranks a tie by its neighbours, whose scores would then give a left-out sample away.
-    So each tie has its mean score, and the variance that this takes from the scores is added back.
-    """
+    """Kriges the scores of a context's values, which are grades or a drift's residuals."""
 
     def __init__(
         self,
@@ -50,15 +45,7 @@ class ScoreKriging:
         self._krige, self._structures = context.score_kriging(model), context.score_model(model)
         self._trials, self._anamorphosis = trials, anamorphosis
         self._grade_scores, self._grades = transform_table(grades)
-        # A sample of no weight still needs a step of its own.
-        despiked, weights = context.normal_scores.scores, context.distribution.weights + 1e-12
-        tie = np.unique(context.samples.values, return_inverse=True)[1]
-        mass = np.bincount(tie, weights)
-        self._scores = (np.bincount(tie, weights * despiked) / mass)[tie]
-        self._tied = float(weights @ (despiked - self._scores) ** 2)
-        inner_edges = ndtri(np.cumsum(mass)[:-1] / mass.sum())
-        edges = np.r_[-HIGHEST_SCORE, inner_edges, HIGHEST_SCORE]
-        self._steps = np.column_stack([edges[tie], edges[tie + 1]])
+        self._tied = TiedScores.of(context.normal_scores, context.distribution)
 
     def at(
         self, targets: Targets, estimate: Floats, surface: Floats
@@ -88,15 +75,15 @@ class ScoreKriging:
         usable = (trials.counts > 0) & (weights.variance > _ON_A_SAMPLE) & ~np.isnan(estimate)
         variance = np.where(usable, weights.variance, 1.0)
         kriged = self._kriged(weights, variance, np.nan_to_num(estimate), surface)
-        return LeftOut(kriged, self._steps[rows], trials.counts, trials.groups[rows]).select(usable)
+        steps = self._tied.steps[rows].clip(-HIGHEST_SCORE, HIGHEST_SCORE)
+        return LeftOut(kriged, steps, trials.counts, trials.groups[rows]).select(usable)
 
     def _kriged(
         self, weights: KrigingWeights, variance: Floats, estimate: Floats, surface: Floats
     ) -> KrigedScores:
-        matrix, scores = weights.matrix, self._scores
+        matrix, scores = weights.matrix, self._tied.scores
         mean = matrix @ scores
-        within_ties = self._tied * np.maximum(1 - variance, 0)
-        deviation = np.sqrt(np.where(variance > 0, variance + within_ties, 0))
+        deviation = np.sqrt(np.where(variance > 0, self._tied.variance(variance), 0))
 
         # The score about which the law would have the treatment's estimate as its mean.
         implied = self._anamorphosis.score(estimate - surface, deviation)

@@ -124,7 +124,7 @@ class Reviewer:
         luck = _LUCK * np.linalg.norm(by_hole) / (scale or np.inf)
         result = INCONCLUSIVE if _BIAS[0] < abs(bias) <= luck else _result(bias, _BIAS)
         words = (
-            f"The mean is {numbers(mean)}, {bias:+.1%} against nearest neighbour's "
+            f"The mean is {numbers(mean)}, {bias:+z.1%} against nearest neighbour's "
             f"{numbers(yardstick)}, where luck could give {luck:.0%}. The declustered mean is "
             f"{numbers(np.average(grades, weights=samples.weights))}"
         )

@@ -8,5 +8,5 @@
 3. `shares` mixes them.
 4. `sparse_ground` lowers the estimate where the drilling thins.
 
-The constants that shape the estimate are in `tuning`, but for the members' priors.
+The constants that shape the estimate are in `tuning`.
 """

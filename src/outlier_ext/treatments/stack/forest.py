@@ -37,7 +37,7 @@ def fit_forest(training: Training) -> Fit | None:
     coords, trials = training.context.samples.coords, training.trials
     isotropy = isometry(training.score_model[0])
     forest = Forest(
-        coords, isotropy, training.scores, training.values, trials.groups, training.seed
+        coords, isotropy, training.tied.scores, training.values, trials.groups, training.seed
     )
 
     def estimator(shares: Floats) -> Estimator:

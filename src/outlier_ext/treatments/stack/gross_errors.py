@@ -15,8 +15,8 @@ from outlier_ext.treatments.stack.tuning import TUNING
 WRONG_HOLE = "its whole hole is far above the holes around it"
 PAST_THE_TAIL = "far beyond the tail of the other grades"
 
-# With fewer, a hole's median is one sample's, and a tail has no line.
-_FEWEST_IN_A_HOLE, _FEWEST_FOR_A_LINE = 3, 10
+# With fewer, a hole may be one real intercept, and a tail has no line.
+_FEWEST_IN_A_HOLE, _FEWEST_FOR_A_LINE = 5, 10
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ from outlier_ext.protocol.treatment import Treatment
 from outlier_ext.treatments.stack.conditional_mean import fit_multi_gaussian
 from outlier_ext.treatments.stack.forest import fit_forest
 from outlier_ext.treatments.stack.plain_kriging import fit_kriging
+from outlier_ext.treatments.stack.plain_mean import fit_mean
 from outlier_ext.treatments.stack.roots import fit_root_kriging, fit_sharp_kriging
 from outlier_ext.treatments.stack.training import Fit, Training
 
@@ -32,12 +33,14 @@ class Member:
     fit: Callable[[Training], Fit | None]  # None where it does not suit the data
 
 
+# No other priors that we tried did better than equal ones.
 MEMBERS = (
     Member("kriging", prior=1, fit=fit_kriging),
     Member("root kriging", prior=1, fit=fit_root_kriging),
-    Member("sharp kriging", prior=0.5, fit=fit_sharp_kriging),
+    Member("sharp kriging", prior=1, fit=fit_sharp_kriging),
     Member("multi-Gaussian", prior=1, fit=fit_multi_gaussian),
-    Member("forest", prior=4, fit=fit_forest),
+    Member("forest", prior=1, fit=fit_forest),
+    Member("mean", prior=1, fit=fit_mean),
 )
 
 

@@ -38,12 +38,12 @@ class Stack(Treatment):
     extreme value only a bounded part is spread: the rest stays near the sample, and counts for
     less than in plain kriging. A warning names what is held back.
 
-    The members are the given kriging, kriging of the square roots and multi-Gaussian kriging; and
-    a forest of random partitions for drillholes, or else a sharp kriging from the nearest samples.
-    Each works on the grades as they are, and capped at the 90th percentile with the cut metal
-    kept. The estimate falls where drilling thins, as far as the left-out holes say. It is never
-    negative for non-negative grades, and is exact where the kriging is. Under a host's drift or
-    trend the members work on the residuals.
+    The members are the given kriging, kriging of the square roots and multi-Gaussian kriging; a
+    forest of random partitions for drillholes, or else a sharp kriging from the nearest samples;
+    and the mean. All but the mean work on the grades as they are, and capped at the 90th percentile
+    with the cut metal kept. The estimate falls where drilling thins, as far as the left-out holes
+    say. It is never negative for non-negative grades, and is exact where the kriging is. Under a
+    host's drift or trend the members work on the residuals.
 
     Parameters
     ----------
@@ -64,7 +64,7 @@ class Stack(Treatment):
     >>> samples = ox.Samples(*skg.data.meuse()["sample"])
     >>> shares = ox.Stack().shares(ox.Kriging(samples, ox.fit_model(samples)))
     >>> len(shares), round(float(shares.sum()), 9)
-    (8, 1.0)
+    (9, 1.0)
     """
 
     members: Sequence[Treatment] | None = None

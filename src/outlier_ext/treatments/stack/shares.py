@@ -9,14 +9,8 @@ import numpy as np
 from outlier_ext.core.checks import Floats
 from outlier_ext.protocol.trials import Trials
 from outlier_ext.samples.losses import FLOOR, deviance, has_deviance
-from outlier_ext.treatments.stack.tuning import TUNING
 
 _MOST_STEPS = 100
-
-
-def independent_trials(trials: Trials) -> int:
-    """How many separate trials the samples are worth. Those of one hole fail together."""
-    return int(np.minimum(np.bincount(trials.groups), TUNING.trials_in_a_hole).sum())
 
 
 def best_shares(estimates: Floats, prior: Floats, trials: Trials) -> Floats:
@@ -46,7 +40,8 @@ def best_shares(estimates: Floats, prior: Floats, trials: Trials) -> Floats:
     of_prior = weights @ terms(estimates @ prior)[0]
     if not of_prior > 0:
         return prior
-    penalty = TUNING.prior_trials / independent_trials(trials)
+    # The samples of one hole fail together, so the prior counts for as much as one hole.
+    penalty = 1 / trials.hole_count
     return _newton(estimates, lambda mixed: terms(mixed) * weights / of_prior, prior, penalty)
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from outlier_ext.core.checks import Floats
 from outlier_ext.protocol.trials import Trials
 from outlier_ext.samples.losses import FLOOR, deviance, has_deviance
-from outlier_ext.treatments.stack.shares import independent_trials
 from outlier_ext.treatments.stack.tuning import TUNING
 
 _POWERS = np.linspace(-1, 0, 101)
@@ -37,7 +36,7 @@ def fitted_falloff(trials: Trials, distances: Floats, estimates: Floats, drilled
     grades, weights = trials.values[used], trials.counts[used] / (trials.counts[used].sum() or 1)
     if not has_deviance(grades, weights):
         return Falloff()
-    mean, usual = weights @ grades, float(np.median(distances[used]))
+    mean, usual = float(weights @ grades), float(np.median(distances[used]))
     estimates = np.maximum(estimates[used], FLOOR * mean)
     dispersion = weights @ deviance(grades, estimates, mean)
     if not (usual > 0 and dispersion > 0):
@@ -47,6 +46,6 @@ def fitted_falloff(trials: Trials, distances: Floats, estimates: Floats, drilled
     misfit = mean * np.log(totals) - _POWERS * (weights @ (grades * logs))
     expected = TUNING.sparse_power if drilled else 0.0
     surprise = ((_POWERS - expected) / TUNING.sparse_doubt) ** 2 / 2
-    best = np.argmin(independent_trials(trials) * misfit / dispersion + surprise)
+    best = np.argmin(trials.hole_count * misfit / dispersion + surprise)
     level = weights @ estimates / totals[best]
     return Falloff(usual, float(distances[used].max()), float(_POWERS[best]), float(level))

@@ -16,6 +16,7 @@ from outlier_ext.kriging.weights import KrigingWeights
 from outlier_ext.protocol.chunk import Chunk, Estimator, OncePerChunk
 from outlier_ext.protocol.context import Context
 from outlier_ext.samples.losses import has_deviance
+from outlier_ext.samples.normal_scores import TiedScores
 from outlier_ext.treatments.stack.tuning import TUNING
 
 
@@ -86,7 +87,7 @@ class Training:
     @property
     def drilled(self) -> bool:
         """Whether the samples lie along drillholes, and are no survey."""
-        return are_drillholes(int(self.trials.groups.max()) + 1, len(self.trials.groups))
+        return are_drillholes(self.trials.hole_count, len(self.trials.groups))
 
     @cached_property
     def score_model(self) -> list[gs.CovModel]:
@@ -94,15 +95,9 @@ class Training:
         return self.context.score_model()
 
     @cached_property
-    def scores(self) -> Floats:
-        """The normal scores, with equal grades at their mean score.
-
-        Despiking ranks a tie by its neighbours, so their scores would give a hidden sample away.
-        """
-        context = self.context
-        scores, weights = context.normal_scores.scores, context.distribution.weights + 1e-12
-        tie = np.unique(context.samples.values, return_inverse=True)[1]
-        return (np.bincount(tie, weights * scores) / np.bincount(tie, weights))[tie]
+    def tied(self) -> TiedScores:
+        """The normal scores, with equal grades at their mean score."""
+        return TiedScores.of(self.context.normal_scores, self.context.distribution)
 
     @cached_property
     def scores_left_out(self) -> KrigingWeights:

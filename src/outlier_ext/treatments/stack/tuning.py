@@ -42,10 +42,6 @@ class Tuning:
     # without saying how high. Further caps gain nothing.
     member_cap: float | None = 0.9
 
-    # The shares' prior counts for so many independent trials, and a hole for at most so many.
-    prior_trials: float = 2.0
-    trials_in_a_hole: int = 4
-
     # Grade falls as this power of the distance from the drilling, give or take so much, before the
     # left-out holes are heard. Holes are aimed at the grade. A survey's sites are not, and get 0.
     sparse_power: float = -0.25
