@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import public
 
 import outlier_ext as ox
-from outlier_ext.io.writing import write_csv
+from outlier_ext.io.csv_output import write_csv
 
 pytestmark = pytest.mark.filterwarnings("ignore::outlier_ext.DataWarning")
 

@@ -2,12 +2,14 @@ import re
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 import rasterio
 from numpy.testing import assert_allclose, assert_array_equal
 
 import outlier_ext as ox
 from outlier_ext.grids.targets import tonnes_of
+from outlier_ext.io.csv_output import write_csv
 from outlier_ext.io.staging import staged
 
 GRID = ox.Grid((10, 20), 2, (3, 2), mask=np.array([1, 0, 1, 1, 1, 0], bool))
@@ -134,3 +136,29 @@ def test_a_full_disk_is_an_error_that_leaves_the_old_file(tmp_path, suffix):
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, usual)
     assert [each.read_bytes() for each in tmp_path.iterdir()] == [before]
+
+
+def test_a_table_is_written_as_pandas_writes_it(tmp_path):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(
+        {
+            "hole": ["A", 'the "B" hole', "C, deep", None, "two\nlines", "null"],
+            "x": [0.1 + 0.2, 7e6, -0.0, np.nan, 123456.789012345, 3.0],
+            "y": rng.lognormal(size=6),
+            "count": [1, 2, 3, 4, 5, 6],
+            "cap": [np.inf, 1.5, np.nan, -np.inf, 2.0, 2.0],
+            "flag": pd.array([1, None, 0, 0, 1, 1], "Int8"),
+            "mixed": [1, 1.0, True, "1", np.nan, None],
+            "nothing": np.nan,
+        }
+    )
+    write_csv(tmp_path / "t.csv", table)
+    expected = table.to_csv(index=False, lineterminator="\n")
+    assert (tmp_path / "t.csv").read_bytes() == expected.encode()
+
+
+def test_every_digit_of_a_long_table_reads_back(tmp_path):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(45_000, 2)) * 10.0 ** rng.integers(-30, 30, (45_000, 2)))
+    write_csv(tmp_path / "t.csv", table)
+    assert np.array_equal(np.loadtxt(tmp_path / "t.csv", delimiter=",", skiprows=1), table)

@@ -8,6 +8,7 @@ from typing import Any
 
 import gstools as gs
 import numpy as np
+import pandas as pd
 from gstools.tools import geometric
 
 from outlier_ext.core.checks import Floats
@@ -93,12 +94,13 @@ def variance_within(structures: Sequence[gs.CovModel], targets: Targets) -> Floa
     # A sub-blocked model has thousands of sizes, but a lattice has few distinct lags.
     unit, shares = unit_lags(targets.discretization)
     each = sizes_of(targets)[: 1 if has_one_shape(targets) else None]
-    sizes, which = np.unique(each, axis=0, return_inverse=True)
+    which = pd.DataFrame(each).groupby(list(range(each.shape[1])), sort=False).ngroup().to_numpy()
+    sizes = each[np.unique(which, return_index=True)[1]]
     means = np.empty(len(sizes))
     for span in spans(len(sizes), _LAGS_AT_ONCE // len(unit)):
         lags = to_world(sizes[span, None] * unit, targets.rotation)
         means[span] = np.sum(covariance(structures, lags) * shares, axis=1)
-    return np.broadcast_to(total_sill(structures) - means[which.ravel()], len(targets))
+    return np.broadcast_to(total_sill(structures) - means[which], len(targets))
 
 
 def main_axes(model: gs.CovModel) -> Floats:

@@ -6,6 +6,6 @@
 - `assays` takes one grade from a table, and `locations` its coordinates, in one zone and one unit.
 - `plausibility` holds samples, holes and blocks against plain sense, for every reader.
   `side_columns` reads what the columns that are not used say of those that are.
-- `writing` writes tables and block models, with `vtk` and `raster`. `staging` puts files in place,
-  all of them or none.
+- `writing` writes block models, with `csv_output`, `vtk` and `raster`. `staging` puts files in
+  place, all of them or none.
 """

@@ -21,6 +21,7 @@ from outlier_ext.geo.projection import METRES_PER_DEGREE
 from outlier_ext.geo.rotation import to_local
 from outlier_ext.grids.block_model import BlockModel
 from outlier_ext.io.table import Table
+from outlier_ext.runtime.parallel import thread_count
 from outlier_ext.samples import names
 from outlier_ext.samples.spacing import remoteness
 
@@ -318,7 +319,9 @@ def _overlapping_pairs(local: Floats, sizes: Floats) -> Ints:
         rows = np.arange(start, min(start + _BLOCKS_AT_ONCE, len(local)))
         # Neighbours that only touch are a whole edge away, and need not be looked for.
         reach = (1 - _ROUNDED_EDGE) * max(1, (sizes[rows] / longest).max())
-        nearest = tree.query(scaled[rows], 2, p=np.inf, distance_upper_bound=reach)[1]
+        _, nearest = tree.query(
+            scaled[rows], 2, p=np.inf, distance_upper_bound=reach, workers=thread_count()
+        )
         others = np.where(nearest[:, 0] == rows, nearest[:, 1], nearest[:, 0])
         rows, others = rows[others < len(local)], others[others < len(local)]
         shared = (sizes[rows] + sizes[others]) / 2 - np.abs(local[rows] - local[others])

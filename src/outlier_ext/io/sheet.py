@@ -110,7 +110,7 @@ class RowStore:
             else:
                 cells += columns[position]
         cells += [row.cells[position] if position < len(row.cells) else "" for row in self.recent]
-        return np.array(cells, object)[order]
+        return np.fromiter(cells, object, len(cells))[order]
 
     def as_sheet(self, names: list[Any], form: str, notes: list[str]) -> Sheet:
         """The rows in the order of their lines. A column with no name and no cells is left out."""
@@ -124,7 +124,7 @@ class RowStore:
             8 * len(self) * len(names), f"A table of {len(names):,} columns", "Keep fewer."
         )
         lines = np.array(self._lines, np.int64)
-        order = np.argsort(lines, kind="stable")
+        order = slice(None) if (np.diff(lines) >= 0).all() else np.argsort(lines, kind="stable")
         makers: dict[str, Callable[[], NDArray[Any]]] = {}
         for position, name in enumerate(distinct_names(names)):
             if names[position] != "" or (self.column(position) != "").any():

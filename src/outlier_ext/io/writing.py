@@ -1,4 +1,4 @@
-"""Writing tables and block models, whole or not at all."""
+"""Writing block models, whole or not at all."""
 
 from __future__ import annotations
 
@@ -16,25 +16,12 @@ from outlier_ext.core.errors import InputError
 from outlier_ext.core.extras import library
 from outlier_ext.grids.grid import Grid, ascending_array
 from outlier_ext.grids.targets import Blocks, as_grid, is_grid, sizes_of
+from outlier_ext.io.csv_output import write_csv
 from outlier_ext.io.raster import write_geotiff
-from outlier_ext.io.spreadsheet_text import guarded
 from outlier_ext.io.staging import staged
 from outlier_ext.io.vtk import write_rectilinear, write_unstructured
 
 _GSLIB_MISSING = -1e21
-
-
-def write_csv(path: Path, table: pd.DataFrame) -> None:
-    """Write UTF-8 CSV in which no text can run as a formula."""
-    safe, plain = table.copy(deep=False), all(str(name).isascii() for name in table)
-    for name, column in table.items():
-        if not pd.api.types.is_numeric_dtype(column):
-            words = {cell: guarded(cell) for cell in column.unique() if isinstance(cell, str)}
-            plain &= all(word.isascii() for word in words)
-            safe[name] = np.array([words.get(cell, cell) for cell in column], object)
-    safe.columns = pd.Index([guarded(str(name)) for name in table])
-    # Without a byte-order mark, spreadsheets take UTF-8 for a code page.
-    safe.to_csv(path, index=False, encoding="utf-8" if plain else "utf-8-sig", lineterminator="\n")
 
 
 def write_blocks(

@@ -19,9 +19,10 @@ from outlier_ext.detection.capping import capping_table
 from outlier_ext.detection.topcut import SAME_METAL
 from outlier_ext.drillholes.grade_samples import Support
 from outlier_ext.geo.projection import reprojected
+from outlier_ext.io.csv_output import write_csv
 from outlier_ext.io.sheet import distinct_names
 from outlier_ext.io.staging import staged
-from outlier_ext.io.writing import require_writable, vtk_suffix, write_blocks, write_csv
+from outlier_ext.io.writing import require_writable, vtk_suffix, write_blocks
 from outlier_ext.report.earlier_run import (
     EarlierRun,
     remove_abandoned_scratch,

@@ -19,7 +19,7 @@ from outlier_ext.hosts.positions import on_mesh
 from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.estimate import Estimate, estimates
 from outlier_ext.protocol.treatment import Treatment, ValueTreatment
-from outlier_ext.runtime.parallel import spans
+from outlier_ext.runtime.parallel import in_threads, spans
 from outlier_ext.treatments.stack.mixture import Stack
 from outlier_ext.uncertainty.building import laws_about
 from outlier_ext.uncertainty.correction import coverage_table
@@ -188,11 +188,14 @@ class ConditionalDistribution:
         masses = self._tonnes if tonnes is None else checks.as_finite(tonnes, "tonnes", len(self))
         checks.refuse_rows(masses < 0, "tonnes is negative", "Give 0 to leave a target out.")
         counted = np.flatnonzero(self._estimated & (masses > 0))
-        ore, excess = np.zeros((2, len(levels)))
-        for part in spans(len(counted), TARGETS_AT_ONCE):
+
+        def sums(part: slice) -> Floats:
             laws, mass = self._laws.select(counted[part]), masses[counted[part]]
-            ore += mass @ laws.chances_above(np.nextafter(levels, -np.inf))
-            excess += mass @ laws.mean_excesses(levels)
+            chances = laws.chances_above(np.nextafter(levels, -np.inf))
+            return np.array([mass @ chances, mass @ laws.mean_excesses(levels)])
+
+        parts = in_threads(sums, spans(len(counted), TARGETS_AT_ONCE), "Summing the tonnes")
+        ore, excess = sum(parts, np.zeros((2, len(levels))))
         total = masses[counted].sum() or np.nan
         grade = levels + excess / np.where(ore > 0, ore, np.nan)
         columns = {"tonnage": ore / total, "grade": grade, "metal": (levels * ore + excess) / total}

@@ -17,8 +17,8 @@ from outlier_ext.uncertainty.anamorphosis import Anamorphosis
 _NODES = np.arange(-25, 36) / 5
 _NODE_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 
-# So many targets at a time keep the nodes' grades to 10 MB.
-TARGETS_AT_ONCE = 20_000
+# So many targets at a time keep the nodes' grades in the processor's cache.
+TARGETS_AT_ONCE = 4_000
 
 
 @dataclass(frozen=True, eq=False)
