@@ -5,13 +5,15 @@ import dataclasses
 import numpy as np
 from sklearn.ensemble import ExtraTreesRegressor
 
+import outlier_ext as ox
 from outlier_ext.covariance.models import isometry
-from outlier_ext.study import recommendation
+from outlier_ext.study.candidates import own_treatments
+from outlier_ext.study.task import Options
 from outlier_ext.treatments.stack import members
 from outlier_ext.treatments.stack.training import Fit
 from outlier_ext.treatments.stack.tuning import TUNING, Tuning
 
-ALL_MEMBERS, STACK_LOSES = members.MEMBERS, recommendation._stack_loses
+ALL_MEMBERS, WHOLE = members.MEMBERS, "nothing"
 
 # The values that switch each constant off.
 SWITCHED_OFF = {
@@ -20,13 +22,11 @@ SWITCHED_OFF = {
     "bound": {"spread_metal": 1e30},
     "local metal": {"local_share": 0.0},
     "member cap": {"member_cap": None},
-    "prior": {"prior_trials": 0.01},
-    "trials": {"prior_trials": 1e6},
     "sparse ground": {"sparse_power": 0.0, "sparse_doubt": 1e-6},
     "cap's trials": {"tie": 1e30},
     "restriction": {"restriction_radius": 1e30},
 }
-PARTS = [*(member.name for member in ALL_MEMBERS), *SWITCHED_OFF, "fallback", "our trees"]
+PARTS = [*(member.name for member in ALL_MEMBERS), *SWITCHED_OFF, "our trees"]
 
 
 def leave_out(parts):
@@ -41,7 +41,20 @@ def leave_out(parts):
             dataclasses.replace(m, fit=fit_extra_trees) if m.name == "forest" else m for m in kept
         ]
     members.MEMBERS = tuple(kept)
-    recommendation._stack_loses = (lambda *_: None) if "fallback" in parts else STACK_LOSES
+
+
+def without_each(parts, found, targets):
+    """The stack's and the recipe's estimates on a study's kriging: whole, and without each part."""
+    weights, estimates = found.krige.weights(targets), {}
+    for part in [WHOLE, *parts] if parts else []:
+        leave_out([part])
+        context = ox.Context(found.krige, targets, found.score_model)
+        chunk = ox.Chunk(context.targets, weights, weights.apply(context.samples.values))
+        own = own_treatments(context, Options(seed=0))
+        for model, row in (("Stack", "Recommended"), ("Recipe", "Recommended recipe")):
+            estimates[part, model] = context.prepared(own[row])(chunk)[0]
+    leave_out([])
+    return estimates
 
 
 def fit_extra_trees(training):

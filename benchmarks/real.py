@@ -2,9 +2,9 @@
 
 python benchmarks/real.py [--seeds 4] [--tuning] [--robustness] [--without PART ...]
 
---robustness also mistypes some grades, and raises one. --without takes parts out of the
-recommendation, one at a time, and gives what each is worth. Constants were set on the --tuning
-seeds. The docs report the others.
+--robustness also mistypes some grades, and raises one. --without takes the named parts, or
+"each", out of the stack and the recipe, one at a time, and gives what each is worth. Constants were
+set on the --tuning seeds. The docs report the others.
 """
 
 import argparse
@@ -14,7 +14,7 @@ import gstools as gs
 import joblib
 import numpy as np
 import pandas as pd
-from ablation import PARTS, leave_out
+from ablation import PARTS, WHOLE, without_each
 from deposits import GROUPS, halves
 from scipy.spatial import KDTree
 from scipy.special import xlogy
@@ -111,18 +111,20 @@ def one_raised(samples, found, times):
     ]
 
 
-def trial(group, case, samples, seed, robustness=False, without=None):
+def trial(group, case, samples, seed, robustness, parts):
     warnings.simplefilter("ignore", ox.DataWarning)
-    leave_out([] if without is None else [without])
     shown, hidden, groups = halves(samples, seed)
     distances = KDTree(shown.coords).query(hidden.coords)[0]
     sparse, found = distances > np.quantile(distances, 0.9), studied(shown)
-    tests = {"clean": estimated(found, hidden.coords)}
-    if without is None:
-        tests["clean"]["Inverse distance"] = inverse_distance(found.samples, hidden.coords)
-        tests["clean"]["Forest"] = forest(shown, hidden.coords)
+    studies = {"clean": found}
     if robustness:
-        tests["mistyped"] = estimated(studied(mistyped(shown, seed)), hidden.coords)
+        studies["mistyped"] = studied(mistyped(shown, seed))
+    tests = {test: estimated(each, hidden.coords) for test, each in studies.items()}
+    tests["clean"]["Inverse distance"] = inverse_distance(found.samples, hidden.coords)
+    tests["clean"]["Forest"] = forest(shown, hidden.coords)
+    for test, each in studies.items():
+        for (part, model), values in without_each(parts, each, hidden.coords).items():
+            tests.setdefault(f"{test} without {part}", {})[model] = values
     rows = [
         {"test": test, "model": name} | scores(each, hidden, groups, sparse)
         for test, models in tests.items()
@@ -174,23 +176,26 @@ def print_robustness(results):
     print(markdown(pd.DataFrame(rows).T[list(raised["added"].size().index)]), end="\n\n")
 
 
-def print_ablation(whole, lacking):
-    """What each part's loss does to the recommended model, and to the recipe's deviance."""
+def print_ablation(results, parts):
+    """What each part's loss does to the stack, and to the recipe's deviance."""
+
+    def change(test, part, score, model="Stack"):
+        before, after = (totals(results, f"{test} without {each}") for each in (WHOLE, part))
+        return geometric_mean(after[score] / before[score])[model]
+
     rows = {}
-    for part, results in lacking.items():
-        for group, own in results.groupby("group"):
-            before, after = totals(whole[whole["group"] == group], "clean"), totals(own, "clean")
-            ratio = {name: geometric_mean(after[name] / before[name]) for name in SUMMED}
-            rows[f"{part}: {group}"] = {
-                "RMSE": ratio["squared"][OURS] ** 0.5,
-                "Deviance": ratio["deviance"][OURS],
-                "Metal": ratio["metal"][OURS],
-                "Recipe's deviance": ratio["deviance"]["Recipe"],
-            }
-            if (own["test"] == "mistyped").any():
-                spoilt = totals(own, "mistyped")["squared"] / after["squared"]
-                rows[f"{part}: {group}"]["Mistyped RMSE"] = geometric_mean(spoilt)[OURS] ** 0.5
-    print("Without each part, over the whole\n\n" + markdown(pd.DataFrame(rows).T.round(3)))
+    for part in parts:
+        rows[part] = {
+            "RMSE": change("clean", part, "squared") ** 0.5,
+            "Deviance": change("clean", part, "deviance"),
+            "Metal": change("clean", part, "metal"),
+            "Sparsest tenth": change("clean", part, "sparse"),
+            "Recipe's deviance": change("clean", part, "deviance", "Recipe"),
+        }
+        if (results["test"] == "mistyped").any():
+            rows[part]["Mistyped RMSE"] = change("mistyped", part, "squared") ** 0.5
+    table = pd.DataFrame(rows).T.map("{:.3f}".format)
+    print(f"Without each part, over the whole\n\n{markdown(table)}\n")
 
 
 def main():
@@ -198,7 +203,7 @@ def main():
     parser.add_argument("--seeds", type=int, default=4)
     parser.add_argument("--tuning", action="store_true")
     parser.add_argument("--robustness", action="store_true")
-    parser.add_argument("--without", nargs="+", choices=PARTS, default=[])
+    parser.add_argument("--without", nargs="+", choices=[*PARTS, "each"], default=[])
     parser.add_argument("--group", choices=GROUPS)
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--save", help="a CSV file for every trial's figures")
@@ -206,13 +211,10 @@ def main():
     seeds = np.arange(options.seeds) + (20 if options.tuning else 4)
     groups = [options.group] if options.group else GROUPS
     cases = [(group, case, load()) for group in groups for case, load in GROUPS[group].items()]
-
-    def run(without=None):
-        work = joblib.delayed(trial)
-        jobs = (work(*each, seed, options.robustness, without) for each in cases for seed in seeds)
-        return pd.DataFrame([row for rows in joblib.Parallel(options.jobs)(jobs) for row in rows])
-
-    results = run()
+    parts = PARTS if "each" in options.without else options.without
+    work = joblib.delayed(trial)
+    jobs = (work(*each, seed, options.robustness, parts) for each in cases for seed in seeds)
+    results = pd.DataFrame([row for rows in joblib.Parallel(options.jobs)(jobs) for row in rows])
     if options.save:
         results.to_csv(options.save, index=False)
     for group, part in results.groupby("group"):
@@ -220,6 +222,8 @@ def main():
         print_accuracy(part)
         if options.robustness:
             print_robustness(part)
+        if parts:
+            print_ablation(part, parts)
     studies = results.query("test == 'clean'").pivot(
         index=["group", "case", "seed", "said", "chosen", "bias"],
         columns="model",
@@ -229,8 +233,6 @@ def main():
     print(markdown(borne_out.set_axis(["Trials", "Less deviance than untreated"], axis=1)))
     for level, words in (("chosen", "Recommended"), ("bias", "The check of global bias")):
         print(f"\n{words}:", studies.groupby(["group", level]).size().to_dict())
-    if options.without:
-        print_ablation(results, {part: run(part) for part in options.without})
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The recommended block model against known truth.
 
-python benchmarks/truth.py [--seeds 24] [--tuning] [--every-treatment]
+python benchmarks/truth.py [--seeds 24] [--tuning] [--every-treatment] [--without PART ...]
 
 The study's constants were set on the --tuning seeds. The docs report the others.
 """
@@ -11,6 +11,7 @@ import warnings
 import joblib
 import numpy as np
 import pandas as pd
+from ablation import PARTS, WHOLE, without_each
 from fields import CASES, example_deposit
 
 import outlier_ext as ox
@@ -57,7 +58,7 @@ def every_treatment():
     }
 
 
-def trial(case, seed, treatments):
+def trial(case, seed, treatments, parts):
     """Each model's block RMSE and mean, for one field and one set of samples."""
     warnings.simplefilter("ignore", ox.DataWarning)
     samples, grid, truth = CASES[case](np.random.default_rng(seed))
@@ -73,6 +74,9 @@ def trial(case, seed, treatments):
         "Truth": truth,
     } | {name: estimate.values for name, estimate in found.comparison.estimates.items()}
     models.pop("Stack", None)
+    for (part, model), values in without_each(parts, found, grid).items():
+        if model == "Stack":
+            models[f"Without {part}"] = values
     cutoffs = np.quantile(truth, [0.5, 0.75, 0.9])
     # The check of bias should pass our model, and fail the same model made a quarter too high.
     behind = found.samples.values.copy()
@@ -104,13 +108,14 @@ def main():
     parser.add_argument("--seeds", type=int, default=24)
     parser.add_argument("--tuning", action="store_true")
     parser.add_argument("--every-treatment", action="store_true")
+    parser.add_argument("--without", nargs="+", choices=PARTS, default=[])
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
     # The treatments that are only compared have no say in the recommendation.
     compared = every_treatment() if options.every_treatment else []
     seeds = [[seed, 1000 if options.tuning else 1] for seed in range(options.seeds)]
     trials = joblib.Parallel(options.jobs)(
-        joblib.delayed(trial)(c, seed, compared) for c in CASES for seed in seeds
+        joblib.delayed(trial)(c, seed, compared, options.without) for c in CASES for seed in seeds
     )
     results = pd.DataFrame([row for rows in trials for row in rows])
     means = results.groupby(["case", "model"], sort=False)[
@@ -131,8 +136,14 @@ def main():
     cells = ratios.map("{:.2f}".format) + errors.map(lambda e: f" ({round(100 * e):+d})")
     cells.loc["Geometric mean"] = overall.map("{:.2f}".format)
     treatments = cells.drop(columns=[PLAIN, CAP, "Truth", "Recommended recipe"]).T
-    for half in (treatments.iloc[:, :7], treatments.iloc[:, 7:]) * options.every_treatment:
-        print("\n" + markdown(half))
+    if options.every_treatment:
+        print("\n" + markdown(treatments))
+    for part in options.without:
+        loss = rmse[f"Without {part}"] / rmse[f"Without {WHOLE}"]
+        print(
+            f"\nWithout {part}, the stack has {np.exp(np.log(loss).mean()):.3f} of its RMSE, and "
+            f"{loss.max():.3f} on {loss.idxmax()}."
+        )
     print(f"\nRecommended over the P99 cap: {overall['Recommended'] / overall[CAP]:.3f}")
     left = results.groupby("case", sort=False)["untreated"].mean()
     print(
