@@ -29,9 +29,10 @@ PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs"
 BLOCK = re.compile(r"^```(\S*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 PICTURE = re.compile(r"^!\[[^\]]*\]\(([^)]+)\)", re.MULTILINE)
 STARTS = ("\nFrom [the usual start]", "\nFrom [the survey's start]")
-WIDTH = 120
 
-# A line of code that prints a long sentence is wrapped. A table's rows have wide gaps, and are not.
+# Sentences are wrapped: Python's to the manual's column, and a command's as it wraps its own.
+# A table's rows have wide gaps, and stay whole.
+WIDTHS = {"python": 84, "sh": 120, "console": 120}
 _GAP = re.compile(r"\S  +\S")
 
 
@@ -113,7 +114,7 @@ def run(page, scratch):
 
 
 def _run_python(step, names, folder):
-    whole_tables = ("display.width", WIDTH, "display.max_columns", 30, "display.max_colwidth", 80)
+    whole_tables = ("display.width", 120, "display.max_columns", 30, "display.max_colwidth", 80)
     with _captured(step, folder), pd.option_context(*whole_tables):
         exec(step.code, names)
     if plt.get_fignums():
@@ -139,13 +140,14 @@ def _captured(step, folder):
         warnings.simplefilter("always", ox.DataWarning)
         warnings.showwarning = show
         yield
-    step.output = "".join(f"{_wrapped(line)}\n" for line in printed.getvalue().splitlines())
+    lines = printed.getvalue().splitlines()
+    step.output = "".join(f"{_wrapped(line, WIDTHS[step.kind])}\n" for line in lines)
 
 
-def _wrapped(line):
+def _wrapped(line, width):
     if _GAP.search(line):
         return line.rstrip()
-    return textwrap.fill(line, WIDTH, subsequent_indent="    ", break_on_hyphens=False)
+    return textwrap.fill(line, width, subsequent_indent="    ", break_on_hyphens=False)
 
 
 def refresh(page):

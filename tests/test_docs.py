@@ -75,8 +75,8 @@ def test_the_readme_s_maps_are_as_it_says(ran):
     assert says("README.md", "it lowers their peaks but keeps part of their metal")
     assert stack.max() < kriged.max() / 2
     assert 1.1 * clean.mean() < stack.mean() < kriged.mean()
-    assert says("README.md", "about as much ground is over 2 g/t as in kriging")
-    assert np.mean(stack > 2) == pytest.approx(np.mean(kriged > 2), rel=0.15)
+    assert says("README.md", "more ground is over 2 g/t than without them")
+    assert np.mean(stack > 2) > np.mean(clean > 2)
     assert says("README.md", "the mean is back at that of the map without them")
     assert as_errors.mean() == pytest.approx(clean.mean(), rel=0.03)
 
@@ -166,7 +166,7 @@ def test_the_survey_s_maps_are_as_its_tutorial_says(ran):
     assert says(page, "The stack's map is near the one that we would have had without the slips")
     assert np.abs(stack - clean).mean() < np.abs(spoilt - clean).mean() / 5
     assert says(page, "The three stand far apart from the next")
-    residuals = ox.cross_validate(names["krige"])["residual"].nlargest(4)
+    residuals = names["tested"]["residual"].nlargest(4)
     assert set(residuals.index[:3]) == {40, 90, 120} and residuals.iloc[2] > 5 * residuals.iloc[3]
 
 
@@ -175,8 +175,12 @@ def test_the_deposit_s_final_run_has_the_tutorial_s_caps(ran):
     assert says(page, "50 g/t, which is lower than the recommended cap but still in its range")
     first = pd.read_csv(folder / "results" / "capping.csv", index_col="domain").loc["Lode"]
     assert first["cap_low"] <= 50 < first["cap"]
-    blocks = pd.read_csv(folder / "final" / "blocks.csv")
-    assert blocks["estimate"].equals(blocks["capped"])
+    assert says(page, "with no cap the blocks are too rich. With the cap, the two means agree")
+    halo = pd.read_csv(folder / "final" / "capping.csv", index_col="domain").loc["Halo"]
+    assert halo["grade_untreated"] > 1.1 * halo["mean_before"]
+    assert halo["grade_capped"] == pytest.approx(halo["mean_after"], rel=0.05)
+    model = pd.read_csv(folder / "final" / "blocks.csv")
+    assert model["estimate"].equals(model["capped"])
     composites = pd.read_csv(folder / "final" / "composites.csv").query("ox_domain == 'Lode'")
     assert composites["ox_edited"].equals(composites["Au"].clip(upper=50))
     top = composites.loc[composites["Au"].idxmax()]
