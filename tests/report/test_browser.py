@@ -13,6 +13,7 @@ import pytest
 from numpy.testing import assert_allclose
 from playwright.sync_api import expect, sync_playwright
 from pypdf import PdfReader
+from sklearn.metrics import mean_poisson_deviance
 from support import reference
 
 import outlier_ext as ox
@@ -100,6 +101,16 @@ def drag_to(page, grade):
     page.mouse.up()
 
 
+def left_out_error(found, cap):
+    """The deviance of each hole kriged from the others. The grade of 900 is not to be predicted."""
+    samples = found.samples
+    capped = samples.with_values(samples.values.clip(max=cap))
+    krige = ox.Kriging(capped, found.krige.structures, found.krige.search)
+    truth = np.where(samples.values == 900, found.held_back["used"].iloc[0], samples.values)
+    floor = 0.01 * np.average(truth, weights=samples.weights)
+    return mean_poisson_deviance(truth, ox.cross_validate(krige, "hole")["estimate"].clip(floor))
+
+
 def test_a_dragged_cap_shows_what_python_gives(folder, opened):
     samples = ox.read_samples(folder / "in.csv", "Au_gpt", domain="zone")
     options = {"block_size": (25, 25, 10), "density": 2.5, "treatments": [ox.Cap()]}
@@ -120,8 +131,7 @@ def test_a_dragged_cap_shows_what_python_gives(folder, opened):
             "Tonnes at or above 1.5 g/t (kt)": tonnes * np.sum(blocks.values >= 1.5) / 1000,
         }
         assert_allclose([shown[name] for name in expected], list(expected.values()), rtol=5e-3)
-        table = ox.compare(found.krige, found.grid, [ox.Untreated(), ox.Cap(cap)], folds=99).table
-        change = table["deviance"].iloc[1] / table["deviance"].iloc[0] - 1
+        change = left_out_error(found, cap) / left_out_error(found, np.inf) - 1
         assert shown["Error against no cap"] == pytest.approx(100 * change, abs=0.06)
         flag = page.locator(".ladder code").first
         assert shlex.split(flag.inner_text()) == ["--cap", f"{ZONE}={cap}"]
@@ -245,6 +255,7 @@ def test_the_resources_are_sums_over_the_blocks(folder):
     assert set(resources["model"]) == models
     assert set(resources["cutoff"]) == {0, 1.5}
     for row in resources.query("model != 'recoverable'").itertuples():
-        ore = blocks[(blocks["domain"] == row.domain) & (blocks[row.model] >= row.cutoff)]
+        least = row.cutoff or -np.inf  # The lowest row has every block, even one kriged negative.
+        ore = blocks[(blocks["domain"] == row.domain) & (blocks[row.model] >= least)]
         metal = ore["tonnes"] @ ore[row.model]
         assert_allclose(row[4:7], [ore["tonnes"].sum(), metal / ore["tonnes"].sum(), metal])
