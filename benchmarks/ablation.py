@@ -17,8 +17,13 @@ ALL_MEMBERS, WHOLE = members.MEMBERS, "nothing"
 
 # The values that switch each constant off.
 SWITCHED_OFF = {
-    "gross errors": {"lone_error": np.inf, "any_error": np.inf, "hole_error": 1e30},
-    "lesser errors": {"lesser_error": 1e30},
+    "gross errors": {
+        "lone_error": np.inf,
+        "any_error": np.inf,
+        "hole_error": 1e30,
+        "spike": np.inf,
+    },
+    "spikes": {"spike": np.inf},
     "bound": {"spread_metal": 1e30},
     "local metal": {"local_share": 0.0},
     "member cap": {"member_cap": None},

@@ -134,9 +134,9 @@ def test_a_final_run_works_out_only_what_it_shows(monkeypatch):
 
 
 def test_the_capped_model_is_the_same_whatever_is_compared():
-    mild = skewed(60, outliers=()).with_values(np.random.default_rng(0).gamma(6, size=60))
+    mild = skewed(400, outliers=()).with_values(np.random.default_rng(0).gamma(6, size=400))
     alone, beside = (
-        ox.study(mild, GRID, model=MODEL, estimate="capped", treatments=each).domains["all"]
+        ox.study(mild, GRID, estimate="capped", treatments=each).domains["all"]
         for each in ([], [ox.Cap()])
     )
     assert beside.recommendation.summary == "No treatment is needed"

@@ -183,8 +183,10 @@ def test_every_choice_can_be_overridden():
     shares = ox.study(SAMPLES, GRID, model=gs.Spherical(dim=2, len_scale=30), **CHEAP).domains[
         "all"
     ]
+    believed = SAMPLES.values.copy()  # The variance is taken without the gross errors.
+    believed[shares.held_back.index] = shares.held_back["used"]
     assert shares.krige.model[0].sill == pytest.approx(
-        np.cov(SAMPLES.values, aweights=shares.samples.weights, bias=True)
+        np.cov(believed, aweights=shares.samples.weights, bias=True)
     )
 
 

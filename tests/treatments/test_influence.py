@@ -46,6 +46,15 @@ def test_one_sample_adds_less_than_in_kriging_and_only_near_itself(factor, weigh
     assert abs(np.median(after.values[far] / before.values[far]) - 1) < 0.03
 
 
+def test_a_rich_sample_does_not_lift_far_ground_by_its_declustering_weight():
+    row = np.argsort(CLEAN.values)[200]
+    samples = CLEAN.with_weights(np.where(np.arange(400) == row, 40, 1))
+    rich = samples.with_values(np.where(np.arange(400) == row, CLEAN.values.max(), CLEAN.values))
+    far = cdist(POINTS, samples.coords[[row]])[:, 0] > 50
+    assert rich.mean > 1.4 * samples.mean
+    assert np.median(estimate(rich).values[far] / estimate(samples).values[far]) < 1.05
+
+
 def test_mistyped_grades_are_held_back_and_named_with_their_metal():
     rows = [3, 40, 41, 200]
     spoilt = times(CLEAN, rows, [100, 1000, 1000, 100])
@@ -65,6 +74,21 @@ def test_holes_in_the_wrong_unit_are_held_back(wrong, factor):
     with pytest.warns(ox.DataWarning, match=f"Held back as errors: {12 * len(wrong)} values"):
         found = between_holes(times(HOLES, np.isin(HOLES.holes, wrong), factor))
     assert found.mean() == pytest.approx(between_holes(HOLES).mean(), rel=0.1)
+
+
+def test_among_few_samples_errors_do_not_hide_one_another():
+    # So wide a spread gives a steep tail, which neither error passes by far.
+    coords = np.random.default_rng(0).uniform(0, 100, (120, 2))
+    grades = np.exp(2 * np.sin(coords[:, 0] / 15) + 2 * np.sin(coords[:, 1] / 20))
+    rows = np.argsort(grades)[[70, 75]]
+    samples = times(ox.Samples(coords, grades), rows, [300, 100])
+    assert set(np.flatnonzero(gross_errors(samples).found)) == set(rows)
+
+
+def test_one_error_does_not_take_a_deposit_s_nuggets_with_it():
+    nuggety = times(CLEAN, np.arange(5, 400, 16), 100)
+    assert not gross_errors(nuggety).found.any()
+    assert np.flatnonzero(gross_errors(times(nuggety, 5, 1e5)).found).tolist() == [5]
 
 
 @pytest.mark.parametrize("waste", [0, 0.005])

@@ -39,7 +39,7 @@ class DenseStack:
         threshold = np.sort(samples.values)[-4]
         unit = (samples.values.clip(max=threshold).mean() - samples.values.min()) * count**0.5
         self.z = samples.values.clip(max=threshold + 0.7 * unit)
-        self.local = 0.5 * (samples.values - self.z).clip(max=1.5 * unit)
+        self.local = 0.6 * (samples.values - self.z).clip(max=1.5 * unit)
         self.caps = np.array([np.quantile(self.z, 0.9, method="hazen"), np.inf])
         self.factors = self.z.mean() / np.minimum(self.z[:, None], self.caps).mean(axis=0)
         self.values = np.minimum(self.z[:, None], self.caps) * self.factors
@@ -105,7 +105,8 @@ class DenseStack:
 
     def shares(self):
         left_out = self.members[: len(self.z)].clip(0.01 * self.z.mean())
-        prior = np.r_[np.full(8, 0.1), 0.2]
+        prior = np.r_[np.full(6, 0.5), np.full(2, 1.5 if self.drilled else 0.5), 1]
+        prior /= prior.sum()
         penalty = 1 / len(set(self.holes))
 
         def objective(logs):

@@ -348,11 +348,16 @@ def with_score_model(context: Context, model: Model) -> Context:
     return other
 
 
-def with_grades(context: Context, grades: Floats) -> Context:
+def with_grades(context: Context, grades: Floats, weights: Floats | None = None) -> Context:
     """The context of edited grades. It keeps the scores' model, which edits hardly change."""
-    if np.array_equal(grades, context.samples.values):
+    samples = context.samples
+    if not np.array_equal(grades, samples.values):
+        samples = samples.with_values(grades)
+    if weights is not None and not np.array_equal(weights, samples.weights):
+        samples = samples.with_weights(weights)
+    if samples is context.samples:
         return context
-    other = Context(context.krige.with_samples(context.samples.with_values(grades)))
+    other = Context(context.krige.with_samples(samples))
     other._targets, other._labels, other._rows = context._targets, context._labels, context._rows
     other._same_weights = context
     if np.ptp(grades) > 0:

@@ -80,20 +80,24 @@ def _past_the_tail(coords: Floats, heights: Floats) -> Bools:
     line = _tail_line(detected)
     rows = np.lexsort((*coords.T, -heights))[: len(line)]
     ratios = heights[rows] / line
-    if not (ratios > min(TUNING.lone_error, TUNING.any_error)).any():
-        return wrong
+    near = _nearest(coords, heights, np.ones(len(heights), bool), rows)
+    contrast = heights[rows] / np.maximum(np.median(heights[near], axis=1), detected.min())
+    spike = contrast > TUNING.spike
 
     def down_to(limit: float) -> Bools:
         return np.logical_or.accumulate((ratios > limit)[::-1])[::-1]
 
-    near = _nearest(coords, heights, np.ones(len(heights), bool), rows)
-    alone = heights[rows] > TUNING.alone * np.median(heights[near], axis=1)
-    wrong[rows] = down_to(TUNING.any_error) | (alone & down_to(TUNING.lone_error))
-    while wrong.sum() > 1:  # One error says nothing of the others.
-        lesser = down_to(TUNING.lesser_error) & (alone | wrong[near].any(axis=1)) & ~wrong[rows]
-        if not lesser.any():
-            break
-        wrong[rows[lesser]] = True
+    wrong[rows] = down_to(TUNING.any_error) | (
+        (contrast > TUNING.alone) & down_to(TUNING.lone_error)
+    )
+    # Among few samples the line is unsure, but then an error holds much of the metal.
+    wrong[rows] |= spike & (heights[rows] > TUNING.spike_metal * heights.sum())
+    # Where there is one error there are often more, unless spikes are the deposit's own habit.
+    if np.sum(spike & ~wrong[rows]) <= TUNING.spikes_to_an_error * wrong.sum():
+        wrong[rows] |= spike
+    # Errors that lie together are each other's neighbours.
+    while (beside := wrong[near].any(axis=1) & down_to(TUNING.lesser_error) & ~wrong[rows]).any():
+        wrong[rows[beside]] = True
     return wrong
 
 

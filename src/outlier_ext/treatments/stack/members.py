@@ -33,13 +33,13 @@ class Member:
     fit: Callable[[Training], Fit | None]  # None where it does not suit the data
 
 
-# No other priors that we tried did better than equal ones.
+# The forest is the best single member between drillholes. No other prior was seen to matter.
 MEMBERS = (
     Member("kriging", prior=1, fit=fit_kriging),
     Member("root kriging", prior=1, fit=fit_root_kriging),
     Member("sharp kriging", prior=1, fit=fit_sharp_kriging),
     Member("multi-Gaussian", prior=1, fit=fit_multi_gaussian),
-    Member("forest", prior=1, fit=fit_forest),
+    Member("forest", prior=3, fit=fit_forest),
     Member("mean", prior=1, fit=fit_mean),
 )
 

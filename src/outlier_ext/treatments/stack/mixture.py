@@ -123,7 +123,7 @@ def members_context(stack: Stack, context: Context) -> Context:
             fit = Context(context.krige.with_samples(believed)).score_model
             model = context.once((members_context, stack), fit, across_folds=True)
         modelled = context if model is None else with_score_model(context, model)
-        return with_grades(modelled, found.spread)
+        return with_grades(modelled, found.spread, found.weights)
 
     return context.once((members_context, stack), build)
 

@@ -34,6 +34,7 @@ class Screened:
     near: Floats  # what it counts for near itself
     spread: Floats  # the part of that which the members see, and may carry anywhere
     reasons: np.ndarray
+    weights: Floats  # its share of the members' histogram
 
     @property
     def held_back(self) -> pd.DataFrame:
@@ -58,38 +59,44 @@ def without_errors(context: Context, errors: Any, model: Model | None) -> Screen
         wrong = None if errors is True else context.flagged(errors)
         grades = Tail.of(context, gross_errors(samples), model).lowered(grades, wrong)
     reasons = np.where(grades < samples.values, TAKEN_AS_ERROR, "").astype(object)
-    return Screened(samples, grades, grades, grades, reasons)
+    return Screened(samples, grades, grades, grades, reasons, samples.weights)
 
 
 def screened(context: Context, errors: Any = False, model: Model | None = None) -> Screened:
     """Lower the user's errors and the gross ones, and bound the rest."""
     asked = without_errors(context, errors, model)
     gross = gross_errors(context.samples.with_values(asked.believed))
-    near, spread = _bounded(gross.grades, context.distribution.weights)
+    near, spread, weights = _bounded(gross.grades, context.samples.weights)
     reasons = np.where(near < gross.grades, BOUNDED, asked.reasons)
     reasons = np.where(gross.found, gross.reasons, reasons)
-    return Screened(context.samples, gross.grades, near, spread, reasons)
+    return Screened(context.samples, gross.grades, near, spread, reasons, weights)
 
 
-def _bounded(grades: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """What each grade counts for near its sample, and the part of that which may be spread.
+def _bounded(grades: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    """What each grade counts for near its sample, the part that may be spread, and its weight.
 
     The rest is laid down by the sample's own kriging weights, at a share of them. So it reaches
     no farther than in plain kriging, and adds less.
     """
-    count = len(grades)
+    count, shares = len(grades), weights / weights.sum()
     above = max(TUNING.bound_samples, round(count * (1 - TUNING.bound_quantile)))
     # Where nearly all are at a detection limit, the few others must not all count as extreme.
     above = min(above, max(np.sum(grades > grades.min()) // 2, 1))
     threshold = np.sort(grades)[max(count - above - 1, count // 2)]
     # From the least grade, so that the bound means the same for a signed variable.
-    metal = weights @ np.minimum(grades, threshold) - grades[weights > 0].min()
+    least = grades[weights > 0].min()
+    metal = shares @ np.minimum(grades, threshold) - least
     if not metal > 1e-9 * np.ptp(grades):  # All but a few are equal: there is nothing to spread.
-        return grades, np.minimum(grades, threshold)
+        return grades, np.minimum(grades, threshold), weights
     unit = metal / count**0.5
-    spread = np.minimum(grades, threshold + TUNING.spread_metal * unit / weights.clip(1 / count))
+    most = TUNING.spread_metal * unit
+    spread = np.minimum(grades, threshold + most / shares.clip(1 / count))
     excess = np.minimum(grades - spread, TUNING.local_metal * unit * count)
-    return spread + TUNING.local_share * excess, spread
+    # A rich sample that stands alone would lift the whole histogram by its declustering weight.
+    height = spread - shares @ spread
+    heaviest = 1 / count + most / np.maximum(height, most)
+    weights = np.where(shares > heaviest, heaviest * weights.sum(), weights)
+    return spread + TUNING.local_share * excess, spread, weights
 
 
 def warn_of_held_back(table: pd.DataFrame) -> None:

@@ -19,11 +19,16 @@ class Tuning:
     # the second.
     lone_error: float = 10.0
     any_error: float = 30.0
-    # Where there are several errors, smaller ones hide in the tail, so the bar comes down to this.
+    # Beside an error, the bar comes down to this.
     lesser_error: float = 3.0
     # A sample is alone at this many times the median of so many nearest samples.
     alone: float = 10.0
     neighbours: int = 6
+    # At this many times it is a spike. Real gold has those, so a spike is an error only if it holds
+    # this share of the metal, or if there are at most so many spikes for each sure error.
+    spike: float = 50.0
+    spike_metal: float = 0.2
+    spikes_to_an_error: int = 2
     # The richest real hole that we know has a median of 24 times its neighbours'.
     hole_error: float = 40.0
 
@@ -36,7 +41,7 @@ class Tuning:
     # It keeps up to this much more near itself, on the same scale, at this share of its kriging
     # weight. With none, gold loses much of its metal; with all, the map is as noisy as kriging's.
     local_metal: float = 1.5
-    local_share: float = 0.5
+    local_share: float = 0.6
 
     # Each member also works on the grades capped here, which says where the high grades lie
     # without saying how high. Further caps gain nothing.
