@@ -1,13 +1,12 @@
 """Time and peak memory on a rotated, sub-blocked model of a million rows.
 
-python benchmarks/block_model.py [estimate] [study]
+python benchmarks/block_model.py
 
-The model is a Datamine export whose sub-blocks follow a surface, so have thousands of heights.
-Each job runs in a process of its own. `study` compares every treatment, and is slow.
+The model is a Datamine export whose sub-blocks follow a surface, so have thousands of heights. This
+reads it, kriges it with a cap and writes it. command.py times the whole command on it.
 """
 
 import resource
-import sys
 import tempfile
 import time
 import warnings
@@ -15,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from speed import alone, row
+from speed import alone
 
 ROWS, AZIMUTH, CORNER = 1_000_000, 35, np.array([500_000, 7_000_000, 0])
 warnings.simplefilter("ignore")
@@ -67,16 +66,6 @@ def estimate(folder):
     ox.write_blocks(folder / "capped.csv", blocks, {"Au": capped.values})
 
 
-def study(folder):
-    from outlier_ext.cli import main
-
-    words = ["study", folder / "samples.csv", "--value", "Au", "--domain", "ZONE"]
-    words += ["--block-model", folder / "model.csv", "--density", "DENSITY"]
-    words += ["--out", folder / "study"]
-    if main(list(map(str, words))):
-        raise RuntimeError("The study failed.")
-
-
 def measured(job, folder):
     start = time.perf_counter()
     job(folder)
@@ -84,13 +73,9 @@ def measured(job, folder):
 
 
 def main():
-    jobs = {"estimate": estimate, "study": study}
     with tempfile.TemporaryDirectory() as name:
-        print("{:,} blocks of {:,} heights\n".format(*alone(write_inputs, Path(name))))
-        print(row("Job", "Time", "Peak memory"), row(*["---"] * 3), sep="\n")
-        for job in sys.argv[1:] or ["estimate"]:
-            took, peak = alone(measured, jobs[job], Path(name))
-            print(row(job, f"{took:.0f} s", f"{peak:,.0f} MB"))
+        print("{:,} blocks of {:,} heights".format(*alone(write_inputs, Path(name))))
+        print("{:.0f} s and {:,.0f} MB".format(*alone(measured, estimate, Path(name))))
 
 
 if __name__ == "__main__":
