@@ -34,7 +34,9 @@ def test_the_blocks_intervals_hold_their_true_grades(result):
     assert 0.82 <= ((table["p05"] < TRUTH) & (table["p95"] > TRUTH))[ore].mean() <= 0.99
     assert not table.loc[~ore, ["p05", "p95"]].to_numpy().any()
     found = result.domains["ore"]
-    assert f"held {found.distribution.coverage.loc[0.9, 'held']:.0%} of" in found.settings["Intervals"]
+    assert (
+        f"held {found.distribution.coverage.loc[0.9, 'held']:.0%} of" in found.settings["Intervals"]
+    )
 
 
 def test_recoverable_tonnes_are_the_blocks_chances_and_hold_the_estimate_s_metal(result):

@@ -35,6 +35,7 @@ from outlier_ext.samples.distribution import as_distribution
 from outlier_ext.samples.samples import Samples
 from outlier_ext.study.evidence import RECIPE, ROW_OF_ESTIMATE, TOP_CUT, UNTREATED
 from outlier_ext.study.findings import DomainStudy
+from outlier_ext.study.recipe import cap_errors
 from outlier_ext.validation.comparison import Comparison
 from outlier_ext.validation.ladder import ladder_and_tonnes
 from outlier_ext.validation.scores import value_lost_name
@@ -113,13 +114,16 @@ def domain_part(task: PartTask) -> DomainPart:
 
 def _ladder(task: PartTask, caps: Floats) -> tuple[pd.DataFrame, Floats]:
     """What each cap does to the blocks and the error, and the tonnes behind each sample."""
-    found = task.found
-    if len(found.grid) <= MOST_LADDER_BLOCKS:
-        return ladder_and_tonnes(Context(found.krige, found.grid), caps, task.cutoffs, task.seed)
-    drawn = np.sort(generator(task.seed).choice(len(found.grid), DRAWN_BLOCKS, replace=False))
-    context = Context(found.krige, take(found.grid, drawn))
+    found, blocks = task.found, task.found.grid
+    if len(blocks) > MOST_LADDER_BLOCKS:
+        drawn = generator(task.seed).choice(len(blocks), DRAWN_BLOCKS, replace=False)
+        blocks = take(blocks, np.sort(drawn))
+    context = Context(found.krige, blocks)
     ladder, behind = ladder_and_tonnes(context, caps, task.cutoffs, task.seed)
-    return _scaled_to_all_blocks(ladder, task), behind
+    if blocks is not found.grid:
+        ladder = _scaled_to_all_blocks(ladder, task)
+    # The rule's own measure, so that a reader can find the cap's range from the page.
+    return ladder.assign(error=cap_errors(context, caps)), behind
 
 
 def _scaled_to_all_blocks(ladder: pd.DataFrame, task: PartTask) -> pd.DataFrame:
@@ -151,7 +155,7 @@ def _ladder_columns(ladder: pd.DataFrame, task: PartTask) -> list[Column]:
     for cutoff, tonnage in zip(task.cutoffs, above.T, strict=True):
         name = f"{amounts.bulk_name} at or above {subject.grade(cutoff)}"
         columns.append(amount_column(name, tonnage, scale))
-    errors = ladder["deviance" if ladder["deviance"].notna().all() else "rmse"]
+    errors = ladder["error"]
     return [*columns, column("Error against no cap", map(change, errors / errors.iloc[-1] - 1))]
 
 

@@ -14,6 +14,7 @@ from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.treatment import Treatment
 from outlier_ext.samples.distribution import Distribution
 from outlier_ext.samples.losses import deviance, has_deviance
+from outlier_ext.study.modelling import default_search
 from outlier_ext.treatments.cap import Cap
 from outlier_ext.treatments.high_yield import HighYield
 from outlier_ext.treatments.stack.gross_errors import gross_errors
@@ -73,9 +74,7 @@ class CutRule:
         return context.once((CutRule, self), lambda: self._chosen(context))
 
     def _chosen(self, context: Context) -> Cuts:
-        if context.krige.search != self.search:
-            context = Context(context.krige.with_search(self.search))
-        holes = _LeftOutHoles(context)
+        holes = _LeftOutHoles(context, self.search)
         caps = np.r_[_round_caps(holes.believed, holes.values.max()), np.inf]
         cuts = _best_cap(holes, caps) if self.cap is None else Cuts(_or_none(self.cap))
         if self.restrictions is not None:
@@ -100,7 +99,9 @@ class Cutting(Treatment):
 class _LeftOutHoles:
     """Each hole kriged from the others. A gross error is kriged from, but not predicted."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, search: Search) -> None:
+        if context.krige.search != search:
+            context = Context(context.krige.with_search(search))
         samples, trials = context.samples, context.trials(0)
         self.values, self.coords, self.trials = samples.values, samples.coords, trials
         self.believed = context.distribution.with_values(gross_errors(samples).grades)
@@ -117,6 +118,12 @@ class _LeftOutHoles:
     def capped(self, caps: Floats) -> Floats:
         """The estimates under each cap."""
         return self.trials.weights.apply(np.minimum(self.values[:, None], caps))
+
+
+def cap_errors(context: Context, caps: Floats) -> Floats:
+    """The error under each cap, as the rule measures it."""
+    holes = _LeftOutHoles(context, default_search(context.samples, fitted=True))
+    return holes.errors(holes.capped(caps))
 
 
 def _round_caps(grades: Distribution, highest: float) -> Floats:
