@@ -14,6 +14,7 @@ from outlier_ext.treatments.stack.tuning import TUNING
 
 WRONG_HOLE = "its whole hole is far above the holes around it"
 PAST_THE_TAIL = "far beyond the tail of the other grades"
+SPIKE = "far above the samples around it"
 
 # With fewer, a hole may be one real intercept, and a tail has no line.
 _FEWEST_IN_A_HOLE, _FEWEST_FOR_A_LINE = 5, 10
@@ -39,7 +40,7 @@ def gross_errors(samples: Samples) -> GrossErrors:
     reasons = np.full(len(samples), "", object)
     reasons[_wrong_holes(samples, heights)] = WRONG_HOLE
     rest = np.flatnonzero(reasons == "")
-    reasons[rest[_past_the_tail(samples.coords[rest], heights[rest])]] = PAST_THE_TAIL
+    reasons[rest] = _wrong_samples(samples.coords[rest], heights[rest])
     wrong, grades = reasons != "", samples.values.copy()
     if wrong.any():
         near = _nearest(samples.coords, samples.values, ~wrong, np.flatnonzero(wrong))
@@ -67,38 +68,34 @@ def _wrong_holes(samples: Samples, heights: Floats) -> Bools:
     return wrong & (medians[holes] > TUNING.lesser_error * tail)
 
 
-def _past_the_tail(coords: Floats, heights: Floats) -> Bools:
-    """Hold the highest samples against the grade that the tail's line gives to their rank.
-
-    A sample that fails takes all higher ones with it, so errors cannot hide behind one another.
-    """
-    wrong = np.zeros(len(heights), bool)
+def _wrong_samples(coords: Floats, heights: Floats) -> np.ndarray:
+    """Hold the highest samples against the tail's line and their neighbours, and give reasons."""
+    wrong, reasons = np.zeros(len(heights), bool), np.full(len(heights), "", object)
     # The least value is often a detection limit, which says nothing of the tail.
     detected = heights[heights > heights.min()]
     if len(detected) < _FEWEST_FOR_A_LINE:
-        return wrong
+        return reasons
     line = _tail_line(detected)
     rows = np.lexsort((*coords.T, -heights))[: len(line)]
-    ratios = heights[rows] / line
     near = _nearest(coords, heights, np.ones(len(heights), bool), rows)
     contrast = heights[rows] / np.maximum(np.median(heights[near], axis=1), detected.min())
-    spike = contrast > TUNING.spike
+    alone, spike = contrast > TUNING.alone, contrast > TUNING.spike
 
-    def down_to(limit: float) -> Bools:
-        return np.logical_or.accumulate((ratios > limit)[::-1])[::-1]
+    def past(multiple: float) -> Bools:
+        """A sample takes all higher ones with it, so errors cannot hide behind one another."""
+        return np.logical_or.accumulate((heights[rows] > multiple * line)[::-1])[::-1]
 
-    wrong[rows] = down_to(TUNING.any_error) | (
-        (contrast > TUNING.alone) & down_to(TUNING.lone_error)
-    )
+    past_the_tail = past(TUNING.any_error) | (alone & past(TUNING.lone_error))
     # Among few samples the line is unsure, but then an error holds much of the metal.
-    wrong[rows] |= spike & (heights[rows] > TUNING.spike_metal * heights.sum())
+    wrong[rows] = past_the_tail | (spike & (heights[rows] > TUNING.spike_metal * heights.sum()))
     # Where there is one error there are often more, unless spikes are the deposit's own habit.
     if np.sum(spike & ~wrong[rows]) <= TUNING.spikes_to_an_error * wrong.sum():
         wrong[rows] |= spike
     # Errors that lie together are each other's neighbours.
-    while (beside := wrong[near].any(axis=1) & down_to(TUNING.lesser_error) & ~wrong[rows]).any():
+    while (beside := wrong[near].any(axis=1) & past(TUNING.lesser_error) & ~wrong[rows]).any():
         wrong[rows[beside]] = True
-    return wrong
+    reasons[rows] = np.where(spike & ~past_the_tail, SPIKE, PAST_THE_TAIL)
+    return np.where(wrong, reasons, "")
 
 
 def _tail_line(detected: Floats) -> Floats:
