@@ -172,6 +172,6 @@ def test_today_s_top_cuts_have_the_release_s_rules(tmp_path):
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg")
 def test_the_release_s_own_treatment_still_runs(monkeypatch):
     monkeypatch.chdir(RELEASED.parents[1] / "examples")
-    # The release's other gallery scripts are today's, unchanged.
+    # The release's other gallery scripts make no call that today's do not.
     names = runpy.run_path(str(RELEASED / "own_treatment.txt"))
     assert any(isinstance(item, ox.Comparison) for item in names.values())

@@ -160,7 +160,10 @@ def fit_scores(samples: Samples, scores: Floats, anisotropy: bool = True) -> lis
     best = min([best, *others], key=lambda fit: fit.deviance)
     # A model must beat independent scores to be worth having.
     if best.deviance - best.penalty > likelihood.of_independent - 1 or best.splits[0] > 0.98:
-        warn("The fit is pure nugget: the samples show no spatial correlation, so the map is flat.")
+        warn(
+            "The fit is pure nugget: the samples show no spatial correlation, so the map is flat. "
+            "Check the coordinates, or give a model of your own."
+        )
         best = replace(best, splits=np.r_[0.99, best.splits[1:]])
     return _structures(best, spacing)
 
