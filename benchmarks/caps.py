@@ -60,9 +60,9 @@ def main():
         found = pd.concat(found, keys=[name for name, _ in runs])
         columns = {"Cap": found.loc["Default", "cap"].map("{:g}".format).replace("nan", "none")}
         for name in CHANGES:
-            domains = found.loc[["Default", name], ["samples", "blocks"]].groupby("domain")
+            domains = found[["samples", "blocks"]].loc[["Default", name]].groupby("domain")
             points = (100 * (domains.max() - domains.min())).map("{:.1f}".format)
-            columns[name] = points["samples"] + " / " + points["blocks"]
+            columns[name] = points.agg(" / ".join, axis=1)
         tables[deposit] = pd.DataFrame(columns).rename(index=f"{deposit} {{}}".format)
     print("Points by which the metal removed moves, of the samples / of the blocks\n")
     print(markdown(pd.concat(tables.values())))

@@ -86,6 +86,8 @@ def _wrong_samples(coords: Floats, heights: Floats) -> np.ndarray:
         return np.logical_or.accumulate((heights[rows] > multiple * line)[::-1])[::-1]
 
     past_the_tail = past(TUNING.any_error) | (alone & past(TUNING.lone_error))
+    if past_the_tail.sum() == 1:  # Only one such value is as likely a nugget, and is bounded.
+        past_the_tail = past(TUNING.any_error)
     # Among few samples the line is unsure, but then an error holds much of the metal.
     wrong[rows] = past_the_tail | (spike & (heights[rows] > TUNING.spike_metal * heights.sum()))
     # Where there is one error there are often more, unless spikes are the deposit's own habit.

@@ -15,9 +15,9 @@ class Tuning:
     # Its slope is the steeper of two, over these shares of the samples just below. The short span
     # follows a tail that is heavier than lognormal, and the long one steadies it.
     line_spans: tuple[float, float] = (0.05, 0.45)
-    # Real lone nuggets seldom reach the first of these multiples of the line, nor real hot spots
-    # the second.
-    lone_error: float = 10.0
+    # Two real lone nuggets seldom both reach the first of these multiples of the line, nor does any
+    # real sample reach the second.
+    lone_error: float = 12.0
     any_error: float = 30.0
     # Beside an error, the bar comes down to this.
     lesser_error: float = 3.0
