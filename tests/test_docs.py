@@ -121,10 +121,9 @@ def test_one_sample_adds_what_the_study_s_page_says(ran):
     assert (np.diff(untreated) > 0).all() and 0 < stack[top] < untreated[top]
     assert np.sort(stack)[-2] == pytest.approx(stack[top], rel=0.02)
     assert abs(stack[-1]) < stack[top] / 10
-    assert says("study.md", "The halo's highest sample is taken for an error")
-    highest = names["halo"].held_back.nlargest(1, "value").iloc[0]
-    assert highest["value"] == names["halo"].samples.values.max()
-    assert highest["used"] < highest["value"] / 20
+    assert says("study.md", "Here none is taken for an error")
+    for domain in ("halo", "lode"):
+        assert set(names[domain].held_back["reason"]) == {"holds too much metal for one sample"}
 
 
 def test_the_lode_s_models_are_as_the_study_s_page_says(ran):

@@ -106,7 +106,9 @@ def _laws_of(treated: Treated, targets: Targets, estimate: Estimate) -> tuple[La
         offset[rows] = surface.at(part)
         kriged, share = kriging.at(part, np.nan_to_num(estimate.values[rows]), offset[rows])
         score[rows] = correction.mean(kriged)
-        of_point = np.minimum(correction.factor(kriged) * kriged.deviation, WIDEST)
+        # What makes one sample err more than another averages out in a block.
+        factor = correction.usual_factor if has_volume(targets) else correction.factor(kriged)
+        of_point = np.minimum(factor * kriged.deviation, WIDEST)
         deviation[rows], within[rows] = of_point * np.sqrt([share, 1 - share])
     if len(known := np.flatnonzero(deviation == 0)):
         offset[known] = _on_samples(treated, targets, estimate, known)

@@ -93,6 +93,11 @@ class Correction:
         """What each deviation is to be multiplied by."""
         return self._inflation * np.exp(self._design(kriged) @ self._deviation_slopes)
 
+    @property
+    def usual_factor(self) -> float:
+        """That factor where its terms are at their means."""
+        return float(self._inflation * np.exp(self._deviation_slopes[0]))
+
     def _design(self, kriged: KrigedScores) -> Floats:
         """A constant, and the deviation's terms within the range that the trials had."""
         terms = kriged.deviation_terms.clip(self._least, self._most) - self._middle

@@ -28,7 +28,7 @@ _ON_A_SAMPLE = 1e-12
 # Real blocks differ more than the scores' model says, and no left-out sample can show that. So a
 # block's variance v grows by this times v w / (v + w), where w is the variance within it. Without
 # that, the 90% interval held 83% of real blocks.
-_BLOCK_WIDENING = 0.4
+_BLOCK_WIDENING = 0.5
 
 
 class ScoreKriging:
