@@ -12,7 +12,7 @@ from support import skewed
 
 import outlier_ext as ox
 from outlier_ext.blocks import default_grid
-from outlier_ext.cli import main
+from outlier_ext.cli import commands, main
 from outlier_ext.runtime import progress
 
 pytestmark = pytest.mark.filterwarnings("ignore::outlier_ext.DataWarning")
@@ -46,6 +46,17 @@ def test_a_cluster_writes_the_same_files_as_one_process(study, tmp_path):
         other = tmp_path / "spread" / path.relative_to(tmp_path / "here")
         ours, theirs = (re.sub("outlier-ext study .*", "", p.read_text()) for p in (path, other))
         assert ours == theirs, path
+
+
+def test_a_final_run_on_threads_writes_the_same_files(study, tmp_path, monkeypatch):
+    final = "--estimate", "capped", "--treatments", "none"
+    assert study("alone", *final, "--jobs", "1") == 0
+    monkeypatch.setattr(commands, "job_count", lambda *_: 2)
+    assert study("threads", *final) == 0
+    for name in ("blocks.csv", "samples.csv", "resources.csv", "capping.csv"):
+        assert (tmp_path / "threads" / name).read_bytes() == (
+            tmp_path / "alone" / name
+        ).read_bytes()
 
 
 def test_a_scheduler_that_is_no_address_is_named(study, capsys):

@@ -21,7 +21,7 @@ from outlier_ext.grids.targets import Blocks, is_grid, sizes_of, take
 from outlier_ext.runtime.parallel import spans, thread_count
 from outlier_ext.samples.samples import Samples
 from outlier_ext.samples.sites import sites_of
-from outlier_ext.samples.spacing import coarse_spacing, usual_spacing
+from outlier_ext.samples.spacing import coarse_spacing, spacing_of, usual_spacing
 
 _ROUND_SIZES = np.array([1, 2, 2.5, 5, 10])
 _MOST_BLOCKS = 150_000
@@ -58,9 +58,9 @@ def lay_grid(samples: Samples, block_size: Any) -> tuple[Grid, dict[str, str]]:
     where the sampled volume is thin, and more if there would be too many blocks. The setting that
     comes with the grid then says so.
     """
-    spacing, extent = _spacing(sites_of(samples).coords), np.ptp(samples.coords, axis=0)
+    spacing, extent = _spacing(samples), np.ptp(samples.coords, axis=0)
     checks.refuse_rows(
-        _strays(samples, spacing),
+        beyond_reach(samples),
         "The grid cannot reach samples that lie so far from all the others",
         "Correct their coordinates, leave them out, or give a grid of your own.",
         samples.index,
@@ -124,9 +124,9 @@ def _edges(edge: float, thin: Floats) -> Floats:
     return np.array([_rounded(min(edge, max(most, edge / 100))) for most in thin])
 
 
-def _spacing(points: Floats) -> float:
+def _spacing(samples: Samples) -> float:
     """The coarse spacing; of the largest deposit, where it would be the gap between a few."""
-    spacing, rest, groups = coarse_spacing(points), points, list[Floats]()
+    spacing, rest, groups = spacing_of(samples), sites_of(samples).coords, list[Floats]()
     while len(rest) and len(groups) < _FEW_DEPOSITS:
         near = np.linalg.norm(rest - rest[0], axis=1) < spacing / 2
         groups.append(rest[near])
@@ -134,22 +134,18 @@ def _spacing(points: Floats) -> float:
     if len(rest) or len(largest := max(groups, key=len)) < _FEWEST_IN_DEPOSIT:
         return spacing
     spreads = np.linalg.svd(largest - largest.mean(axis=0), compute_uv=False)
-    one_hole = points.shape[1] == 3 and spreads[1] < _STRAIGHT * spreads[0]
+    one_hole = samples.dim == 3 and spreads[1] < _STRAIGHT * spreads[0]
     return spacing if one_hole else coarse_spacing(largest)
 
 
 def beyond_reach(samples: Samples) -> Bools:
-    """The samples that `lay_grid` would refuse."""
-    return _strays(samples, _spacing(sites_of(samples).coords))
-
-
-def _strays(samples: Samples, spacing: float) -> Bools:
-    """A mistyped coordinate, or a zero for a blank, would stretch the grid over empty ground."""
-    if math.prod(np.ptp(samples.coords, axis=0) / (spacing / 3) + 1) <= _WIDE_BOX:
-        return np.zeros(len(samples), bool)
+    """The samples that would stretch a grid over empty ground, as a mistyped coordinate does."""
     low, high = np.quantile(samples.coords, [0.05, 0.95], axis=0)
     width = np.linalg.norm(high - low) or np.inf
-    return np.asarray(np.linalg.norm(samples.coords - (low + high) / 2, axis=1) > _STRAY * width)
+    far = np.linalg.norm(samples.coords - (low + high) / 2, axis=1) > _STRAY * width
+    if far.any():
+        far &= math.prod(np.ptp(samples.coords, axis=0) / (_spacing(samples) / 3) + 1) > _WIDE_BOX
+    return np.asarray(far)
 
 
 def _rounded(length: float) -> float:

@@ -20,7 +20,7 @@ from outlier_ext.cli.settings import Settings
 from outlier_ext.cli.spelling import with_flags
 from outlier_ext.cli.subjects import units_of, vocabulary_of
 from outlier_ext.cli.unused import Place, warn_of_unused
-from outlier_ext.cli.workers import cluster, job_count, starting
+from outlier_ext.cli.workers import cluster, job_count, starting, threads_for_workers
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.errors import InputError, collected_notes, warn
@@ -213,10 +213,16 @@ def study(settings: Settings, words: list[str]) -> None:
     output = Output(flags.out, flags.value, inputs.paths)
     output.reserve_study(supports[0], blocks.grid, flags.formats, settings.path)
     n_jobs = job_count(flags, supports, blocks.grid)
-    with cluster(flags.scheduler), helped(n_jobs is None and thread_count() > 1):
+    final = all(own.final for metal in options for own in metal.values())
+    in_threads = final and flags.jobs is None and flags.scheduler is None
+    with (
+        cluster(flags.scheduler),
+        threads_for_workers(in_threads),
+        helped(n_jobs is None and thread_count() > 1),
+    ):
         run.print_input()
         with step("Study"):
-            with starting(n_jobs), _gathered_warnings() as warnings:
+            with starting(None if in_threads else n_jobs), _gathered_warnings() as warnings:
                 from outlier_ext.cli.record import settings_text
                 from outlier_ext.study.run import carried_out
 

@@ -21,6 +21,8 @@ def helped(wanted: bool) -> Iterator[None]:
             helpers.append(subprocess.Popen(command, stdout=nowhere, stderr=nowhere))
 
     notice.also = start if wanted else None
+    if wanted and notice.given:  # Reading has already met one.
+        start()
     try:
         yield
     finally:
@@ -31,6 +33,7 @@ def helped(wanted: bool) -> Iterator[None]:
 
 
 def _compile() -> None:
+    """In the order in which a study needs them, once it has compiled the solver."""
     import gstools as gs
     import numpy as np
 
@@ -41,10 +44,10 @@ def _compile() -> None:
     from outlier_ext.variography.experimental import variogram
 
     samples = Samples(np.arange(9.0), np.arange(9.0))
-    finder = finder_for(samples.coords, Search(), gs.Spherical(dim=1), None)
-    finder.searching(samples.coords, Exclusions())(slice(0, 1))
     columns, holes = samples.coords.copy(), np.arange(9)
     Forest(columns, np.eye(1), samples.values, columns, holes, 0).at(columns, np.ones(1))
+    finder = finder_for(samples.coords, Search(), gs.Spherical(dim=1), None)
+    finder.searching(samples.coords, Exclusions())(slice(0, 1))
     variogram(samples)
 
 

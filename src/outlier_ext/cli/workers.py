@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import importlib
+import sys
 from collections.abc import Iterator, Sequence, Sized
 from contextlib import ExitStack, contextmanager, suppress
 
@@ -11,7 +12,7 @@ from outlier_ext.cli.flags import Flags
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.extras import library
 from outlier_ext.drillholes.grade_samples import Support
-from outlier_ext.runtime.parallel import thread_count
+from outlier_ext.runtime.parallel import one_blas_thread, thread_count
 from outlier_ext.runtime.progress import step
 from outlier_ext.samples.samples import domain_rows
 
@@ -31,6 +32,21 @@ def job_count(flags: Flags, supports: Sequence[Support], grid: Sized | None) -> 
     even = sum(sizes) >= _FEWEST_SAMPLES and max(sizes) <= _LARGEST_SHARE * sum(sizes)
     few_blocks = grid is None or len(grid) <= _MOST_BLOCKS
     return min(thread_count(), len(sizes), _MOST_WORKERS) if even and few_blocks else None
+
+
+@contextmanager
+def threads_for_workers(wanted: bool) -> Iterator[None]:
+    """A short run is over before other processes would have loaded the libraries."""
+    if not wanted:
+        yield
+        return
+    import joblib
+
+    # Threads here make many short calls that let go of Python's lock, and must soon get it back.
+    sys.setswitchinterval(min(sys.getswitchinterval(), 0.0005))
+    # The limit is the process's, so no thread may be the one that lifts it.
+    with joblib.parallel_config(backend="threading"), one_blas_thread():
+        yield
 
 
 @contextmanager

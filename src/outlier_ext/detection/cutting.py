@@ -50,10 +50,10 @@ def cutting_table(
     if caps is None:
         low, high = float(grades.quantile(0.8)), grades.values.max()
         caps = (np.geomspace if low > 0 else np.linspace)(low, high, 60)
-    rows = []
+    rows, mean = [], grades.mean
     for cap in checks.as_finite(np.atleast_1d(caps), "caps"):
         capped = grades.with_values(np.minimum(grades.values, cap))
-        removed = 0 - relative_change(capped.mean, grades.mean)
+        removed = 0 - relative_change(capped.mean, mean)
         rows.append((cap, int(np.sum(grades.values > cap)), capped.mean, capped.cv, removed))
     return pd.DataFrame(rows, columns=["cap", "cut", "mean", "cv", "metal_removed"])
 
@@ -91,7 +91,8 @@ def cumulative_cv(data: Samples | Distribution | ArrayLike) -> pd.DataFrame:
 
 def cv_bend(grades: Distribution) -> tuple[float, float]:
     """In the top decile, the value where the cumulative CV is most below its chord, and how far."""
-    curve = cumulative_cv(grades).query(f"probability >= {_TAIL} - 1e-9").dropna(subset="cv")
+    curve = cumulative_cv(grades).dropna(subset="cv")
+    curve = curve[curve["probability"] >= _TAIL - 1e-9]
     if len(curve) < 3:
         return np.nan, 0.0
     sag = _sag(curve["probability"].to_numpy(), curve["cv"].to_numpy())

@@ -1,9 +1,9 @@
 """Threads within one process, and joblib beyond it."""
 
 import contextvars
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, TypeVar
 
 import numba
@@ -38,6 +38,18 @@ def in_threads(work: Callable[[T], R], items: Sequence[T], label: str) -> list[R
         return list(tracked(results, len(items), label))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def meanwhile(work: Callable[[T], object], items: Iterable[T]) -> Iterator[None]:
+    """Get ahead on another thread, with work that keeps its own results. The rest is not begun."""
+    with ThreadPoolExecutor(1) as pool:
+        for item in items if thread_count() > 1 else ():
+            pool.submit(work, item)
+        try:
+            yield
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 def in_jobs(

@@ -37,5 +37,5 @@ class Geometry:
         self.finders: deque[Finder] = deque(maxlen=_TREES_KEPT)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # A worker finds these again sooner than it could be sent them.
-        return Geometry, (self.coords,)
+        # A worker finds the sites and the trees again sooner than it could be sent them.
+        return Geometry, (self.coords,), {"spacings": self.spacings}

@@ -91,7 +91,7 @@ def _spacings(sites: Floats) -> Spacings:
     rng = checks.generator(0)
     start = np.resize(rng.permutation(len(sites)), _WALKS)
     goal = (start + rng.integers(1, len(sites), _WALKS)) % len(sites)
-    tree = KDTree(sites, balanced_tree=False)
+    tree = KDTree(sites, leafsize=32, balanced_tree=False)
     heading = sites[goal] - sites[start]
     length = np.linalg.norm(heading, axis=1)
     walked, ridges = 0.25 * tree.query(sites[start], 2)[0][:, 1], np.zeros(_WALKS)

@@ -33,6 +33,9 @@ ROW_OF_ESTIMATE = {
 
 _FOLDS, _FOLD_BLOCKS = 5, 5_000
 
+# Past so many samples, two thirds of them stand well for all, and three folds take half the time.
+_MANY_SAMPLES, _FOLDS_OF_MANY = 2_000, 3
+
 # A figure that is quoted must not move with the user's seed, so the folds are dealt by this one.
 _SEED = 0
 
@@ -85,8 +88,9 @@ def gathered_evidence(
     """Cross-validate each treatment, and krige the blocks with those that every fold allows."""
     context, tested = fit.context, _reaching_other_holes(fit, named)
     widened = tested is not context
+    folds = _FOLDS_OF_MANY if len(task.samples) > _MANY_SAMPLES else _FOLDS
     reference, failures = cross_validated(
-        tested, named, _FOLDS, _SEED, task.n_jobs, _fold_targets(task)
+        tested, named, folds, _SEED, task.n_jobs, _fold_targets(task)
     )
     for name, error in failures.items():
         if name in OWN:

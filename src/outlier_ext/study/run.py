@@ -21,8 +21,9 @@ from outlier_ext.grids.targets import Blocks, take
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.kriging.search import Search
 from outlier_ext.protocol.treatment import Treatment, as_treatments, by_name
-from outlier_ext.runtime.parallel import largest_first
+from outlier_ext.runtime.parallel import largest_first, meanwhile
 from outlier_ext.samples.samples import Samples, domain_rows, require_samples
+from outlier_ext.samples.spacing import spacing_of
 from outlier_ext.study.block_layout import count_of_blanks, laid_out, with_mean_checked
 from outlier_ext.study.candidates import usual_treatments
 from outlier_ext.study.domain import study_domain
@@ -180,14 +181,17 @@ def planned(
         _check(own, samples)
     sizes = None if lengths is None else as_lengths(lengths, len(samples))
     wrong = None if np.ndim(errors) == 0 else checks.as_finite(errors, "errors", len(samples)) > 0
-    blocks, labels, settings = laid_out(
-        samples, layout.grid, layout.block_size, layout.block_domains, layout.density
-    )
+    parts = {name: samples.select(members) for name, members in rows.items()}
+    # Laying the blocks takes one core, so another meanwhile finds what every domain will need.
+    with meanwhile(spacing_of, parts.values()):
+        blocks, labels, settings = laid_out(
+            samples, layout.grid, layout.block_size, layout.block_domains, layout.density
+        )
     vocabulary = vocabulary or _vocabulary(samples, blocks)
     tasks = [
         DomainTask(
             name=name,
-            samples=samples.select(members),
+            samples=parts[name],
             blocks=take(blocks, labels == name),
             lengths=None if sizes is None else sizes[members],
             errors=bool(errors) if wrong is None else wrong[members],
