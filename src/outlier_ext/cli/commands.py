@@ -20,7 +20,7 @@ from outlier_ext.cli.settings import Settings
 from outlier_ext.cli.spelling import with_flags
 from outlier_ext.cli.subjects import units_of, vocabulary_of
 from outlier_ext.cli.unused import Place, warn_of_unused
-from outlier_ext.cli.workers import cluster, job_count, starting, threads_for_workers
+from outlier_ext.cli.workers import cluster, job_count, likely_jobs, starting, threads_for_workers
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.errors import InputError, collected_notes, warn
@@ -199,6 +199,12 @@ def _by_support(support: Support, samples: pd.DataFrame, rules: dict[str, Any] |
 
 def study(settings: Settings, words: list[str]) -> None:
     """Run the whole job for each metal, print its tables and write its files."""
+    early = likely_jobs(settings.of())
+    with starting(early):
+        _study(settings, words, started=early is not None)
+
+
+def _study(settings: Settings, words: list[str], started: bool) -> None:
     notice.always, flags = True, settings.of()
     with step("Reading"), _gathered_warnings() as warnings:
         from outlier_ext.cli.shared_blocks import block_layout
@@ -222,7 +228,10 @@ def study(settings: Settings, words: list[str]) -> None:
     ):
         run.print_input()
         with step("Study"):
-            with starting(None if in_threads else n_jobs), _gathered_warnings() as warnings:
+            with (
+                starting(None if in_threads or started else n_jobs),
+                _gathered_warnings() as warnings,
+            ):
                 from outlier_ext.cli.record import settings_text
                 from outlier_ext.study.run import carried_out
 

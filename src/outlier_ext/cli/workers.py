@@ -7,6 +7,7 @@ import importlib
 import sys
 from collections.abc import Iterator, Sequence, Sized
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 
 from outlier_ext.cli.flags import Flags
 from outlier_ext.core.errors import InputError
@@ -22,6 +23,9 @@ _SECONDS_TO_CONNECT = 10
 # that is most of the work, the kernels' own threads do as well.
 _FEWEST_SAMPLES, _MOST_BLOCKS, _LARGEST_SHARE, _MOST_WORKERS = 5_000, 300_000, 0.55, 4
 
+# Of a wide table, so that a guess from its size errs toward no workers.
+_BYTES_PER_ROW = 100
+
 
 def job_count(flags: Flags, supports: Sequence[Support], grid: Sized | None) -> int | None:
     """The number asked for, all of a cluster's, or else as many as are worth starting."""
@@ -32,6 +36,21 @@ def job_count(flags: Flags, supports: Sequence[Support], grid: Sized | None) -> 
     even = sum(sizes) >= _FEWEST_SAMPLES and max(sizes) <= _LARGEST_SHARE * sum(sizes)
     few_blocks = grid is None or len(grid) <= _MOST_BLOCKS
     return min(thread_count(), len(sizes), _MOST_WORKERS) if even and few_blocks else None
+
+
+def likely_jobs(flags: Flags) -> int | None:
+    """What `job_count` will probably say, from the files' sizes. Workers can then start at once."""
+    final = flags.estimate != "recommended" and list(flags.treatments or ()) == ["none"]
+    several = flags.domain is not None or len(flags.value) > 1
+    if final or not several or flags.jobs is not None or flags.scheduler is not None:
+        return None
+    long_table = _bytes(flags.file) > _BYTES_PER_ROW * _FEWEST_SAMPLES
+    few_blocks = _bytes(flags.block_model) < _BYTES_PER_ROW * _MOST_BLOCKS
+    return min(thread_count(), _MOST_WORKERS) if long_table and few_blocks else None
+
+
+def _bytes(path: Path | None) -> int:
+    return path.stat().st_size if path is not None and path.is_file() else 0
 
 
 @contextmanager

@@ -18,10 +18,10 @@ from outlier_ext.samples.samples import Samples, geometry_of
 from outlier_ext.samples.sites import rounding_of, sites_of
 from outlier_ext.samples.tree import build_tree, in_three_axes
 
-# Treatments krige the same few thousand targets with one model after another, so a finder keeps
-# the neighbours of its latest few sets of targets, unless there are very many.
+# Treatments krige the same chunk of targets with one model after another, so a finder keeps the
+# neighbours of its latest few sets of targets, unless there are more than in a chunk.
 _SEARCHES_KEPT = 4
-_MOST_NEIGHBOURS_KEPT = 600_000
+_MOST_NEIGHBOURS_KEPT = 2_000_000
 
 
 @dataclass(frozen=True)

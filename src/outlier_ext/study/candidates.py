@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from outlier_ext.grids.targets import sizes_of
 from outlier_ext.kriging.search import Search
 from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.treatment import Treatment
 from outlier_ext.runtime.progress import step
+from outlier_ext.samples.spacing import usual_spacing
 from outlier_ext.study.evidence import RECIPE, RECOMMENDED, TOP_CUT, workable
 from outlier_ext.study.modelling import default_search
 from outlier_ext.study.recipe import CutRule, Cutting
@@ -25,8 +27,11 @@ from outlier_ext.treatments.simulation_cap import SimulationCap
 from outlier_ext.treatments.stack.mixture import Stack
 from outlier_ext.treatments.top_cut_model import TopCutModel
 
+# Blocks under this share of the holes' spacing are small: a mean grade hardly varies within one.
+_SMALL = 0.2
 
-def usual_treatments(seed: int, search: Search) -> dict[str, Treatment]:
+
+def usual_treatments(seed: int, search: Search, small_blocks: bool = False) -> dict[str, Treatment]:
     """Every treatment, at its usual settings."""
     # Under a large nugget, many neighbours all weigh less than the usual 0.05.
     least = min(0.05, 1 / search.max_samples)
@@ -42,7 +47,7 @@ def usual_treatments(seed: int, search: Search) -> dict[str, Treatment]:
         "Outlier restricted": OutlierRestricted(),
         "High yield": HighYield(),
         "Top-cut model": TopCutModel(),
-        "Multi-Gaussian": MultiGaussian(discretization=2),
+        "Multi-Gaussian": MultiGaussian(discretization=1 if small_blocks else 2),
     }
 
 
@@ -51,7 +56,8 @@ def compared_treatments(context: Context, options: Options) -> dict[str, Treatme
     """Those that are only compared, and that suit these data."""
     named = options.treatments
     if named is None:
-        named = usual_treatments(options.seed, context.krige.search)
+        small = sizes_of(context.targets).max() < _SMALL * usual_spacing(context.samples)
+        named = usual_treatments(options.seed, context.krige.search, small)
         if options.usual is not None:
             named = {name: named[name] for name in options.usual}
     usable = workable(context, named)

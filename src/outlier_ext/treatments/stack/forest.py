@@ -6,6 +6,7 @@ neighbourhood of a few dozen samples does.
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,16 +19,18 @@ from outlier_ext.grids.targets import (
     Targets,
     centers_of,
     has_volume,
-    point_count,
     sizes_of,
+    take,
     unit_points,
 )
 from outlier_ext.protocol.chunk import Estimator
 from outlier_ext.runtime.compiler import kernel
-from outlier_ext.runtime.parallel import in_threads
+from outlier_ext.runtime.parallel import in_threads, spans
 from outlier_ext.samples.tree import in_three_axes
 from outlier_ext.treatments.stack.training import Fit, Training
 from outlier_ext.treatments.stack.tuning import TUNING
+
+_TARGETS_AT_ONCE = 8_000
 
 
 def fit_forest(training: Training) -> Fit | None:
@@ -83,10 +86,10 @@ class Forest:
             tries = most_nodes, TUNING.planes_tried
             positions, normals = rng.random(tries), np.zeros((*tries, 3))
             normals[..., : len(isotropy)] = rng.normal(size=(*tries, len(isotropy))) @ even
-            planes, spans = np.zeros((most_nodes, 4)), np.zeros((most_nodes, 3), np.int64)
+            planes, nodes = np.zeros((most_nodes, 4)), np.zeros((most_nodes, 3), np.int64)
             work = points[rows], rows, np.empty(len(rows))
-            count = _grow(*work, normals, positions, TUNING.fewest_in_a_cell, planes, spans)
-            starts, stops, children = spans[:count].T
+            count = _grow(*work, normals, positions, TUNING.fewest_in_a_cell, planes, nodes)
+            starts, stops, children = nodes[:count].T
             sums = np.cumsum(np.vstack([0 * values[:1], values[rows]]), axis=0)
             means = (sums[stops] - sums[starts]) / (stops - starts)[:, None]
             return _Tree(planes[:count].copy(), children.copy(), means, dealt == number % parts)
@@ -105,14 +108,19 @@ class Forest:
 
     def at(self, targets: Targets, shares: Floats) -> Floats:
         """The columns' estimates in these shares. Each tree takes one of a block's points."""
+        means = [tree.means @ shares for tree in self._trees]
+        parts = [take(targets, rows) for rows in spans(len(targets), _TARGETS_AT_ONCE)]
+        return np.concatenate([[], *in_threads(partial(self._mean, means), parts, "Forest")])
+
+    def _mean(self, means: list[Floats], targets: Targets) -> Floats:
         centers, total = centers_of(targets) - self._origin, np.zeros(len(targets))
-        count = point_count(targets)
+        points = [in_three_axes(centers)]
+        if has_volume(targets):
+            offsets = (unit * sizes_of(targets) for unit in unit_points(targets))
+            points = [in_three_axes(centers + to_world(each, targets.rotation)) for each in offsets]
         for number, tree in enumerate(self._trees):
-            points = centers
-            if has_volume(targets):
-                unit = unit_points(targets)[(2 * number + 1) * count // (2 * TUNING.trees)]
-                points = centers + to_world(unit * sizes_of(targets), targets.rotation)
-            total += (tree.means @ shares)[_cells(tree, in_three_axes(points))]
+            own = points[(2 * number + 1) * len(points) // (2 * TUNING.trees)]
+            total += means[number][_cells(tree, own)]
         return total / TUNING.trees
 
 
@@ -141,17 +149,17 @@ def _grow(
     positions: Floats,
     fewest: int,
     planes: Floats,
-    spans: Ints,
+    nodes: Ints,
 ) -> int:
-    """Cut cell after cell, and count the nodes. `spans` gets each one's start, stop and child.
+    """Cut cell after cell, and count the nodes. `nodes` gets each one's start, stop and child.
 
     Each plane that is tried has a normal, and a position from 0 to 1 across its cell.
     The points (x, y, z and score) and their rows are left in the order of the cells.
     """
-    node, count, spans[0, 1] = 0, 1, len(rows)
+    node, count, nodes[0, 1] = 0, 1, len(rows)
     while node < count:
-        start, stop, best = np.uint64(spans[node, 0]), np.uint64(spans[node, 1]), -1.0
-        size = spans[node, 1] - spans[node, 0]
+        start, stop, best = np.uint64(nodes[node, 0]), np.uint64(nodes[node, 1]), -1.0
+        size = nodes[node, 1] - nodes[node, 0]
         for attempt in range(positions.shape[1] if size >= 2 * fewest else 0):
             u, v, w = (
                 normals[node, attempt, 0],
@@ -177,8 +185,8 @@ def _grow(
                     for k in range(4):
                         points[i, k], points[middle, k] = points[middle, k], points[i, k]
                     middle += np.uint64(1)
-            spans[count, 0], spans[count, 1], spans[node, 2] = start, middle, count
-            spans[count + 1, 0], spans[count + 1, 1] = middle, stop
+            nodes[count, 0], nodes[count, 1], nodes[node, 2] = start, middle, count
+            nodes[count + 1, 0], nodes[count + 1, 1] = middle, stop
             count += 2
         node += 1
     return count
