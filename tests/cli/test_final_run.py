@@ -291,3 +291,13 @@ def test_the_lowest_cutoff_holds_every_block(signed):
     assert negative and any(
         f"negative: {negative} untreated" in note for note in result.domains["all"].notes
     )
+
+
+@QUIET
+def test_a_column_with_no_metal_in_its_name_can_have_ounces(run):
+    flags = "--value grade --units g/t m oz --density 2.7 --estimate capped --treatments none"
+    run(f"study a {flags} --out first", a=points().rename(columns={"Au": "grade"}))
+    run("study --settings first/settings.toml --out again")
+    row = pd.read_csv("again/capping.csv").iloc[0]
+    assert (row["unit"], row["contained_unit"]) == ("g/t", "oz")
+    assert row["contained_capped"] == pytest.approx(row["metal_capped"] / GRAMS_PER_OUNCE)

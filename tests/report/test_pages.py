@@ -186,7 +186,7 @@ def test_the_first_screen_names_the_worst_check_and_sizes_each_failure(deposit):
     assert tonnage["result"] == "failed"
     verdict = table_after("<h1>", source(path))[1][0][-1]
     assert verdict.startswith("failed: ") and verdict.endswith("tonnage")
-    assert f"The ore tonnage fails its check: {tonnage['value']:+.1%}" in first
+    assert f"The ore tonnage fails its check: {100 * tonnage['value']:+.1f} points at" in first
     assert "tonnage is the share above a cutoff" in first and "quote the recoverable" in first
 
 

@@ -175,7 +175,8 @@ class RunFlags:
         Flag(
             "[METAL=]UNIT",
             "of the grades: g/t, ppm, ppb, %%, mg/kg ... (default: from the column's name or "
-            "units row); and m, km or ft for lengths",
+            "units row); m, km or ft for lengths; and oz for the metal of a column that is not "
+            "named Au, Ag or the like",
             takes=Takes.LIST,
             varies=Varies.BY_METAL,
         ),

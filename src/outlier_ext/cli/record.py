@@ -21,7 +21,7 @@ from gstools.tools import geometric
 from outlier_ext.cli.flags import FLAGS, MODELS, SEARCH, VARIOGRAM, Varies, Variogram
 from outlier_ext.cli.settings import Settings
 from outlier_ext.cli.settings_file import VERSION, Scope
-from outlier_ext.cli.subjects import given_units
+from outlier_ext.cli.subjects import OUNCES, given_units
 from outlier_ext.cli.variograms import as_variogram
 from outlier_ext.covariance.angles import gslib_angles_of
 from outlier_ext.study.findings import DomainStudy
@@ -102,7 +102,8 @@ def _given(
 
 
 def _units(settings: Settings, metal: str) -> Table:
-    words = [unit for unit in given_units(settings, metal) if unit is not None]
+    units = given_units(settings, metal)
+    words = [unit for unit in (units.grade, units.length, OUNCES if units.ounces else None) if unit]
     return {"units": words} if words else {}
 
 

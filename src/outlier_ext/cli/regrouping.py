@@ -76,6 +76,7 @@ def without_domains(support: Support, excluded: Collection[str]) -> Support:
     support.assays.leave_out(rows, "in excluded domains")
     pieces = support.pieces
     if pieces is not None:
+        support.assays.remarks.append(f"Of those composites, {kept.sum():,} are not excluded.")
         pieces = pieces[kept[pieces["composite"]]].reset_index(drop=True)
         pieces["composite"] = (np.cumsum(kept) - 1)[pieces["composite"]]
     return replace(support, table=support.table[kept], pieces=pieces)

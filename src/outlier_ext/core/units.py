@@ -133,6 +133,7 @@ class Units:
     variable: str = ""
     grade: str | None = None
     length: str | None = None
+    ounces: bool = False  # asked for, where the name does not show a precious metal
 
     def of_grade(self, name: str) -> str:
         """A heading with the grade's unit, if that is known."""
@@ -162,7 +163,7 @@ class Units:
         if self.grade not in _MASS_FRACTIONS:
             return unitless(largest)
         fraction = _MASS_FRACTIONS[self.grade]
-        if _PRECIOUS.search(self.variable.lower()) or self.grade.startswith("oz"):
+        if self.ounces or _PRECIOUS.search(self.variable.lower()) or self.grade.startswith("oz"):
             return _prefixed(largest, fraction / _TONNES_PER_OUNCE, ("oz", "koz", "Moz"))
         return _prefixed(largest, fraction, ("t", "kt", "Mt"))
 

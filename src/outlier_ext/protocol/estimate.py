@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from outlier_ext.protocol.context import Context
     from outlier_ext.protocol.treatment import Treatment
 
+TOO_FEW_NEIGHBOURS, NEGATIVE = "targets have too few neighbours", "estimates are negative"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
@@ -130,7 +132,7 @@ def warn_of_gaps(context: Context, result: Estimate) -> None:
     total = len(result.values)
     if result.unestimated:
         warn(
-            f"{result.unestimated:,} of {total:,} targets have too few neighbours. They are NaN, "
+            f"{result.unestimated:,} of {total:,} {TOO_FEW_NEIGHBOURS}. They are NaN, "
             "and left out of the metal."
         )
     if result.negative and context.samples.values.min() >= 0:
@@ -139,4 +141,4 @@ def warn_of_gaps(context: Context, result: Estimate) -> None:
             cause = "the treatment itself, since plain kriging gives none"
         elif {"drift", "trend"} & set(context.krige.features):
             cause = "the host's drift or trend, or from negative weights"
-        warn(f"{result.negative:,} of {total:,} estimates are negative, from {cause}.")
+        warn(f"{result.negative:,} of {total:,} {NEGATIVE}, from {cause}.")

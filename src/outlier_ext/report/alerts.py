@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from outlier_ext.grids.targets import tonnes_of
+from outlier_ext.protocol.estimate import NEGATIVE, TOO_FEW_NEIGHBOURS
 from outlier_ext.report.amounts import Amounts
 from outlier_ext.report.overview import CAPPED, NO_CAP, Story
 from outlier_ext.report.sample_lists import held_back_by_sample
@@ -68,8 +69,8 @@ _CHECKS = (
     _Check(
         "Ore tonnage",
         "The ore tonnage fails its check",
-        "That share of all the tonnes is put on the wrong side of a cutoff (+ is above), as an "
-        "estimate is smoother than true blocks.",
+        "At that cutoff, the share of the blocks above it is so far from what true blocks should "
+        "give, as an estimate is smoother than they are.",
         "Above a cutoff, quote the recoverable figures.",
     ),
 )
@@ -166,7 +167,8 @@ def _held_back(result: StudyResult, stories: list[Story], subject: Subject) -> I
         yield Alert(
             "Held back in part",
             _named(held[in_part], result, subject),
-            "In full, each would set the grade of too much ground.",
+            "That is in the estimate, whatever the cap: in full, each would set the grade of too "
+            "much ground.",
             "Have them assayed again: if they are real, the estimate may be low nearby.",
         )
 
@@ -178,10 +180,12 @@ def _named(held: pd.DataFrame, result: StudyResult, subject: Subject) -> list[Ce
         story, value = row["story"], result.samples.values[row["position"]]
         grades = f"{subject.units.grade_text(number(value))} counts as {number(row['used'])}"
         if subject.words.survey:
-            whole = f"{story.label}'s mean" if subject.domains else "the sites' mean"
+            whole = f"{story.label}'s mean" if subject.domains else "the mean"
+            effect = f"lowers {whole} by {percent(row['metal'])}"
         else:
             whole = f"{story.label}'s metal" if subject.domains else "the metal"
-        text = f"{name} ({grades}: {percent(row['metal'])} of {whole})"
+            effect = f"{percent(row['metal'])} of {whole}"
+        text = f"{name} ({grades}: {effect})"
         cases.append(Cell(text, f"#{story.anchor}-samples"))
     if len(rest):
         cases.append(Cell(f"and {len(rest):,} more", f"#{rest['story'].iloc[0].anchor}-samples"))
@@ -235,22 +239,28 @@ def _extrapolated(stories: list[Story], amounts: Amounts) -> Iterator[Alert]:
 
 def _failed_checks(stories: list[Story], subject: Subject) -> Iterator[Alert]:
     for check in _CHECKS:
-        cases = []
+        cases, capped_is_better = [], False
         for story in stories:
-            own, capped = (_failure(each, check) for each in (story.checks, story.capped_checks))
+            own, capped = (
+                _failure(each, check, subject) for each in (story.checks, story.capped_checks)
+            )
+            capped_is_better |= bool(own and not capped)
             if capped and not _is_capped_kriging(story):
                 own = f"{own} (capped kriging {capped})" if own else f"capped kriging {capped}"
             if own:
                 cases.append(_case(story, own, subject, "checks"))
         if cases:
-            yield Alert(check.title, cases, check.meaning, check.next_step)
+            next_step = check.next_step
+            if capped_is_better:
+                next_step += " Capped kriging (--estimate capped) fails only where it is named."
+            yield Alert(check.title, cases, check.meaning, next_step)
 
 
 def _is_capped_kriging(story: Story) -> bool:
     return story.model == CAPPED or (story.model == NO_CAP and story.cap is None)
 
 
-def _failure(checks: pd.DataFrame | None, check: _Check) -> str | None:
+def _failure(checks: pd.DataFrame | None, check: _Check, subject: Subject) -> str | None:
     """The size of a model's worst failure of one kind, if it has any."""
     if checks is None:
         return None
@@ -260,6 +270,10 @@ def _failure(checks: pd.DataFrame | None, check: _Check) -> str | None:
     worst = failed.abs().idxmax()
     if check.name == "Swaths":
         return percent(failed[worst], 0) + str(worst).removeprefix("Swaths")
+    if check.name == "Ore tonnage":
+        return (
+            f"{check_value(check.name, failed[worst])} at {subject.grade(checks.attrs['cutoff'])}"
+        )
     return change(failed[worst])
 
 
@@ -281,8 +295,8 @@ def _notes(result: StudyResult, stories: list[Story], subject: Subject) -> Itera
     for story, found in zip(stories, result.domains.values(), strict=True):
         negative = found.estimate is not None and np.any(found.estimate.values < 0)
         for note in notes_of(found):
-            if MEANS_APART in note:
-                continue  # It has its own warning.
+            if any(words in note for words in (MEANS_APART, TOO_FEW_NEIGHBOURS, NEGATIVE)):
+                continue  # Another warning says the same.
             if SOME_NEGATIVE in note and not negative:
                 continue  # Those of a model that is only compared are told in the domain's part.
             size, _, ending = subject.say(note).partition(". ")

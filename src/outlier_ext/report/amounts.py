@@ -160,7 +160,7 @@ def threshold_table(
     def shares(heading: str, counted: Floats | Bools) -> Column:
         return column(heading, map(percent, counted @ areas / areas.sum()))
 
-    odds = [shares(f"Chance over {level:.0%}", chance > level) for level in (_POSSIBLE, _LIKELY)]
+    odds = [shares("Possibly", chance > _POSSIBLE), shares("Almost surely", chance > _LIKELY)]
     parts = [shares("Expected", chance), *odds, shares("As mapped", mapped)]
     # What rounds to no share is no area either.
     over = np.where(np.round(chance @ areas / areas.sum(), 3) > 0, chance @ areas, 0)

@@ -39,11 +39,14 @@ _VERDICTS = (FAILED, MARGINAL, INCONCLUSIVE)
 
 # Each check in one word, by the start of its name, and the meanings of those words and results.
 _CHECK_WORDS = {"Global bias": "mean", "Swaths": "swaths", "Ore tonnage": "tonnage"}
+# The two shares of metal that a cap cuts need a word where they differ by more than this.
+_APART = 0.05
+
 _ON_CHECKS = {
     "mean": "mean is the blocks' against that of their nearest samples",
     "swaths": "swaths are slices of blocks, against their nearest samples",
     "tonnage": "tonnage is the share above a cutoff, against what true blocks should give",
-    MARGINAL: "marginal is between passing and failing",
+    MARGINAL: "marginal is past the limit for a pass, but no failure",
     INCONCLUSIVE: "inconclusive could be luck",
 }
 
@@ -170,8 +173,10 @@ def key_to(stories: list[Story], subject: Subject, estimate: str) -> dict[str, s
         key["Cap"] = "the grade to which higher samples are lowered before kriging makes the map."
     if any(s.cap_range for s in stories):
         key["Range"] = "the caps that predict left-out holes about equally well."
+    if not survey and any(s.cut_from_blocks > s.cut_from_samples + _APART for s in stories):
+        key["Metal cut"] = "more from the blocks where the high samples each inform many."
     if any(s.model == STACK for s in stories):
-        key["Stack"] = "the mix of several estimates that best predicts left-out holes."
+        key["Stack"] = "the mix of krigings and other estimates that best predicts left-out holes."
     if any(s.model == RESTRICTED for s in stories):
         key["Restricted"] = (
             "capped kriging, in which a sample counts for at most that grade beyond that distance."
@@ -179,7 +184,7 @@ def key_to(stories: list[Story], subject: Subject, estimate: str) -> dict[str, s
     if estimate != "capped":
         key["Metal change"] = "in all the blocks, from kriging with no cap."
         if any(s.model == STACK and s.metal_change > 0 for s in stories):
-            key["Metal change"] += " A stack weighs the samples otherwise, and so can give more."
+            key["Metal change"] += " A stack gives the samples other weights, so it can be higher."
     if any(s.model == STACK or s.held_back for s in stories):
         share = (
             "the fall in the sites' mean" if survey else f"the {subject.sample}s' metal left out"

@@ -41,9 +41,10 @@ from outlier_ext.study.result import StudyResult, chances_over
 
 _WHICH_AREA = (
     "Quote the expected figures, which count each block by the chance that its mean is over: the "
-    "map is smoother than the ground, and single sites vary more."
+    "map is smoother than the ground, and single sites vary more. Possibly is a chance of over "
+    "10%, and almost surely of over 90%."
 )
-_OWN_THRESHOLDS = " These thresholds are percentiles: give your own with --cutoffs."
+_OWN_THRESHOLDS = " These thresholds are no legal limits: give those with --cutoffs."
 
 
 @dataclass(frozen=True, eq=False)

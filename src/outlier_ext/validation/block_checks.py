@@ -72,7 +72,7 @@ def check_blocks(
         For each check: its ``value`` as a share, its ``result``, and in words what was ``found``.
         It has ``"passed"`` up to ``limit``, is ``"marginal"`` up to ``fails_past``, and has then
         ``"failed"``. A global bias past the limit is ``"inconclusive"`` if it is within two of its
-        own standard errors.
+        own standard errors. ``attrs["cutoff"]`` is where the ore tonnage is worst.
     """
     local = as_kriging(krige).local("Checking a block model")
     samples, blocks = local.samples, as_grid(blocks, local.samples.dim, local.samples.crs)
@@ -100,8 +100,10 @@ class Reviewer:
         rows = {"Global bias": self._bias(values, nearest, grades)}
         for axis, slices in zip("xyz", self._slices, strict=False):
             rows[f"Swaths along {axis}"] = self._swaths(values, nearest, grades, slices)
-        rows["Ore tonnage"] = self._tonnage(values, grades)
-        return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="check"))
+        rows["Ore tonnage"], cutoff = self._tonnage(values, grades)
+        table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="check"))
+        table.attrs["cutoff"] = cutoff
+        return table
 
     def _kriged_less_nearest(self) -> Floats:
         """Each sample's share of the tonnes in kriging, less that in nearest neighbour."""
@@ -143,7 +145,8 @@ class Reviewer:
         words = f"{share:.0%} of the tonnes lie in slices that stray from nearest neighbour"
         return _Check(share, *_SWATHS, _result(share, _SWATHS), words)
 
-    def _tonnage(self, values: Floats, grades: Floats) -> _Check:
+    def _tonnage(self, values: Floats, grades: Floats) -> tuple[_Check, float]:
+        """The check at the cutoff where it is worst, and that cutoff."""
         samples = self._krige.samples.with_values(grades)
         true = change_of_support(samples, self._krige.structures, self._blocks, self._cutoffs)
         ours = grade_tonnage(values, self._cutoffs, self._tonnes)["tonnage"]
@@ -159,7 +162,7 @@ class Reviewer:
         result = _result(gaps[worst], _TONNAGE)
         if result != PASSED:
             words += ". For the tonnes above a cutoff, use the recoverable figures"
-        return _Check(gaps[worst], *_TONNAGE, result, words)
+        return _Check(gaps[worst], *_TONNAGE, result, words), float(worst)
 
 
 def _result(value: float, limits: tuple[float, float]) -> str:

@@ -11,7 +11,7 @@ function viewerFigure(box, { views, bars, axes, samples }, redraw) {
   const nearestPlane = ({ at, axis }, i) => flat ? 0 : at.reduce(
     (best, place, k) => Math.abs(place - coords[axis][i]) < Math.abs(at[best] - coords[axis][i]) ? k : best, 0);
   const planeOf = views.map(view => rows.map(i => nearestPlane(view, i)));
-  const label = i => `${names[i]}: ${Number(grades[i].toPrecision(4))}`;
+  const label = i => `${names[i]}: ${Number(grades[i].toPrecision(grades[i] < 1000 ? 3 : 6))}`;
   let chosen = null, jumps = 0;
 
   const goToSample = () => {
