@@ -232,11 +232,12 @@ def centers_of(targets: Targets) -> Floats:
     return targets.centers if isinstance(targets, Blocks) else targets
 
 
-def sizes_of(blocks: Blocks) -> Floats:
-    """Each block's edge lengths, shape (m, d)."""
-    if isinstance(blocks, BlockModel):
-        return blocks.sizes
-    return np.broadcast_to(blocks.size, (len(blocks), blocks.dim))
+def sizes_of(targets: Targets) -> Floats:
+    """Each target's edge lengths, shape (m, d). A point's are 0."""
+    if isinstance(targets, BlockModel):
+        return targets.sizes
+    size = targets.size if isinstance(targets, Grid) else 0.0
+    return np.broadcast_to(size, (len(targets), dim_of(targets)))
 
 
 def tonnes_of(targets: Targets) -> Floats:

@@ -91,7 +91,7 @@ class Solver:
         )
         search = self.finder.searching(centers, variation.exclusions)
         problem = self._problem(targets, ordinary, tolerance, columns, variation)
-        sizes = sizes_of(targets) if len(problem.unit.points) else np.zeros((0, 3))  # type: ignore[arg-type]
+        sizes = sizes_of(targets) if len(problem.unit.points) else np.zeros((0, 3))
         weights, indices = np.empty(total * most), np.empty(total * most, np.int32)
         counts, variance = np.empty(total, np.int64), np.empty(total)
         shares = np.array(() if variation.class_shares is None else variation.class_shares, float)

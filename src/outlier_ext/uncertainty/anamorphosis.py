@@ -13,7 +13,8 @@ from outlier_ext.samples.upper_tail import HIGHEST_SCORE, score_of, table_with_t
 
 # The table's step, in scores and in deviations alike.
 _STEP = 0.02
-_SCORES: Floats = _STEP * np.arange(-round(HIGHEST_SCORE / _STEP), round(HIGHEST_SCORE / _STEP) + 1)
+_HALF = round(HIGHEST_SCORE / _STEP)
+_SCORES: Floats = _STEP * np.arange(-_HALF, _HALF + 1, dtype=np.float64)
 
 # Scores have a deviation of 1. Left-out holes may ask for more, up to this.
 WIDEST = 1.5
