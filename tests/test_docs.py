@@ -83,7 +83,7 @@ def test_the_readme_s_maps_are_as_it_says(ran):
 
 def test_the_readme_s_command_warns_only_of_what_is_held_back(ran):
     done = ran("README.md")
-    assert says("README.md", "warns that the recommended model holds some composites back")
+    assert says("README.md", "warns that the recommended model *holds back* some composites")
     warned = re.findall(r"^- (.*)", done.steps[0].output, re.MULTILINE)
     assert warned and all(line.startswith("Held back") for line in warned)
     assert set(pd.read_csv(done.folder / "out" / "capping.csv")["contained_unit"]) == {"oz"}
@@ -231,7 +231,8 @@ def test_the_gallery_lists_each_script_once_by_its_title():
 
 def test_the_manual_names_only_real_flags():
     real = set((ROOT / "tests" / "interface.txt").read_text().split()) | {"--check", "--help"}
-    pages = set(PAGES) - {"accuracy.md", "performance.md"}  # These name the benchmarks' flags.
+    # These name the benchmarks' flags.
+    pages = set(PAGES) - {"accuracy.md", "performance.md", "contributing.md"}
     assert {flag for page in pages for flag in re.findall(r"--[a-z][a-z-]+", text_of(page))} <= real
 
 

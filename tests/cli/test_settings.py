@@ -144,6 +144,7 @@ def test_a_written_model_is_exact_until_it_is_edited(model):
 def test_sills_that_sum_to_1_are_shares_unless_they_are_called_absolute(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     samples = skewed(25)
+    samples = samples.with_values(samples.values.clip(max=5))  # The variance omits gross errors.
     pd.DataFrame(samples.coords, columns=["x", "y"]).assign(Au=samples.values, w=1).to_csv("a")
     line = "study a --value Au --weight w --block-size 50 --nugget 0.3 --structure spherical 0.7 40"
     line += " --estimate untreated --treatments none"

@@ -58,7 +58,7 @@ def test_the_high_yield_radius_is_the_range_of_the_indicator():
 def test_a_study_says_when_it_cannot_see_a_radius():
     named = {"Short": ox.HighYield(10, radius=1), "Long": ox.HighYield(10, radius=30)}
     found = ox.study(skewed(), GRID, model=MODEL, treatments=named, treatment=ox.Cap())
-    notes = [note for note in found.domains["all"].notes if "cannot judge" in note]
+    notes = [note for note in found.domains["all"].comparison_notes if "cannot judge" in note]
     assert len(notes) == 1 and "Short: 0% of the outliers" in notes[0]
 
 

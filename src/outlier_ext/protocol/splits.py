@@ -13,7 +13,7 @@ import pandas as pd
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Ints
 from outlier_ext.core.errors import InputError
-from outlier_ext.kriging.leaving_out import unit_left_out
+from outlier_ext.kriging.leaving_out import group_numbers, unit_left_out
 from outlier_ext.samples.samples import Samples
 
 
@@ -67,6 +67,9 @@ def _of_labels(labels: Any, samples: Samples) -> list[Split]:
 
 
 def _of_splitter(splitter: Any, samples: Samples, groups: Ints) -> list[Any]:
+    if unit_left_out(samples) == "hole":
+        # In the order of their names, so that the folds are those of scikit-learn with the names.
+        groups = group_numbers(samples, np.asarray(samples.holes))
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "The groups parameter is ignored")

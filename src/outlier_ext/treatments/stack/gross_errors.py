@@ -91,7 +91,7 @@ def _wrong_samples(coords: Floats, heights: Floats) -> np.ndarray:
     # Among few samples the line is unsure, but then an error holds much of the metal.
     wrong[rows] = past_the_tail | (spike & (heights[rows] > TUNING.spike_metal * heights.sum()))
     # Where there is one error there are often more, unless spikes are the deposit's own habit.
-    if np.sum(spike & ~wrong[rows]) <= TUNING.spikes_to_an_error * wrong.sum():
+    if np.sum(spike & ~wrong[rows]) < TUNING.spikes_to_an_error * wrong.sum():
         wrong[rows] |= spike
     # Errors that lie together are each other's neighbours.
     while (beside := wrong[near].any(axis=1) & past(TUNING.lesser_error) & ~wrong[rows]).any():

@@ -25,7 +25,7 @@ class Tuning:
     alone: float = 10.0
     neighbours: int = 6
     # At this many times it is a spike. Real gold has those, so a spike is an error only if it holds
-    # this share of the metal, or if there are at most so many spikes for each sure error.
+    # this share of the metal, or if there are fewer than so many spikes for each sure error.
     spike: float = 50.0
     spike_metal: float = 0.2
     spikes_to_an_error: int = 2
