@@ -201,3 +201,18 @@ def test_every_option_that_a_message_names_is_a_flag():
 )
 def test_options_are_spelled_as_flags_and_the_user_s_words_are_not(run, table, flags, told):
     assert told in run(f"topcut a --value Au {flags}", 2, a=table)
+
+
+@pytest.mark.parametrize("grid", ["", "origin = [0, 0]\ncount = [5, 5]\nrotation = 30"])
+def test_a_leftover_that_lost_is_not_written_into_the_settings(run, grid):
+    files = {"a": points(8).assign(Au=1), "b": block_model(), "s": f"block-size = 20\n{grid}"}
+    run("study a --value Au --settings s --block-model b --out first", **files)
+    run("study --settings first/settings.toml --out again")
+    for folder in ("first", "again"):
+        assert pd.read_csv(f"{folder}/blocks.csv")["tonnes"].sum() == 40_000
+
+
+def test_missing_codes_that_are_joined_by_a_comma_are_pointed_out(run):
+    line = "topcut a --value Au --missing"
+    assert "9999,8888 is taken as one code" in run(f"{line} 9999,8888", a="Au\n1\n2\n9999\n")
+    assert "one code" not in run(f"{line} 99,9")

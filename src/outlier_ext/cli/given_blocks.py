@@ -37,7 +37,7 @@ def given_model(settings: Settings, support: Support) -> BlockModel:
         raise InputError("--count is for a grid, and --block-model lists its own blocks.")
     name = flags.block_model.name
     try:
-        model, notes = _read_with_fallbacks(flags, leftover_size, support.samples.crs)
+        model, notes = _read_with_fallbacks(settings, flags, leftover_size, support.samples.crs)
     except InputError as error:
         raise InputError(f"Reading {name}: {_with_block_flags(str(error))}") from None
     for note in notes:
@@ -69,21 +69,27 @@ def _without_leftovers(settings: Settings) -> tuple[Flags, Any]:
 
     Its block size is returned apart, since it serves a model that has no sizes of its own.
     """
-    flags, given = settings.of(), settings.given()
+    given = settings.given()
     if not given["block_model"].typed:
-        return flags, None
+        return settings.of(), None
     in_file = {name for name, entry in given.items() if not entry.typed}
-    if "count" in in_file:
-        of_grid = [name for name in ("origin", "count", "rotation") if name in in_file]
-        warn(f"--block-model takes the place of the grid in {settings.path}: {', '.join(of_grid)}.")
-        flags = replace(flags, **dict.fromkeys(of_grid))  # type: ignore[arg-type]
+    placing = [name for name in ("origin", "count", "rotation") if name in in_file]
+    if "count" in placing:
+        warn(f"--block-model takes the place of the grid in {settings.path}: {', '.join(placing)}.")
+        settings.discard(placing)
+    elif placing:
+        warn(
+            f"--block-model is placed by the {' and '.join(placing)} in {settings.path}. Delete "
+            "what is there for other blocks."
+        )
+    flags = settings.of()
     if "block_size" in in_file:
         return replace(flags, block_size=None), flags.block_size
     return flags, None
 
 
 def _read_with_fallbacks(
-    flags: Flags, leftover_size: Any, crs: Any
+    settings: Settings, flags: Flags, leftover_size: Any, crs: Any
 ) -> tuple[BlockModel, list[str]]:
     """The model and its warnings. It need not have the samples' column of domains, or any sizes."""
     domain, sizes = flags.block_domain or flags.domain, flags.block_size
@@ -101,6 +107,7 @@ def _read_with_fallbacks(
         else:
             if leftover_size is not None:
                 notes.append("Its own sizes are used, and not the settings file's block-size.")
+                settings.discard(["block_size"])
             return model, notes
 
 

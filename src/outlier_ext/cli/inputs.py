@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from outlier_ext.cli.regrouping import (
 )
 from outlier_ext.cli.settings import Settings
 from outlier_ext.cli.spelling import with_flags
-from outlier_ext.core.errors import InputError
+from outlier_ext.core.errors import InputError, warn
 from outlier_ext.drillholes.database import Database, has_intervals
 from outlier_ext.drillholes.grade_samples import Sampling, Support, support_of
 from outlier_ext.drillholes.surveys import Surveying
@@ -63,6 +64,7 @@ def read_inputs(settings: Settings, locate: str, *, need_holes: bool) -> Inputs:
     """Read every table once. `locate` is "always", "if possible" or "never"."""
     flags = settings.of()
     _require_company(flags)
+    _warn_of_joined_codes(flags)
     columns = _columns(flags)
     reading = {
         "below": flags.below,
@@ -185,6 +187,13 @@ def _require_company(flags: Flags) -> None:
     ):
         if given and present is None:
             raise InputError(f"{flag} needs {needed}.")
+
+
+def _warn_of_joined_codes(flags: Flags) -> None:
+    """A list such as 9999,8888 matches no cell, unlike -99,9 with its decimal comma."""
+    for code in flags.missing:
+        if "," in code and not re.fullmatch(r"-?\d+,\d\d?", code):
+            warn(f"--missing {code} is taken as one code. Put spaces between several.")
 
 
 def _is_set_in_3d(settings: Settings, located: Table) -> bool:

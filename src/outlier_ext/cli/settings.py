@@ -96,6 +96,13 @@ class Settings:
         """Whether a setting is given, for any metal or domain."""
         return any(entry.name == name for entry in self.entries)
 
+    def discard(self, unused: Collection[str]) -> None:
+        """Forget some settings of the file, so that they are not written as if they had held."""
+        self.tables = {
+            scope: [entry for entry in entries if entry.name not in unused]
+            for scope, entries in self.tables.items()
+        }
+
     def bind(self, columns: Collection[str]) -> list[str]:
         """Name the metals as the table's columns do, and return those to work on."""
         self.metals = [names.named(columns, word) for word in self.of().value]
