@@ -247,3 +247,20 @@ def test_other_doubtful_dips_are_read_with_a_warning():
 )
 def test_rounding_is_no_fault(located, change):
     assert_allclose(located(**change)[XYZ], RIGHT, atol=1e-6)
+
+
+@pytest.mark.parametrize("dips", [[3, 5, 2, 4], [3, -5, 2, -4]])
+def test_trenches_alone_rise_where_their_dips_are_positive(dips):
+    rises, notes = with_dips(dips)
+    assert_allclose(rises, 10 * np.sin(np.radians(dips)))
+    assert "no hole is steep enough" in notes
+
+
+def test_trenches_on_a_hillside_do_not_outvote_the_holes():
+    with pytest.raises(ox.InputError, match="the fewer are H18, H19. Set down"):
+        with_dips([15] * 18 + [-60] * 2)
+
+
+def test_a_longer_name_is_still_that_of_an_inclination():
+    with pytest.raises(ox.InputError, match="Set down to zero"):
+        with_dips([0, 30, 60], "Survey_Inc_deg", "Survey_Depth")

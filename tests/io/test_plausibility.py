@@ -519,3 +519,84 @@ def test_the_order_and_the_names_of_holes_decide_nothing(order, names):
     located = said_by(ox.desurvey, table, holes.iloc[order[::-1]], distant="skip")[0]
     rises = 5 * np.sin(np.radians(holes["DIP"].to_numpy()))
     assert_allclose(located["z"], np.where(np.arange(30) < 4, np.nan, 300 + rises)[order])
+
+
+@pytest.mark.parametrize(
+    "renamed",
+    [
+        {"AZ": "Orig_Azimuth", "DIP": "Orig_Dip"},
+        {"AZ": "Azimuth_True", "DIP": "Collar Inclination"},
+        {"From": "Interval_From", "To": "Interval_To"},
+        {"From": "Top", "To": "Bottom"},
+    ],
+)
+def test_depths_and_angles_are_found_under_longer_names(renamed):
+    support = command_reads("", a=ONE_TABLE.rename(columns=renamed))[0]
+    samples = said_by(ox.read_samples, "a", "Au")[0]
+    for found in (support.table[XYZ], samples.coords):
+        assert_allclose(found, DOWN_THE_HOLES, rtol=0, atol=1e-6)
+
+
+def test_a_vein_s_dip_and_a_magnetic_azimuth_are_not_the_hole_s():
+    assert (
+        "taken as vertical" in command_reads("", a=ONE_TABLE.rename(columns={"DIP": "Vein_Dip"}))[1]
+    )
+    with pytest.raises(ox.InputError, match="no column is named like azimuth"):
+        command_reads("", a=ONE_TABLE.rename(columns={"AZ": "Azimuth_Mag"}))
+
+
+@pytest.mark.parametrize("table", [swapped(15), swapped(1)[:3]])
+def test_swapped_collars_need_no_large_majority_against_them(table):
+    with pytest.raises(ox.InputError, match="others: hole H0.* look swapped"):
+        ox.desurvey(assays(table["BHID"]), table)
+
+
+@pytest.mark.parametrize("name", ["Grid", "Datum", "CoordSys"])
+def test_a_zone_may_stand_in_the_name_of_a_grid(name):
+    save(a=TWO_ZONES.assign(**{name: [f"NAD83 UTM {zone}N" for zone in ZONES]}))
+    with pytest.raises(ox.InputError, match=f"{name} has several zones"):
+        ox.read_samples("a", "Au")
+
+
+def test_one_zone_may_be_written_in_several_ways():
+    save(a=TWO_ZONES[:4].assign(UTM_Zone=["17", "17T", "17.0", "Zone 17"]))
+    assert "zones" not in said_by(ox.read_samples, "a", "Au")[1]
+
+
+def test_utm_is_in_metres_though_the_holes_are_in_feet():
+    save(a=FEET, c="BHID,UTM_E,UTM_N,Elev\nA,500000,4000000,300\n", s=VERTICAL)
+    located, said = said_by(ox.desurvey, "a", "c", "s")
+    assert located["z"][1] == pytest.approx(269.52) and "taken to be in m" in said
+
+
+@pytest.mark.parametrize(
+    ("lower", "upper"),
+    [
+        ("Límite Inferior", "Límite Superior"),
+        ("LD", "Upper Lim"),
+        ("Min", "Max"),
+        ("LOWER", "UPPER"),
+        ("Detection Limit Low", "Detection Limit High"),
+        ("Instrument detection limit", "ULOD"),
+        ("Nachweisgrenze", "Obergrenze"),
+    ],
+)
+def test_limits_under_the_units_may_have_other_names(lower, upper):
+    save(a=f"Sample,Au,Cu\nUnits,ppm,%\n{lower},0.01,5\n{upper},10,100\n{SAMPLES}")
+    table = ox.read_table("a")
+    assert table.iloc[:, 1:].to_numpy().tolist() == [[1, 20], [0.005, 30], [3, 2.5]]
+    assert "skipped line 2, 3, 4" in table.attrs["notes"][0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Zone,Au,Cu\n,ppm,%\nUpper,1,2\nUpper,3,4\n",
+        "Zone,X,Y,Au\n,m,m,ppm\nUpper,5,5,1\nLower,6,6,3\n",
+        "Sample,Au,Cu\n,ppm,%\nLD-1,1,2\nLD-2,3,4\n",
+        "Zone,Au,Cu\nUpper,1,2\nLower,3,4\n",
+    ],
+)
+def test_samples_with_such_names_are_kept(text):
+    save(a=text)
+    assert list(ox.read_table("a")["Au"]) == [1, 3]

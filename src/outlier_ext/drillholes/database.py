@@ -15,7 +15,13 @@ from outlier_ext.core.checks import Bools
 from outlier_ext.core.errors import InputError, listing
 from outlier_ext.drillholes import intervals as spans
 from outlier_ext.drillholes.surveys import Survey, Surveying, own_collars, surveyed
-from outlier_ext.drillholes.tables import Faults, HoleTable, share_depth_unit, unknown_holes
+from outlier_ext.drillholes.tables import (
+    Faults,
+    HoleTable,
+    share_depth_unit,
+    unknown_holes,
+    usual_columns,
+)
 from outlier_ext.io.assays import Assays
 from outlier_ext.io.table import Table
 from outlier_ext.samples import names
@@ -168,9 +174,12 @@ def has_intervals(table: Table, columns: Mapping[str, str]) -> bool:
     """Whether columns are named like from and to, and mostly rise from one to the other."""
     if any(key.endswith(("from", "to")) for key in columns):
         return True
-    found = [names.candidates(table.names, role) for role in ("from", "to")]
+    found = [usual_columns(table, role) for role in ("from", "to")]
+    if [len(each) for each in found] != [1, 1]:
+        return False
     # "Start" and "top" may as well be of a survey's dates, or of a well's screen.
-    if [len(each) for each in found] != [1, 1] or names.key(found[0][0]) in ("start", "top"):
+    drilled = usual_columns(table, "hole") and usual_columns(table, "dip")
+    if names.key(found[0][0]) in ("start", "top") and not drilled:
         return False
     top, base = (table.values(each[0])[0] for each in found)
     return bool(np.mean(base > top) >= 0.5)

@@ -27,6 +27,8 @@ DOWN = {"negative": "-90", "positive": "90", "zero": "0", "either": "90 or -90"}
 _NEARLY_ALL = 0.9
 # Trenches and channels are within this many degrees of level, and do not show which way is down.
 _NEARLY_LEVEL = 10
+# Few trenches climb as steeply as this.
+_HILLSIDE = 30
 # An "inclination" that starts under this many degrees may be from the vertical.
 _SHALLOW = 20
 # No hole turns so far between two stations, in radians. Past the second, no one arc joins them.
@@ -334,11 +336,12 @@ def _convention(
     if inclinations is not None and len(stations) and dips.min().min() >= -_SAME_ANGLE:
         _require_dips(inclinations, dips.first(), cautions)
     means = dips.mean()
-    steep = means[means.abs() > _NEARLY_LEVEL]
-    voters = steep if len(steep) else means
+    voters = means[means.abs() > _NEARLY_LEVEL]
     holes = {"negative": voters.index[voters < 0], "positive": voters.index[voters > 0]}
     down, up = sorted(holes, key=lambda sign: -len(holes[sign]))
-    if len(holes[down]) < _NEARLY_ALL * (len(holes[down]) + len(holes[up])):
+    # Trenches on a hillside may outnumber the only holes that were drilled.
+    steepest = {sign: voters[each].abs().max() for sign, each in holes.items()}
+    if len(holes[down]) < _NEARLY_ALL * len(voters) or steepest[down] < _HILLSIDE <= steepest[up]:
         raise InputError(
             f"Dips are negative in {len(holes['negative']):,} holes and positive in "
             f"{len(holes['positive']):,}; the fewer are {listing(holes[up])}. Set down to the sign "
@@ -347,7 +350,9 @@ def _convention(
     reason = f"the sign in {len(holes[down]):,} of {len(voters):,} holes"
     if level := len(means) - len(voters):
         reason += f"; {level:,} that are nearly level have no say"
-    if level > len(voters):
+    if not len(voters):
+        reason = "as is usual; no hole is steep enough to show it"
+    elif level > len(voters):
         cautions.append(
             f"Most holes are nearly level, so {len(voters):,} show that down is {down}."
         )
@@ -364,7 +369,7 @@ def _convention(
 
 def _is_inclination(table: HoleTable) -> bool:
     """Whether the dips' column is named as angles from the vertical often are."""
-    return bool(re.match("inc|zenit|devi", names.key(table.chosen.get("dip", ""))))
+    return bool(re.search("inc|zenit|devi|drift", names.key(table.chosen.get("dip", ""))))
 
 
 def _require_dips(table: HoleTable, at_top: pd.Series, cautions: list[str]) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -29,6 +29,13 @@ _PLACES = ("sheet", "header")
 
 # Depths that are closer than this are one depth, stored in single precision or rounded twice.
 SAME_DEPTH = 1e-3
+
+# Words beside a depth's or an angle's name that leave its meaning as it is, unlike Vein or Mag.
+_QUALIFIER = re.compile(
+    r"(?<![a-z])(collar|survey|surv|dh|orig|nat|best|final|corrected|true|tn|grid|local|mine|utm"
+    r"|mga|interval|int|assay|lith|litho|deg|degrees|ft|feet)(?![a-z])",
+    re.IGNORECASE,
+)
 
 # The titles that each table's sheet has in a workbook that holds them all.
 TITLES = {
@@ -78,6 +85,16 @@ def opened(kind: str, source: Any, columns: Mapping[str, str], options: Mapping[
         raise InputError(f"In the {kind} table: {message}") from None
 
 
+def usual_columns(table: Table, role: str, taken: Collection[str] = ()) -> list[str]:
+    """The columns with a role's usual name, or else with one such as Orig_Dip or Interval_From."""
+    found = names.candidates(table.names, role, taken)
+    if found or role not in ("from", "to", "depth", "azimuth", "dip"):
+        return found
+    bare = {name: _QUALIFIER.sub("", name).strip(" _.-") for name in table.names}
+    usual = names.candidates(bare.values(), role)
+    return [name for name in table.names if bare[name] in usual and name not in taken]
+
+
 class HoleTable:
     """A table with a hole name on each row. Its columns are found as they are asked for."""
 
@@ -104,7 +121,7 @@ class HoleTable:
     def find(self, role: str) -> str | None:
         """The column of a role, if there is one."""
         name = self.asked(role)
-        found = [name] if name else names.candidates(self.table.names, role, self.chosen.values())
+        found = [name] if name else usual_columns(self.table, role, self.chosen.values())
         if len(found) > 1 and role == "hole":
             found = [hole_name(self.table, None, ()) or ""]
         if len(found) > 1:

@@ -43,6 +43,13 @@ _OTHER_LABEL = (
 )
 _DESCRIPTION = re.compile(f"{_UNITS_LABEL}|{_LIMIT_LABEL}|{_OTHER_LABEL}")
 
+# Elsewhere these could name a domain or a sample. Right under the units, they are limits.
+_BOUND = re.compile(
+    r"\b(lim|l[ií]mite?s?|d[eé]tec\w*|lower|upper|low|high|min|max|minimum|maximum|ld|lq"
+    r"|[lu]?lo[dqr]|[lmru]?dl|\w*grenze)\b"
+)
+_UPPER_BOUND = re.compile(r"\b(upper|high|max|over|sup|ober|ulo|udl|udet)")
+
 # Unlike LOD, Type or Unit, these are the name of no sample, hole or domain.
 _NEVER_DATA = re.compile("detec|limit|variable|units")
 
@@ -89,6 +96,12 @@ def is_limits_row(cells: list[Any]) -> bool:
     return bool(re.fullmatch(_LIMIT_LABEL, _plain_label(cells)))
 
 
+def is_lower_bound(cells: list[Any]) -> bool:
+    """Whether a row under the names has those limits in other words, which a title may have too."""
+    label = _plain_label(cells)
+    return bool(_BOUND.search(label)) and not _UPPER_BOUND.search(label)
+
+
 def is_defaults_row(cells: list[Any]) -> bool:
     """Whether a row is labelled as the values that blocks have until they are given one."""
     return bool(re.fullmatch(r"(\w+ )?defaults?", _plain_label(cells)))
@@ -126,12 +139,12 @@ class _Head:
     def __init__(self, rows: list[list[Any]]) -> None:
         self.rows = rows
         # A label that several different rows have is a code. Batches repeat whole rows.
-        labels = Counter(_plain_label(list(cells)) for cells in set(map(tuple, rows)))
+        self.labels = Counter(_plain_label(list(cells)) for cells in set(map(tuple, rows)))
         self.descriptions = {
             position
             for position, cells in enumerate(rows)
             if is_never_data(cells)
-            or (labels[label := _plain_label(cells)] == 1 and _DESCRIPTION.fullmatch(label))
+            or (self.labels[label := _plain_label(cells)] == 1 and _DESCRIPTION.fullmatch(label))
         }
         plain = [
             cells
@@ -195,6 +208,8 @@ class _Head:
         for position in range(header + 1, len(self.rows)):
             if self._describes(position, header) or self._is_unlabelled_limits(position, header):
                 continue
+            if self._is_bound_under_units(position, header):
+                continue
             unlabelled += 1
             if position >= first or unlabelled > _MOST_UNLABELLED:
                 return position
@@ -217,6 +232,14 @@ class _Head:
             return False
         named_below = bool(below) and all(row[0] != "" for row in below[:10])
         return named_below and not self._has_place(position, header)
+
+    def _is_bound_under_units(self, position: int, header: int) -> bool:
+        """A row of limits in other words, such as "Límite superior" or "Max"."""
+        label = _plain_label(self.rows[position])
+        if not _BOUND.search(label) or re.search(r"\d", label) or self.labels[label] > 1:
+            return False
+        under_units = any(map(is_units_row, self.rows[header + 1 : position]))
+        return under_units and not self._has_place(position, header)
 
     def _has_place(self, position: int, header: int) -> bool:
         pairs = zip(self.rows[header], self.rows[position], strict=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,6 +17,8 @@ from outlier_ext.geo import projection
 from outlier_ext.io import side_columns
 from outlier_ext.io.table import Table
 from outlier_ext.samples import names
+
+_METRIC_GRID = re.compile("utm|mga|amg|gda|nztm|bng|osgb", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,12 +133,13 @@ def common_unit(
     """The unit for all the axes, the factor that brings each to it, and what to say of that.
 
     It is that of the coordinate `system`, or of x or y. Failing those it is feet where z and any
-    `other` length are in feet, and otherwise metres: maps are in one or the other.
+    `other` length are in feet, and otherwise metres: maps are in one or the other. An x that is
+    named after a metric grid is in metres, whatever the holes were logged in.
     """
     unit, remarks = system or next(filter(None, stated[:2]), None), []
     known = {each for each in (*stated, other) if each is not None}
     if unit is None and known:
-        unit = "ft" if known == {"ft"} else "m"
+        unit = "ft" if known == {"ft"} and not _METRIC_GRID.search(axes[0]) else "m"
         if known != {"m"}:
             remarks.append(
                 f"{' and '.join(axes[:2])} state no unit, and are taken to be in {unit}."

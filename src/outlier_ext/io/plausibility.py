@@ -28,6 +28,7 @@ from outlier_ext.samples.spacing import remoteness
 # A place that is this many times as far out as all the others is a slip of the keyboard (90 km from
 # a deposit of 600 m), unless over this share of the places are there.
 _MISTAKEN, _MOST_MISTAKES = 300, 0.25
+_SWAPPED = " Their x and y look swapped."
 
 # A sample has leapt if it is twice as far from the one above as their depths allow, and this many
 # usual steps more, which covers rounded coordinates.
@@ -112,8 +113,11 @@ def distant(coords: Floats, used: Bools, *, degrees: bool, reach: float = 0) -> 
     remote[used] = by_site[site_of.ravel()]
     far = remote > 0
     mistaken = (remote > _MISTAKEN) & (np.mean(by_site > 0) <= _MOST_MISTAKES)
-    if not far.any() or coords.shape[1] < 2:
+    if coords.shape[1] < 2:
         return Distant(far, mistaken, "")
+    if not far.any():
+        far = _mirrored(coords[:, :2], used, reach)
+        return Distant(far, far, _SWAPPED if far.any() else "")
     plan, others = coords[:, :2], coords[used & ~far, :2]
     margin = np.ptp(others, axis=0).max() + reach
     low, high = others.min(axis=0) - margin, others.max(axis=0) + margin
@@ -125,10 +129,23 @@ def distant(coords: Floats, used: Bools, *, degrees: bool, reach: float = 0) -> 
     zero = far & ((plan == 0) & ((low > 0) | (high < 0))).any(axis=1)
     clue = ""
     if swapped.any():
-        clue = " Their x and y look swapped."
+        clue = _SWAPPED
     elif zero.any():
         clue = " A coordinate of 0 may stand for a blank."
     return Distant(far, mistaken | swapped | zero, clue)
+
+
+def _mirrored(plan: Floats, used: Bools, reach: float) -> Bools:
+    """The smaller of two distant groups that would be one if its x and y were swapped.
+
+    This needs no majority, so it serves where half are swapped, or one of three.
+    """
+    lesser, greater = np.sort(plan[used], axis=1).T
+    width = max(np.ptp(lesser), np.ptp(greater)) + reach
+    if not 0 < _MISTAKEN * width < (greater - lesser).min():
+        return np.zeros(len(plan), bool)
+    x_greater = plan[:, 0] > plan[:, 1]
+    return min(used & x_greater, used & ~x_greater, key=np.count_nonzero)
 
 
 def zero_elevations(table: Table, z: Floats, used: Bools, holes: NDArray[Any]) -> list[str]:

@@ -34,10 +34,10 @@ _ZONE_COLUMN = re.compile(
     r"(utm|mga|amg|gda|wgs|nad|gk|map|grid)\w*(zone|zona|fuse?au|fuso|huso)|(zone|zona|fuseau)utm"
     r"|(fuso|huso)(utm)?|epsg(code)?|srid|crs|(nat|orig)?gridid"
 )
-_PERHAPS_ZONE = re.compile("zon[ae]|proj|^utmz?$")
+_PERHAPS_ZONE = re.compile("zon[ae]|proj|grid|datum|coordsys|system|^utmz?$")
 _PROPORTION_COLUMN = re.compile(
-    r"(block|ore|min|vol|volume|fill|domain|zone|rock|topo|solid|wf)?"
-    r"(percent|percentage|pct|perc)(block|ore|vol|volume|fill|filled|inside)?"
+    r"(block|ore|min|mined|vol|volume|fill|filled|domain|zone|rock|topo|solid|wf)?"
+    r"(percent|percentage|pct|perc){1,2}(block|ore|vol|volume|fill|filled|inside)?"
     r"|.*(proportion|fraction|partial).*|.*(prop|frac)|(prop|frac)(?!ert|tur).*"
     r"|fill(ed)?|(vol|volume|fill|block)(factor|adj|adjust|adjustment)"
 )
@@ -56,7 +56,7 @@ def several_zones(table: Table, axes: Sequence[str], degrees: Sequence[str]) -> 
             continue
         cells = pd.Series(table.text(name)[located])
         # A band's letter, as in 17T, is of no account, and nor is the datum in MGA94_51.
-        zones = cells.str.extract(r"(\d+)\D*$")[0].astype(float)
+        zones = cells.str.extract(r"(\d+)(?:\.0+)?\D*$")[0].astype(float)
         if zones.nunique() > 1 and (titled or _wraps_round(east[located], zones)):
             return f"{name} has several zones ({listing(cells[zones.notna()].unique(), 4)})"
     if degrees and _meridians_differ(east, *(table.values(n, coordinate=True)[0] for n in degrees)):
@@ -158,7 +158,7 @@ def unused_proportions(frame: pd.DataFrame, sizes: Floats) -> list[str]:
     """Columns which suggest that only a part of each block counts."""
     remarks = []
     for name, column in frame.items():
-        key = names.key(str(name).replace("%", "pct"))
+        key = names.key(re.sub(r"[(\[]?%[)\]]?", "pct", str(name)))
         if not (_PROPORTION_COLUMN.fullmatch(key) or key in _VOLUME_COLUMNS):
             continue
         if column.dtype.kind not in "iuf":

@@ -24,6 +24,7 @@ from outlier_ext.io.header import (
     is_comment,
     is_defaults_row,
     is_limits_row,
+    is_lower_bound,
     is_never_data,
     is_number,
     is_units_row,
@@ -60,7 +61,8 @@ def lay_out(
     body.require_even_rows()
 
     described = "units or second header"
-    if any(is_never_data(row.cells) or is_limits_row(row.cells) for row in descriptions):
+    labelled = (is_never_data, is_limits_row, is_lower_bound)
+    if any(has_label(row.cells) for row in descriptions for has_label in labelled):
         described = listing(_kind_of(row.cells) for row in descriptions)
     skipped = [
         ("title", [row.line for row in titles]),
@@ -87,6 +89,8 @@ def lay_out(
             sheet.units |= {name: str(cell) for name, cell in cells.items()}
         elif is_limits_row(row.cells) and (row.cells[0] != "" or row in descriptions):
             sheet.limits |= cells
+        elif is_lower_bound(row.cells) and row in descriptions:
+            sheet.limits = cells | sheet.limits
         elif is_defaults_row(row.cells):
             sheet.defaults |= cells
     return sheet
