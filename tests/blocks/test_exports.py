@@ -295,3 +295,52 @@ def test_a_model_with_no_header_has_numbered_columns_of_sizes():
     assert tonnes == 200 * 12 and 'write "column 4"' in said
     save('block-size = ["column 3", "column 4"]', "s")
     assert command_reads(f"{flags} --settings s") == (40_000, "")
+
+
+SOLID = pd.concat([MODEL.assign(ZC=z, ZINC=5) for z in (2.5, 7.5)])
+
+
+@pytest.mark.parametrize(
+    "renamed",
+    [
+        {"ZC": "RL"},
+        {"XC": "x_centre", "YC": "y_centre", "ZC": "Elevation"},
+        {"XINC": "X_Width", "YINC": "Y_Width", "ZINC": "Z_Height"},
+        {"XINC": "dEast", "YINC": "dNorth", "ZINC": "dRL"},
+    ],
+)
+def test_the_axes_need_not_be_named_alike(renamed):
+    model, said = read(SOLID.rename(columns=renamed), density="SG")
+    assert (model.dim, tonnes_of(model).sum(), said) == (3, 1_000_000, "")
+
+
+def test_a_height_with_no_elevation_is_pointed_out_and_a_surface_stays_2d():
+    assert "2-D, so ZINC is not used" in read(MODEL.assign(Bench=3, ZINC=5))[1]
+    model, said = read(MODEL.assign(RL=MODEL.XC / 10))
+    assert (model.dim, said) == (2, "")
+
+
+def test_vulcan_s_map_coordinates_come_before_those_from_its_origin():
+    local = MODEL.rename(columns={"XC": "xcentre", "YC": "ycentre"})
+    both = local.assign(xworld=MODEL.XC + 5000, yworld=MODEL.YC + 7000)
+    for origin in (None, (5000, 7000)):
+        assert_allclose(read(both, origin=origin)[0].centers, both[["xworld", "yworld"]])
+
+
+def test_a_header_s_angle_may_have_its_unit_in_brackets():
+    body = centroids(30).to_csv(index=False)
+    model = read("# Azimuth (degrees): 30\n# Block size: 10 20 5\n" + body)[0]
+    assert model.rotation == pytest.approx((30, 0, 0))
+    assert "which is not used" in read("# Rotation (about Z): 30\n" + body, sizes=5)[1]
+
+
+def test_a_column_that_is_named_a_percentage_is_one_however_few_pass_1():
+    model = MODEL.assign(**{"Ore (%)": [100] * 2 + [0.5] * 198})
+    assert "The column Ore (%) is not used" in read(model)[1]
+    assert tonnes_of(read(model, proportion="Ore (%)")[0]).sum() == pytest.approx(598)
+
+
+def test_a_settings_file_does_not_move_a_typed_model_in_silence():
+    save(MODEL)
+    save("origin = [500, 500]", "s")
+    assert "is placed by the origin in s" in command_reads("--block-model b --settings s")[1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -153,7 +154,9 @@ def proportion_column(frame: pd.DataFrame, name: str) -> Floats:
     if column.dtype.kind not in "iuf" and column.astype(str).str.endswith("%").any():
         column, whole = column.astype(str).str.rstrip(" %"), 100
     shares = _amounts(frame, column, "proportion")
-    if whole == 1 and np.sum(shares > 1 + _ROUNDING) > _FEW * np.sum(shares > 0):
+    named_percent = re.search("%|pct|perc", str(column.name), re.IGNORECASE)
+    mistakes = 0 if named_percent else _FEW * np.sum(shares > 0)
+    if whole == 1 and np.sum(shares > 1 + _ROUNDING) > mistakes:
         whole = 100
         warn(f"{column.name} passes 1, so is taken to be in percent.")
     _refuse(column, shares > whole * (1 + _ROUNDING), f"proportion from 0 to {whole}")

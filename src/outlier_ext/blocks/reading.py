@@ -33,13 +33,10 @@ from outlier_ext.samples import names
 from outlier_ext.samples.dataframes import column_of
 
 # From the surest to the least sure. # is an axis's letter, and @ any of its words.
-_CENTROIDS = (
-    "#c",
-    "@(centroid|centre|center|cent|cen)|(centroid|centre|center|cent|cen)@",
-    "#world|world#",
-)
-_SIZE = "(size|siz|dim|dimension|len|length|inc)"
-_SIZES = ("#inc", "d#", f"(block|cell)?{_SIZE}@|@(block|cell)?{_SIZE}")
+_CENTROIDS = ("#c", "@(centroid|centre|center|cent|cen)|(centroid|centre|center|cent|cen)@")
+_ON_THE_MAP = ("#world|world#",)
+_SIZE = "(size|siz|dim|dimension|len|length|inc|width|height)"
+_SIZES = ("#inc", "d@", f"(block|cell)?{_SIZE}@|@(block|cell)?{_SIZE}")
 _LOWER, _UPPER = ("#(lower|min)|(lower|min)#",), ("#(upper|max)|(upper|max)#",)
 _AXIS_WORDS = {"x": "(x|east|easting)", "y": "(y|north|northing)", "z": "(z|rl|elev|elevation)"}
 _DOMAINS = "domain|dom|zone|estdom|estdomain"
@@ -112,7 +109,7 @@ def read_blocks(
         raise InputError("The block model has no rows.")
     if missing := missing_words(options.get("missing", ())):
         frame.attrs["missing"] = sorted(missing)
-    axes = _centroid_columns(frame, coords)
+    axes = _centroid_columns(frame, coords, local=origin is not None)
     centers, unit = _centroids(frame, axes)
     dim = centers.shape[1]
     angles = _rotation(frame, rotation, stated, dim)
@@ -131,6 +128,11 @@ def read_blocks(
         crs=crs or (frame.crs if has_geometry(frame) else frame.attrs.get("crs")),
     )
     remarks = plausibility.odd_blocks(model, frame.index)
+    if dim == 2 and coords is None and (heights := _height_columns(frame)):
+        remarks.append(
+            f"The blocks are taken as 2-D, so {heights[0]} is not used. If they have an "
+            "elevation, set coords to three columns."
+        )
     if proportion is None:
         remarks += side_columns.unused_proportions(frame, model.sizes)
     for remark in remarks:
@@ -153,14 +155,17 @@ def _numbered_from_0(frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
+def _fitting(frame: pd.DataFrame, pattern: str, axis: str) -> list[str]:
+    usual = pattern.replace("#", axis).replace("@", _AXIS_WORDS[axis])
+    return [name for name in map(str, frame.columns) if re.fullmatch(usual, names.key(name))]
+
+
 def _axis_columns(frame: pd.DataFrame, patterns: Sequence[str], axes: str) -> list[str]:
     """The columns that fit the surest pattern, for as many of the axes as have one."""
-    keys = {str(name): names.key(str(name)) for name in frame.columns}
     for pattern in patterns:
         found = []
         for axis in axes:
-            usual = pattern.replace("#", axis).replace("@", _AXIS_WORDS[axis])
-            fits = [name for name, key in keys.items() if re.fullmatch(usual, key)]
+            fits = _fitting(frame, pattern, axis)
             if len(fits) > 1:
                 raise InputError(
                     f"The block model's columns {listing(fits)} could each be for {axis}. Set "
@@ -174,19 +179,36 @@ def _axis_columns(frame: pd.DataFrame, patterns: Sequence[str], axes: str) -> li
     return []
 
 
-def _centroid_columns(frame: pd.DataFrame, coords: Sequence[str] | None) -> list[str]:
-    """The columns of the centroids. There are none where those are a GeoDataFrame's points."""
+def _centroid_columns(
+    frame: pd.DataFrame, coords: Sequence[str] | None, *, local: bool = False
+) -> list[str]:
+    """The columns of the centroids. There are none where those are a GeoDataFrame's points.
+
+    Beside xworld, Vulcan's xcentre is measured from the model's origin, and serves only if `local`.
+    """
     if coords is not None:
         axes = [coords] if isinstance(coords, str) else list(coords)
         if not 1 <= len(axes) == len(set(axes)) <= 3:
             raise InputError(f"coords must name 1, 2 or 3 different columns; got {coords!r}.")
         return [str(column_of(frame, name).name) for name in axes]
-    if (axes := _axis_columns(frame, _CENTROIDS, "xyz")) or has_geometry(frame):
+    patterns = _CENTROIDS + _ON_THE_MAP if local else _ON_THE_MAP + _CENTROIDS
+    axes = _axis_columns(frame, patterns, "xyz")
+    if len(axes) == 2 and _height_columns(frame):  # As in XC, YC, RL
+        elevations = _axis_columns(frame, _CENTROIDS, "z") or names.candidates(
+            map(str, frame.columns), "z"
+        )
+        axes += elevations if len(elevations) == 1 else []
+    if axes or has_geometry(frame):
         return axes
     try:
         return names.coordinate_columns([str(name) for name in frame.columns], ())
     except InputError as error:
         raise InputError(f"The block model's centroids were not found. {error}") from None
+
+
+def _height_columns(frame: pd.DataFrame) -> list[str]:
+    """The columns that are named like the blocks' size along z."""
+    return [name for pattern in _SIZES for name in _fitting(frame, pattern, "z")]
 
 
 def _unit_of(frame: pd.DataFrame, name: str) -> str | None:

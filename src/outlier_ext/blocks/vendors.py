@@ -19,6 +19,7 @@ from outlier_ext.io.text import decoded
 
 _NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?"
 _STATEMENT = re.compile(r"\W*([a-z][a-z -]*?)\s*[:=]\s*(.*)")
+_IN_DEGREES = re.compile(r"\s*[(\[](deg|degrees|\u00b0)[)\]]", re.IGNORECASE)
 _ABOUT_ROTATION = re.compile(r"rotat|azimuth|bearing|plunge|\bdip\b|\bpitch\b", re.IGNORECASE)
 
 
@@ -45,6 +46,7 @@ def header_beside(path: Path) -> list[str]:
 
 def stated_in(titles: Sequence[str]) -> Stated:
     """Read lines such as ``#   azimuth: 30 degrees`` and ``#   block size: 10 20 5``."""
+    titles = [_IN_DEGREES.sub("", title) for title in titles]
     matches = (_STATEMENT.fullmatch(title.strip().lower()) for title in titles)
     said = {match[1]: match[2] for match in matches if match}
     size = _numbers(said.get("block size") or said.get("parent block size") or "")
@@ -61,7 +63,7 @@ def stated_in(titles: Sequence[str]) -> Stated:
     unread = [
         title.strip("# \t")
         for title in titles
-        if _ABOUT_ROTATION.search(title) and any(_numbers(title))
+        if _ABOUT_ROTATION.search(title) and any(_numbers(re.sub(r"\(.*?\)", "", title)))
     ]
     return Stated(None, size or None, unread)
 
