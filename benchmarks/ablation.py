@@ -27,7 +27,7 @@ SWITCHED_OFF = {
     "bound": {"spread_metal": 1e30},
     "local metal": {"local_share": 0.0},
     "member cap": {"member_cap": None},
-    "sparse ground": {"sparse_power": 0.0, "sparse_doubt": 1e-6},
+    "sparse ground": {"sparse_power": 0.0, "sparse_deviation": 1e-6},
     "cap's trials": {"tie": 1e30},
     "restriction": {"restriction_radius": 1e30},
 }

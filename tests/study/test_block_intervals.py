@@ -6,6 +6,10 @@ from numpy.testing import assert_allclose
 from support import SCORE_MODEL, gaussian_values
 
 import outlier_ext as ox
+from outlier_ext.core.units import Units
+from outlier_ext.core.vocabulary import DEPOSIT
+from outlier_ext.report.amounts import Amounts, resource_tables
+from outlier_ext.report.subject import subject_of_samples
 from outlier_ext.study.result import chance_maps
 
 # A lognormal field on 40 x 40 cells, in blocks of 4 x 4 cells. Its eastern strip is barren.
@@ -57,3 +61,17 @@ def test_a_capped_model_has_the_intervals_of_capped_grades():
     assert table.loc[("recoverable", 0), "metal"] == pytest.approx(
         table.loc[("estimate", 0), "metal"]
     )
+
+
+def test_a_recipe_s_intervals_keep_to_its_cap():
+    result = studied(estimate="recipe", cap=1.4, restrict=[(1.0, 30)])
+    assert isinstance(result.domains["ore"].estimate.treatment, ox.HighYield)
+    assert 1.2 < result.block_table()["p95"].max() <= 1.4
+
+
+def test_smooth_tonnes_never_stand_in_for_recoverable_ones(result):
+    resources = result.resources().query("domain != 'ore' or model != 'recoverable'")
+    amounts = Amounts.of(result.grid, subject_of_samples(result.samples, Units("Au"), DEPOSIT))
+    table = resource_tables(resources, [0.7], "recommended", amounts)[0.7]
+    tonnes = next(column for column in table.columns if column.group == "Recoverable")
+    assert [cell.text for cell in tonnes.cells] == ["0", "-", "-"]

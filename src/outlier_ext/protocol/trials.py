@@ -26,9 +26,10 @@ class Trials:
     groups: Ints  # of all the samples
     coords: Floats
     values: Floats
-    importance: Floats  # sums to 1, unless none can be estimated; 0 where one cannot
-    counts: Floats  # how many samples each stands for; 0 where one cannot be estimated
-    weights: KrigingWeights
+    # Both of these are 0 for a trial that cannot be estimated.
+    importance: Floats  # its share of the ground, which is for means; they sum to 1
+    counts: Floats  # how many samples it stands for, which is for scores
+    weights: KrigingWeights  # of its kriging from the other holes
 
     @property
     def hole_count(self) -> int:
@@ -46,9 +47,9 @@ def solved_trials(krige: Source, seed: int) -> Trials:
     groups = group_numbers(samples, unit_left_out(samples))
     rows, chances = _drawn(krige, seed)
     weights = krige.left_out(groups, rows)
-    importance = samples.weights[rows] / chances * weights.estimated
+    importance = np.where(weights.estimated, samples.weights[rows] / chances, 0)
     importance /= importance.sum() or 1.0
-    counts = (importance > 0) / chances
+    counts = np.where(importance > 0, 1 / chances, 0)
     return Trials(
         rows, groups, samples.coords[rows], samples.values[rows], importance, counts, weights
     )

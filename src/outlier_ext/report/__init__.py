@@ -8,6 +8,8 @@ The `subject` gives everything its units and its words, a deposit's or a survey'
 - Below it are the `capping_section`, the map or sections of `viewer`, a part for each of the
   `domains`, and the `glossary`.
 - A domain's part has the charts of its `grades`, its `model_charts` and its `sample_lists`.
+  `charts` has what all charts share.
+- `files` writes every table, capping.csv among them, and clears what an `earlier_run` left.
 
 Statistics belong to the packages below this one.
 """

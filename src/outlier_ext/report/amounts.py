@@ -105,8 +105,8 @@ def resource_tables(
         above = f"At or above {subject.grade(cutoff)}"
         columns = [column("Domain", labels, words=True, group=above)]
         for key, name in models.items():
-            # A constant domain has no distribution, and what is estimated there is recoverable.
-            sums = figures.loc[key].reindex(domains).fillna(figures.loc["estimate"]).to_numpy()
+            # A domain that has no intervals has no recoverable figures, and nor has the total.
+            sums = figures.loc[key].reindex(domains).to_numpy()
             if len(domains) > 1:
                 sums = np.vstack([sums, sums.sum(axis=0)])
             mass, held = sums.T

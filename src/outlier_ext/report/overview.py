@@ -26,7 +26,7 @@ from outlier_ext.report.text_tables import (
 from outlier_ext.study.findings import DomainStudy
 from outlier_ext.study.result import StudyResult
 from outlier_ext.treatments.cap import Cap
-from outlier_ext.treatments.high_yield import HighYield
+from outlier_ext.treatments.high_yield import HighYield, restrictions_of
 from outlier_ext.treatments.stack.mixture import Stack
 from outlier_ext.treatments.untreated import Untreated
 from outlier_ext.validation.block_checks import FAILED, INCONCLUSIVE, MARGINAL, PASSED
@@ -113,11 +113,9 @@ def stories_of(result: StudyResult, subject: Subject) -> list[Story]:
 def _restriction(found: DomainStudy, subject: Subject) -> str:
     """What the recipe adds to the cap, if anything."""
     recipe = None if found.recipe is None else found.recipe.treatment
-    tiers = recipe.tiers if isinstance(recipe, HighYield) and recipe.tiers else ()
     return "; ".join(
         f"{subject.grade(grade)} beyond {subject.units.length_text(short(radius))}"
-        for grade, radius in tiers
-        if radius
+        for grade, radius in restrictions_of(recipe)
     )
 
 

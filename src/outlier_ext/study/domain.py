@@ -21,9 +21,10 @@ from outlier_ext.runtime.progress import step
 from outlier_ext.samples.distribution import as_distribution
 from outlier_ext.samples.samples import Samples
 from outlier_ext.samples.sites import sites_of
-from outlier_ext.study.block_intervals import block_distribution, describe_intervals
 from outlier_ext.study.candidates import compared_treatments, own_treatments
 from outlier_ext.study.estimation import (
+    block_distribution,
+    describe_intervals,
     edit_tables,
     estimated,
     held_back,
@@ -38,7 +39,7 @@ from outlier_ext.study.review import Review
 from outlier_ext.study.task import DomainTask
 from outlier_ext.treatments.stack.screening import HELD_BACK, warn_of_held_back
 from outlier_ext.treatments.untreated import Untreated
-from outlier_ext.uncertainty.conditional import without_doubt
+from outlier_ext.uncertainty.conditional import known_distribution
 from outlier_ext.validation.nearest_neighbour import nearest_sites
 
 FEWEST_LOCATIONS = 20
@@ -145,7 +146,7 @@ def _with_one_grade(found: DomainStudy, grade: float) -> DomainStudy:
     grades = np.full(len(found.grid), grade)
     constant = Estimate(grades, np.zeros(len(grades)), grades, Untreated())
     found = replace(found, estimate=constant, capped=constant, recipe=constant, nearest=grades)
-    return replace(found, distribution=without_doubt(grades, found.grid))
+    return replace(found, distribution=known_distribution(grades, found.grid))
 
 
 def _obstacle(found: DomainStudy) -> str | None:

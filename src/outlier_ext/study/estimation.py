@@ -1,4 +1,4 @@
-"""The block models that follow from a recommendation, and their summary."""
+"""The block models that follow from a recommendation, their intervals and their summary."""
 
 from __future__ import annotations
 
@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from outlier_ext.core.checks import Floats
+from outlier_ext.core.errors import InputError, warn
 from outlier_ext.grids.targets import tonnes_of
 from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.estimate import Estimate, estimates, warn_of_gaps
 from outlier_ext.protocol.treatment import ValueTreatment
+from outlier_ext.runtime.progress import step
 from outlier_ext.samples.distribution import Distribution
 from outlier_ext.samples.samples import Samples
 from outlier_ext.study.evidence import OWN, RECIPE, ROW_OF_ESTIMATE, TOP_CUT, UNTREATED
@@ -21,6 +23,7 @@ from outlier_ext.study.review import grades_behind
 from outlier_ext.study.task import DomainTask
 from outlier_ext.treatments.stack.mixture import Stack, screening
 from outlier_ext.treatments.stack.screening import TAKEN_AS_ERROR, held_back_table
+from outlier_ext.uncertainty.conditional import ConditionalDistribution, distribution_about
 from outlier_ext.validation.comparison import Comparison
 
 
@@ -56,6 +59,29 @@ def estimated(choice: Choice, context: Context, task: DomainTask) -> BlockModels
         capped=replace(blocks[TOP_CUT], untreated=plain.values),
         recipe=replace(blocks[RECIPE], untreated=plain.values) if RECIPE in blocks else None,
     )
+
+
+@step("Finding the intervals")
+def block_distribution(
+    context: Context, estimate: Estimate, seed: int
+) -> ConditionalDistribution | None:
+    """The distribution that goes with the domain's estimate. Trouble here does not lose that."""
+    try:
+        return distribution_about(context, estimate, seed)
+    except InputError as error:
+        warn(f"The blocks have no intervals, and no recoverable tonnes. {error}")
+        return None
+
+
+def describe_intervals(local: ConditionalDistribution | None) -> str:
+    """The evidence for the intervals, and what they assume."""
+    if local is None:
+        return "none"
+    held = local.coverage.loc[0.9, "held"]
+    evidence = f"the 90% interval held {held:.0%} of the left-out samples"
+    if np.isnan(held):
+        evidence = "untested, as too few samples can be estimated from the others"
+    return f"{evidence}; past the highest grade, a lognormal tail is assumed unless it is capped"
 
 
 def held_back(model: Estimate, fit: FittedKriging, assayed: Samples) -> pd.DataFrame:

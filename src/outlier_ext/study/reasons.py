@@ -11,7 +11,6 @@ from outlier_ext.core.checks import rows_named
 from outlier_ext.core.errors import numbers
 from outlier_ext.study.evidence import RECIPE, TOP_CUT, UNTREATED, Evidence
 from outlier_ext.study.recipe import Cuts
-from outlier_ext.study.wording import describe_tiers
 from outlier_ext.validation.resampling import COVERAGE
 from outlier_ext.validation.scores import grade_tonnage, value_lost_name
 
@@ -133,8 +132,12 @@ def on_cuts(evidence: Evidence, cuts: Cuts, row: str) -> list[str]:
             + cost(TOP_CUT)
         )
     if cuts.restrictions:
-        recipe = describe_tiers(cuts.tiers)
-        lines.append(f"The recipe for a mining package: {recipe}.{cost(RECIPE)}")
+        cap = "no cap" if cuts.cap is None else f"cap at {cuts.cap:g}"
+        limits = [f"at most {grade:g} beyond {radius:g}" for grade, radius in cuts.restrictions]
+        lines.append(
+            f"The recipe for a mining package: {cap}; a sample counts for "
+            f"{', and '.join(limits)} from the block.{cost(RECIPE)}"
+        )
     return lines
 
 

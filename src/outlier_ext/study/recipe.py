@@ -158,7 +158,7 @@ def _restriction(holes: _LeftOutHoles, grade: float, cap: float) -> Tiers:
     entries = trials.weights.matrix[:, high].tocoo()
     rows, sources = entries.row, high[entries.col]
     beyond = np.linalg.norm(holes.coords[sources] - trials.coords[rows], axis=1) > radius
-    cut = entries.data * beyond * (np.minimum(holes.values[sources], cap) - grade)
+    cut = np.where(beyond, entries.data * (np.minimum(holes.values[sources], cap) - grade), 0)
     capped = holes.capped(np.array([cap]))[:, 0]
     plain, restricted = holes.errors(np.c_[capped, capped - np.bincount(rows, cut, len(capped))])
     return ((float(grade), radius),) if restricted < plain else ()

@@ -184,10 +184,3 @@ def capping_effects(
             means = metal / (tonnes.sum() or np.nan)
             rows.append((*keys, known.sum(), tonnes.sum(), *means, *metal, removed))
     return pd.DataFrame(rows, columns=[*_key_columns(classes), *_AFTER_CAPPING])
-
-
-def totals(resources: pd.DataFrame) -> pd.DataFrame:
-    """Over the domains, by model and cutoff, at the cutoffs that all of them have."""
-    groups = resources.groupby(["model", "cutoff"], sort=False)
-    sums = groups[["tonnes", "metal"]].sum()[groups.size() == resources["domain"].nunique()]
-    return sums.assign(grade=sums["metal"] / sums["tonnes"].where(sums["tonnes"] > 0)).reset_index()

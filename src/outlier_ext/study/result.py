@@ -31,7 +31,7 @@ from outlier_ext.study.resources import (
     shared_cutoffs,
 )
 from outlier_ext.study.task import Options
-from outlier_ext.treatments.high_yield import HighYield
+from outlier_ext.treatments.high_yield import restrictions_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -259,8 +259,8 @@ def capping_summary(result: StudyResult) -> pd.DataFrame:
 def _restriction(found: DomainStudy) -> str | None:
     """The recipe's tiers but for its cap, each as grade:radius."""
     recipe = None if found.recipe is None else found.recipe.treatment
-    tiers = recipe.tiers or () if isinstance(recipe, HighYield) else ()
-    return " ".join(f"{grade:.12g}:{radius:.12g}" for grade, radius in tiers if radius) or None
+    tiers = [f"{grade:.12g}:{radius:.12g}" for grade, radius in restrictions_of(recipe)]
+    return " ".join(tiers) or None
 
 
 def metal_lost(result: StudyResult, by: str) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from outlier_ext.protocol.estimate import Estimate
 from outlier_ext.protocol.treatment import Treatment, ValueTreatment
 from outlier_ext.runtime.progress import step
 from outlier_ext.study.modelling import FittedKriging
-from outlier_ext.treatments.high_yield import HighYield
+from outlier_ext.treatments.high_yield import cap_of
 from outlier_ext.treatments.stack.mixture import Stack, screening
 from outlier_ext.validation.block_checks import Reviewer
 
@@ -49,13 +49,9 @@ class Review:
 
 def grades_behind(treatment: Treatment | None, context: Context) -> Floats:
     """The samples' grades, less what a treatment openly cuts or holds back."""
-    values = context.samples.values
     if isinstance(treatment, Stack):
         return screening(treatment, context).near
-    if isinstance(treatment, HighYield) and treatment.tiers:
-        caps = [grade for grade, radius in treatment.tiers if radius == 0]
-        return np.minimum(values, min(caps, default=np.inf))
     if isinstance(treatment, ValueTreatment):
         edits = context.edits(treatment)
         return (edits["edited"] * edits.get("factor", 1)).to_numpy()
-    return values
+    return np.minimum(context.samples.values, cap_of(treatment))

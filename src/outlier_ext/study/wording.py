@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
-
 import gstools as gs
 import numpy as np
 
@@ -15,9 +12,6 @@ from outlier_ext.covariance.models import (
     practical_range,
 )
 from outlier_ext.kriging.search import Search
-from outlier_ext.protocol.treatment import Treatment
-from outlier_ext.treatments.cap import Cap
-from outlier_ext.treatments.high_yield import HighYield
 
 
 def describe_model(structures: list[gs.CovModel]) -> str:
@@ -45,20 +39,3 @@ def describe_search(search: Search) -> str:
     return ", ".join(
         words + [f"at most {most} from {unit}" for unit, most in quotas.items() if most]
     )
-
-
-def describe_recipe(recipe: Treatment | None) -> str:
-    """A recipe in short, for a table."""
-    tiers: Any = recipe.tiers if isinstance(recipe, HighYield) else []
-    tiers = [(recipe.value, 0)] if isinstance(recipe, Cap) else tiers
-    caps = [f"cap {grade:g}" for grade, radius in tiers if not radius] or ["no cap"]
-    return "; ".join(caps + [f"{grade:g} beyond {radius:g}" for grade, radius in tiers if radius])
-
-
-def describe_tiers(tiers: Sequence[tuple[float, float]]) -> str:
-    """A cap and high-yield restrictions, as they are typed into a mining package."""
-    caps = [f"cap at {grade:g}" for grade, radius in tiers if not radius] or ["no cap"]
-    limits = [f"at most {grade:g} beyond {radius:g}" for grade, radius in tiers if radius]
-    if not limits:
-        return caps[0]
-    return f"{caps[0]}; a sample counts for {', and '.join(limits)} from the block"

@@ -169,6 +169,22 @@ def _as_tiers(tiers: Any) -> tuple[tuple[float, Any], ...]:
     )
 
 
+def cap_of(treatment: Treatment | None) -> float:
+    """The cap among a `HighYield`'s tiers, which is the one with no radius. Otherwise inf."""
+    return min((grade for grade, radius in _tiers_of(treatment) if not radius), default=np.inf)
+
+
+def restrictions_of(treatment: Treatment | None) -> list[tuple[float, Any]]:
+    """A `HighYield`'s tiers but for its cap, as (grade, radius). Other treatments have none."""
+    return [(grade, radius) for grade, radius in _tiers_of(treatment) if radius]
+
+
+def _tiers_of(treatment: Treatment | None) -> Sequence[tuple[float, Any]]:
+    if isinstance(treatment, HighYield) and treatment.tiers is not None:
+        return treatment.tiers
+    return ()
+
+
 def high_grade_range(context: Context, level: float, angles: Any) -> Search:
     """The ellipsoid within which the indicator of grades above `level` is correlated.
 

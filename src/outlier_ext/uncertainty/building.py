@@ -21,6 +21,7 @@ from outlier_ext.samples.distribution import Distribution
 from outlier_ext.samples.sites import sites_of
 from outlier_ext.samples.upper_tail import HIGHEST_SCORE
 from outlier_ext.treatments.cap import Cap
+from outlier_ext.treatments.high_yield import cap_of
 from outlier_ext.treatments.multi_gaussian import MultiGaussian
 from outlier_ext.treatments.stack.mixture import Stack, members_context, mixture, screening
 from outlier_ext.uncertainty.anamorphosis import WIDEST, Anamorphosis
@@ -65,6 +66,9 @@ def _treated(context: Context, estimate: Estimate, seed: int) -> Treated:
     if len(sites_of(context.samples)) < FEWEST_SITES:
         # No model of the scores can be fitted, so they take the shape of the grades' own.
         context = with_score_model(context, context.krige.local(_PURPOSE).structures)
+    if (cap := cap_of(treatment)) < np.inf:
+        capped = np.minimum(context.samples.values, cap)
+        return Treated(with_grades(context, capped), capped, None, seed, ceiling=cap)
     if not isinstance(treatment, ValueTreatment):
         return _bounded(context, Stack(seed=seed), None)
     edits, ceiling = context.edits(treatment), np.inf

@@ -48,8 +48,9 @@ def conditional_distribution(
     targets : array_like of shape (m, d), Grid or BlockModel
         Points, or blocks.
     treatment : Treatment, optional
-        By default `Stack`, with the grades as it bounds them. With `Cap` it is the distribution of
-        capped grades, and with another treatment that edits grades, of the edited ones.
+        By default `Stack`, with the grades as it bounds them. With `Cap`, or a `HighYield` that
+        has a cap among its tiers, it is the distribution of capped grades. With another treatment
+        that edits grades it is of the edited ones, and with any other of the stack's.
     seed : int
         Of the default `Stack`, and of the samples to leave out where there are over 3,000.
     ext_drift : array_like or callable, optional
@@ -102,7 +103,7 @@ def distribution_about(
     return ConditionalDistribution(laws, estimated, tonnes_of(context.targets), coverage, shape)
 
 
-def without_doubt(grades: Floats, blocks: Blocks) -> ConditionalDistribution:
+def known_distribution(grades: Floats, blocks: Blocks) -> ConditionalDistribution:
     """The distribution of blocks whose grades are known."""
     laws, untested = known_grades(grades), coverage_table(None, 0)
     return ConditionalDistribution(laws, ~np.isnan(grades), tonnes_of(blocks), untested)

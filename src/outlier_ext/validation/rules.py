@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from types import SimpleNamespace
 from typing import Any
 
@@ -168,7 +168,7 @@ def _means_by(
             naive, treated = np.average([found.untreated, found.values], 1, found.tonnes)
             return naive, treated
         edits = rule.new_values(context)  # type: ignore[attr-defined]
-        edits = edits if isinstance(edits, dict) else {"edited": edits}
+        edits = edits if isinstance(edits, Mapping) else {"edited": edits}
         edited = context.distribution.with_values(edits["edited"])
         return context.distribution.mean, edited.mean * edits.get("factor", 1.0)
 

@@ -1,7 +1,8 @@
 """The stack's members.
 
 To add one, write a function from `Training` to `Fit` in a file of its own, as `plain_kriging` does,
-and list it here. `benchmarks/real.py --without NAME` then says whether it earns its place.
+and list it here. `benchmarks/real.py --without NAME` then says whether it earns its place. If it
+stays, describe it in `Stack`'s docstring and the manual, and add it to the tests' `DenseStack`.
 """
 
 from __future__ import annotations

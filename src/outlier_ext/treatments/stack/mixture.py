@@ -121,7 +121,7 @@ def members_context(stack: Stack, context: Context) -> Context:
         if model is None and lowered and np.ptp(believed.values) > 0:
             # Errors can disturb even the ranks' model, where they come together.
             fit = Context(context.krige.with_samples(believed)).score_model
-            model = context.once((members_context, stack), fit, across_folds=True)
+            model = context.once((members_context, "model", stack), fit, across_folds=True)
         modelled = context if model is None else with_score_model(context, model)
         return with_grades(modelled, found.spread, found.weights)
 

@@ -56,11 +56,13 @@ class Tail:
         # Errors that come together are each other's neighbours.
         expected = np.where(gross.found, gross.grades, expected.clip(grades.values.min()))
         residual = (scores - estimate) / np.sqrt(variance)
+        reassay, suspects = _to_reassay(grades, expected, residual, excess, gross)
         return cls(
-            float(grades.weights @ standard**3),
-            float(standard.max()),
-            *_to_reassay(grades, expected, residual, excess, gross),
-            expected,
+            skewness=float(grades.weights @ standard**3),
+            peak=float(standard.max()),
+            reassay=reassay,
+            suspects=suspects,
+            expected=expected,
         )
 
     def lowered(self, grades: Floats, wrong: Bools | None = None) -> Floats:
@@ -79,8 +81,10 @@ def _to_reassay(
     heavy = (metal >= _MUCH_METAL) | far_out
     order = np.argsort(-metal, kind="stable")
     suspects = order[(surprising | heavy | gross.found)[order]]
-    first, second = "far above its neighbours", "holds much metal"
-    reasons = np.array(["", first, second, f"{first}, and {second}"])[surprising + 2 * heavy]
-    reasons = np.where(gross.found, gross.reasons, reasons)
+    reasons = np.full(len(metal), "", object)
+    reasons[surprising] = "far above its neighbours"
+    reasons[heavy] = "holds much metal"
+    reasons[surprising & heavy] = "far above its neighbours, and holds much metal"
+    reasons[gross.found] = gross.reasons[gross.found]
     columns = {"value": grades.values, "expected": expected, "residual": residual, "metal": metal}
     return pd.DataFrame(columns | {"reason": reasons}, grades.index).iloc[suspects], suspects

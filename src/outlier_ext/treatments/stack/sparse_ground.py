@@ -45,7 +45,7 @@ def fitted_falloff(trials: Trials, distances: Floats, estimates: Floats, drilled
     totals = np.exp(np.outer(_POWERS, logs)) @ (weights * estimates)
     misfit = mean * np.log(totals) - _POWERS * (weights @ (grades * logs))
     expected = TUNING.sparse_power if drilled else 0.0
-    surprise = ((_POWERS - expected) / TUNING.sparse_doubt) ** 2 / 2
-    best = np.argmin(trials.hole_count * misfit / dispersion + surprise)
+    penalty = ((_POWERS - expected) / TUNING.sparse_deviation) ** 2 / 2
+    best = np.argmin(trials.hole_count * misfit / dispersion + penalty)
     level = weights @ estimates / totals[best]
     return Falloff(usual, float(distances[used].max()), float(_POWERS[best]), float(level))

@@ -32,7 +32,9 @@ class Fit:
         Its estimates of the trials, each made without the trial's own hole. A NaN takes that trial
         out of the mixing for every member.
     estimator : callable
-        Given the variants' shares, it returns the estimator of their weighted sum.
+        Given the variants' shares, it returns the estimator of their weighted sum. That gives a
+        block its mean grade: ``chunk.block_mean`` averages a function of points, where no cheaper
+        way is known. It may give NaN where the kriging does.
     """
 
     variants: Sequence[str]
@@ -51,11 +53,11 @@ class Training:
     Attributes
     ----------
     context : Context
-        Of the bounded grades, less any drift.
+        Of the bounded grades, less any drift. So the values may be negative.
     trials : Trials
         The samples that each member must estimate without their own holes. The entries stored in
         a row of ``trials.weights.matrix`` are that trial's neighbours, as they are a target's in
-        ``chunk.weights.matrix``.
+        ``chunk.weights.matrix``, also where the weight is 0. The columns are rows of the samples.
     variants : list of str
         The names of the caps.
     values : numpy.ndarray, shape (samples, caps)

@@ -50,7 +50,7 @@ class Tuning:
     # Grade falls as this power of the distance from the drilling, give or take so much, before the
     # left-out holes are heard. Holes are aimed at the grade. A survey's sites are not, and get 0.
     sparse_power: float = -0.25
-    sparse_doubt: float = 0.15
+    sparse_deviation: float = 0.15
 
     # Samples are drillholes if there are so many holes, with over so many samples on average.
     fewest_holes: int = 4
