@@ -2,7 +2,7 @@
 
 import pytest
 
-from outlier_ext.core.units import Units, unit_in_name
+from outlier_ext.core.units import Units, length_in_name, unit_in_name
 from outlier_ext.core.vocabulary import DEPOSIT, SURVEY, vocabulary_for
 
 MILLIONS = "\N{MULTIPLICATION SIGN}10⁶"
@@ -67,3 +67,8 @@ def test_points_on_a_map_are_a_survey_unless_something_says_otherwise():
     assert vocabulary_for(None, dim=2, drilled=False, has_density=True) is DEPOSIT
     assert vocabulary_for(None, dim=3, drilled=False) is DEPOSIT
     assert vocabulary_for("survey", dim=3, drilled=True) is SURVEY
+
+
+@pytest.mark.parametrize("name", ["From(')", "Desde (pies)", "De (pi)", "X_usft"])
+def test_feet_are_known_by_their_sign_and_in_other_languages(name):
+    assert length_in_name(name) == "ft"

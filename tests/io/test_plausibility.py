@@ -504,6 +504,9 @@ def test_a_mining_format_is_refused_by_its_name(tmp_path, name, content, words):
         "Albers_Easting,Albers_Northing,Z,Easting_error",
         "XCOO,YCOO,ZCOO,Y",
         "East_m,North_m,RL_m,East_ft",
+        "LocationX,LocationY,LocationZ,Y",
+        "X_POS,Y_POS,Z_POS,Mn",
+        "DH_East,DH_North,Cota_msnm,Mn",
     ],
 )
 def test_coordinates_are_found_beside_a_datum_or_a_letter(header):

@@ -85,8 +85,16 @@ def test_among_few_samples_errors_do_not_hide_one_another():
     assert set(np.flatnonzero(gross_errors(samples).found)) == set(rows)
 
 
+def test_a_great_error_does_not_hide_a_lesser_one():
+    nuggety = times(CLEAN, np.arange(5, 400, 40), np.geomspace(70, 10, 10))
+    lesser = nuggety.with_values(np.where(np.arange(400) == 7, 300, nuggety.values))
+    assert gross_errors(lesser).found[7]
+    assert {7, 8} <= set(np.flatnonzero(gross_errors(times(lesser, 8, 1e5)).found))
+
+
 def test_one_error_does_not_take_a_deposit_s_nuggets_with_it():
-    nuggety = times(CLEAN, np.arange(5, 400, 16), 100)
+    # Nuggets come in all sizes, and the small ones are the more common.
+    nuggety = times(CLEAN, np.arange(5, 400, 16), np.geomspace(150, 10, 25))
     assert not gross_errors(nuggety).found.any()
     assert np.flatnonzero(gross_errors(times(nuggety, 5, 1e5)).found).tolist() == [5]
 
@@ -109,9 +117,33 @@ def test_a_few_grades_among_zeros_keep_their_metal_unless_one_is_extreme():
     assert found.values.max() < 10
 
 
-def test_a_batch_of_neighbouring_sites_in_the_wrong_unit_is_held_back():
+def test_a_rich_intercept_that_ends_in_ordinary_grades_is_no_wrong_hole():
+    rich = np.flatnonzero(HOLES.holes == 4)[:9]
+    grades = HOLES.values.copy()
+    grades[rich] = 45 * np.median(grades) * np.linspace(1, 1.3, 9)
+    grades[rich[-1] + 1 : rich[-1] + 4] = np.quantile(HOLES.values, 0.1)
+    assert not gross_errors(HOLES.with_values(grades)).found.any()
+
+
+def test_many_spikes_are_errors_though_the_tail_is_too_heavy_to_show_them():
+    coords = np.random.default_rng(0).uniform(0, 100, (3000, 2))
+    grades = np.exp(1.5 * np.sin(coords[:, 0] / 15) + 1.5 * np.sin(coords[:, 1] / 20))
+    grades *= np.random.default_rng(1).lognormal(0, 0.3, 3000)
+    rows = np.flatnonzero((grades > 2) & (grades < 4))[:30]
+    found = gross_errors(times(ox.Samples(coords, grades), rows, 150)).found
+    assert set(np.flatnonzero(found)) == set(rows)
+
+
+def test_errors_are_found_where_they_are_too_many_for_the_tail_s_line():
+    rows = np.arange(3, 400, 15)
+    found = set(np.flatnonzero(gross_errors(times(CLEAN, rows, 1000)).found))
+    assert found <= set(rows) and len(found) > 0.9 * len(rows)
+
+
+@pytest.mark.parametrize("factor", [100, 1000])
+def test_a_batch_of_neighbouring_sites_in_the_wrong_unit_is_held_back(factor):
     batch = cdist(CLEAN.coords, [[30, 30]])[:, 0].argsort()[:8]
-    found = estimate(times(CLEAN, batch, 1000)).values
+    found = estimate(times(CLEAN, batch, factor)).values
     assert found.mean() == pytest.approx(estimate(CLEAN).values.mean(), rel=0.05)
 
 

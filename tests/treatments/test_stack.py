@@ -39,7 +39,7 @@ class DenseStack:
         threshold = np.sort(samples.values)[-4]
         unit = (samples.values.clip(max=threshold).mean() - samples.values.min()) * count**0.5
         self.z = samples.values.clip(max=threshold + 0.7 * unit)
-        self.local = 0.6 * (samples.values - self.z).clip(max=1.5 * unit)
+        self.local = 0.6 * (samples.values - self.z).clip(max=2.0 * unit)
         self.caps = np.array([np.quantile(self.z, 0.9, method="hazen"), np.inf])
         self.factors = self.z.mean() / np.minimum(self.z[:, None], self.caps).mean(axis=0)
         self.values = np.minimum(self.z[:, None], self.caps) * self.factors
@@ -129,9 +129,9 @@ class DenseStack:
 
         def objective(power):
             misfit = self.deviance(falling(power)[:count]) / 2 / self.deviance(mixed[:count])
-            return trials_count * misfit + ((power + 0.25 * self.drilled) / 0.15) ** 2 / 2
+            return trials_count * misfit + ((power + 0.25) / 0.15) ** 2 / 2
 
-        power = min(np.linspace(-1, 0, 101), key=objective)
+        power = min(np.linspace(-1, 0, 101), key=objective) if self.drilled else 0
         return (falling(power) + self.ordinary @ self.local)[count:]
 
 

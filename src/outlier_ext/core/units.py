@@ -50,7 +50,7 @@ _LENGTHS = {
     "km": ("km", "kilometre", "kilometres", "kilometer", "kilometers"),
     "cm": ("cm", "centimetre", "centimetres", "centimeter", "centimeters"),
     "mm": ("mm", "millimetre", "millimetres", "millimeter", "millimeters"),
-    "ft": ("ft", "foot", "feet", "us survey foot", "ftus", "usft"),
+    "ft": ("ft", "foot", "feet", "pies", "pieds", "us survey foot", "ftus", "usft"),
     "inches": ("in", "inch", "inches"),
 }
 _METRES = {"m": 1.0, "km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "inches": 0.0254}
@@ -84,6 +84,8 @@ def length_unit(text: str) -> str | None:
 
 def length_in_name(column: str) -> str | None:
     """The unit in the name of a length's column, as in From_ft, "RL (masl)", DepthFt or mFrom."""
+    if re.search(r"[(\[]\s*('|pi)\s*[)\]]$", column):  # The foot's sign, and its French symbol
+        return "ft"
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column).lower())
     words = [word for word in words[:-1] if word != "in"] + words[-1:]  # As in "Depth in feet"
     for word in words if len(words) > 1 else ():

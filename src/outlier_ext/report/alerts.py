@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from outlier_ext.core.errors import listing
 from outlier_ext.grids.targets import tonnes_of
 from outlier_ext.protocol.estimate import NEGATIVE, TOO_FEW_NEIGHBOURS
 from outlier_ext.report.amounts import Amounts
@@ -232,27 +233,29 @@ def _extrapolated(stories: list[Story], amounts: Amounts) -> Iterator[Alert]:
         yield Alert(
             "Some blocks are far from any sample",
             cases,
-            "That is farther than holes are apart, so cross-validation says nothing of it.",
+            "That is past the usual gap between the samples, so cross-validation says little of it.",
             "Leave it out with --radius, or by the column distance in blocks.csv.",
         )
 
 
 def _failed_checks(stories: list[Story], subject: Subject) -> Iterator[Alert]:
     for check in _CHECKS:
-        cases, capped_is_better = [], False
+        cases, capped_holds = [], []
         for story in stories:
             own, capped = (
                 _failure(each, check, subject) for each in (story.checks, story.capped_checks)
             )
-            capped_is_better |= bool(own and not capped)
+            if own and not capped:
+                capped_holds.append(story.label)
             if capped and not _is_capped_kriging(story):
                 own = f"{own} (capped kriging {capped})" if own else f"capped kriging {capped}"
             if own:
                 cases.append(_case(story, own, subject, "checks"))
         if cases:
             next_step = check.next_step
-            if capped_is_better:
-                next_step += " Capped kriging (--estimate capped) fails only where it is named."
+            if capped_holds:
+                where = f" in {listing(capped_holds)}" if subject.domains else ""
+                next_step += f" Capped kriging (--estimate capped) does not fail it{where}."
             yield Alert(check.title, cases, check.meaning, next_step)
 
 

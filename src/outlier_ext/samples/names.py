@@ -19,7 +19,7 @@ _TAG = (
     _either(
         "collar utm mga local grid coordenadas? coordonnee coord coo mid boca gda agd amg nad wgs "
         "sirgas psad sad etrs itrf bng osgb nztm sweref lambert gk ahd epsg zone z(?=[0-9]) mine "
-        "nat orig best final actual surveyed survey dgps gps point site"
+        "nat orig best final actual surveyed survey dgps gps point site location pos pt dh"
     )
     + r"(\d+[ns]?)?"
 )
@@ -74,7 +74,10 @@ _USUAL = {
         "hasta|ate|a|fin|bis|(end|base|bottom)depth|depth(end|base|bottom)",
         "base|bottom|end",
     ),
-    "length": ("(sample|samp|comp|composite|interval)?length|largo|comprimento|longueur",),
+    "length": (
+        "(sample|samp|comp|composite|interval)?length|largo|comprimento|longueur",
+        "(sample|samp|comp|composite|interval)?len",
+    ),
     "depth": (
         "at|md|(survey|measured|downhole)?depth",
         "dist|distance|distancia|prof|profundidad|profundidade|profondeur",
@@ -98,7 +101,7 @@ _COORDINATES = re.compile(
     "|".join(part for role in ("x", "y", "z", "longitude", "latitude") for part in _USUAL[role])
 )
 _UNITS = re.compile(
-    r"[(\[](?![xyz][)\]]).*|\sin\s.*|[_\s.-]+([ckm]?m|masl|in|ft|feet|met(re|er)s)[\s.]*$"
+    r"[(\[](?![xyz][)\]]).*|\sin\s.*|[_\s.-]+([ckm]?m|masl|msnm|in|ft|usft|feet|pies|pieds|met(re|er)s)[\s.]*$"
     r"|(?:(?<=from)|(?<=^to)|(?<=depth))(ft|feet)$"
     r"|(?-i:(?<=[a-z])(M|Ft|Feet))$",
     re.IGNORECASE,

@@ -19,6 +19,9 @@ SPIKE = "far above the samples around it"
 # With fewer, a hole may be one real intercept, and a tail has no line.
 _FEWEST_IN_A_HOLE, _FEWEST_FOR_A_LINE = 5, 10
 
+# The quantile that stands for a hole's poor samples.
+_LOW_END = 0.1
+
 
 @dataclass(frozen=True, eq=False)
 class GrossErrors:
@@ -62,7 +65,10 @@ def _wrong_holes(samples: Samples, heights: Floats) -> Bools:
     for hole in np.flatnonzero(rich):
         own = holes == hole
         near = _nearest(samples.coords, heights, ~own, np.flatnonzero(own))
-        wrong[own] = medians[hole] > TUNING.hole_error * np.median(heights[near])
+        around, detected = np.median(heights[near]), heights[own & (heights > 0)]
+        # A wrong unit raises the poor samples too, where a real intercept ends in ordinary grades.
+        throughout = np.quantile(detected, _LOW_END, method="lower") > around
+        wrong[own] = throughout and medians[hole] > TUNING.hole_error * around
     # Ore is far above a neighbour in waste too, so the hole must also pass the tail of the others.
     tail = np.quantile(heights[~wrong], TUNING.line_top)
     return wrong & (medians[holes] > TUNING.lesser_error * tail)
@@ -75,35 +81,75 @@ def _wrong_samples(coords: Floats, heights: Floats) -> np.ndarray:
     detected = heights[heights > heights.min()]
     if len(detected) < _FEWEST_FOR_A_LINE:
         return reasons
-    line = _tail_line(detected)
-    rows = np.lexsort((*coords.T, -heights))[: len(line)]
+    rows = np.lexsort((*coords.T, -heights))[: 2 * _count_in_tail(len(heights))]
+    highest, line = heights[rows], _tail_line(detected)
+    over_line = np.zeros(len(rows))
+    over_line[: len(line)] = highest[: len(line)] / line
+    # A sample takes all higher ones with it, so errors cannot hide behind one another.
+    over_line = np.maximum.accumulate(over_line[::-1])[::-1]
+    doubtful, trusted = over_line > TUNING.lesser_error, np.ones(len(heights), bool)
+    trusted[rows[doubtful]] = False
+
+    # A batch in the wrong unit vouches for itself, so it shows only in the step from other samples.
     near = _nearest(coords, heights, np.ones(len(heights), bool), rows)
-    contrast = heights[rows] / np.maximum(np.median(heights[near], axis=1), detected.min())
-    alone, spike = contrast > TUNING.alone, contrast > TUNING.spike
+    near_trusted = _nearest(coords, heights, trusted, rows)
+    contrast = highest / np.median(heights[near], axis=1).clip(detected.min())
+    step = highest / np.median(heights[near_trusted], axis=1).clip(detected.min())
+    metal = highest / heights.sum()
 
-    def past(multiple: float) -> Bools:
-        """A sample takes all higher ones with it, so errors cannot hide behind one another."""
-        return np.logical_or.accumulate((heights[rows] > multiple * line)[::-1])[::-1]
-
-    past_the_tail = past(TUNING.any_error) | (alone & past(TUNING.lone_error))
-    if past_the_tail.sum() == 1:  # Only one such value is as likely a nugget, and is bounded.
-        past_the_tail = past(TUNING.any_error)
-    # Among few samples the line is unsure, but then an error holds much of the metal.
-    wrong[rows] = past_the_tail | (spike & (heights[rows] > TUNING.spike_metal * heights.sum()))
-    # Where there is one error there are often more, unless spikes are the deposit's own habit.
-    if np.sum(spike & ~wrong[rows]) < TUNING.spikes_to_an_error * wrong.sum():
-        wrong[rows] |= spike
-    # Errors that lie together are each other's neighbours.
-    while (beside := wrong[near].any(axis=1) & past(TUNING.lesser_error) & ~wrong[rows]).any():
+    past_the_tail = _past_the_tail(over_line, contrast)
+    spikes = _wrong_spikes(contrast, metal, past_the_tail)
+    batch = _too_many((step > TUNING.spike) & ~spikes & ~past_the_tail, contrast, metal)
+    wrong[rows] = past_the_tail | spikes | batch
+    # An error takes with it the doubtful samples that it touches.
+    while (beside := wrong[near].any(axis=1) & doubtful & ~wrong[rows]).any():
         wrong[rows[beside]] = True
-    reasons[rows] = np.where(spike & ~past_the_tail, SPIKE, PAST_THE_TAIL)
+    reasons[rows] = np.where((spikes | batch) & ~past_the_tail, SPIKE, PAST_THE_TAIL)
     return np.where(wrong, reasons, "")
+
+
+def _past_the_tail(over_line: Floats, contrast: Floats) -> Bools:
+    """Samples far above the line. The bar is lower for those that stand alone."""
+    surely = over_line > TUNING.any_error
+    likely = surely | ((over_line > TUNING.lone_error) & (contrast > TUNING.alone))
+    # Only one such value is as likely a nugget, and is bounded.
+    return likely if likely.sum() > 1 else surely
+
+
+def _wrong_spikes(contrast: Floats, metal: Floats, past_the_tail: Bools) -> Bools:
+    """Real gold has spikes, so they are errors only where there is other cause for doubt."""
+    spikes = contrast > TUNING.spike
+    # Among few samples the line is unsure, but then an error holds much of the metal. Each is
+    # judged without the higher ones, which would hide it, and takes them with it.
+    suspect_metal = np.where(spikes | past_the_tail, metal, 0)
+    without_higher = 1 - np.cumsum(suspect_metal) + suspect_metal
+    heavy = spikes & (metal > TUNING.spike_metal * without_higher)
+    heavy = spikes & np.logical_or.accumulate(heavy[::-1])[::-1]
+    sure = past_the_tail | heavy
+    # Where there is one error there are often more, unless spikes are the deposit's own habit.
+    if np.sum(spikes & ~sure) < TUNING.spikes_to_an_error * sure.sum():
+        return spikes
+    return heavy | _too_many(spikes, contrast, metal)
+
+
+def _too_many(spikes: Bools, contrast: Floats, metal: Floats) -> Bools:
+    """These spikes, if they hold much metal and outnumber the lesser ones; and otherwise none.
+
+    In real ground great contrasts are the rarer. Mistyped grades reverse that.
+    """
+    lesser = (contrast > TUNING.alone) & (contrast <= TUNING.spike) & ~spikes
+    unnatural = spikes.sum() > lesser.sum() and metal[spikes].sum() > TUNING.spikes_metal
+    return spikes if unnatural else np.zeros(len(spikes), bool)
+
+
+def _count_in_tail(count: int) -> int:
+    return max(int(count * (1 - TUNING.line_top)), TUNING.bound_samples)
 
 
 def _tail_line(detected: Floats) -> Floats:
     """The grades that a lognormal tail gives to the highest ranks, from the highest down."""
     count = len(detected)
-    top = max(int(count * (1 - TUNING.line_top)), TUNING.bound_samples)
+    top = _count_in_tail(count)
     # The line passes through the next sample, and is as steep as the grades are below that.
     upper = 1 - (top + 0.5) / count
     lower = upper - np.array(TUNING.line_spans)

@@ -41,9 +41,9 @@ class Stack(Treatment):
     The members are the given kriging, kriging of the square roots and multi-Gaussian kriging; a
     forest of random partitions for drillholes, or else a sharp kriging from the nearest samples;
     and the mean. All but the mean work on the grades as they are, and capped at the 90th percentile
-    with the cut metal kept. The estimate falls where drilling thins, as far as the left-out holes
-    say. It is never negative for non-negative grades, and is exact where the kriging is. Under a
-    host's drift or trend the members work on the residuals.
+    with the cut metal kept. Between drillholes the estimate falls where they thin, as far as the
+    left-out holes say. It is never negative for non-negative grades, and is exact where the
+    kriging is. Under a host's drift or trend the members work on the residuals.
 
     Parameters
     ----------
@@ -158,8 +158,8 @@ def _of_our_members(stack: Stack, assayed: Context) -> Mixture:
     assert mixed.left_out is not None
     coords, falloff = residual.samples.coords, Falloff()
     distances = nearest_used(trials.weights, coords, trials.coords)
-    if surface.flat:  # A drift says itself how the grade falls.
-        falloff = fitted_falloff(trials, distances, mixed.left_out, training.drilled)
+    if training.drilled and surface.flat:  # A drift says itself how the grade falls.
+        falloff = fitted_falloff(trials, distances, mixed.left_out)
     left_out = mixed.left_out * falloff.at(distances) + surface.at_samples[trials.rows]
     local, least = found.near - found.spread, 0.0 if found.spread.min() >= 0 else -np.inf
 

@@ -30,7 +30,7 @@ class Falloff:
         return self.level * (distances.clip(self.usual, self.farthest) / self.usual) ** self.power
 
 
-def fitted_falloff(trials: Trials, distances: Floats, estimates: Floats, drilled: bool) -> Falloff:
+def fitted_falloff(trials: Trials, distances: Floats, estimates: Floats) -> Falloff:
     """The most probable power, by a Poisson regression of the left-out grades on the distance."""
     used = (trials.counts > 0) & np.isfinite(distances + estimates)
     grades, weights = trials.values[used], trials.counts[used] / (trials.counts[used].sum() or 1)
@@ -44,8 +44,7 @@ def fitted_falloff(trials: Trials, distances: Floats, estimates: Floats, drilled
     logs = np.log(np.maximum(distances[used] / usual, 1))
     totals = np.exp(np.outer(_POWERS, logs)) @ (weights * estimates)
     misfit = mean * np.log(totals) - _POWERS * (weights @ (grades * logs))
-    expected = TUNING.sparse_power if drilled else 0.0
-    penalty = ((_POWERS - expected) / TUNING.sparse_deviation) ** 2 / 2
+    penalty = ((_POWERS - TUNING.sparse_power) / TUNING.sparse_deviation) ** 2 / 2
     best = np.argmin(trials.hole_count * misfit / dispersion + penalty)
     level = weights @ estimates / totals[best]
     return Falloff(usual, float(distances[used].max()), float(_POWERS[best]), float(level))

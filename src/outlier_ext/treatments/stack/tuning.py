@@ -29,8 +29,10 @@ class Tuning:
     spike: float = 50.0
     spike_metal: float = 0.2
     spikes_to_an_error: int = 2
-    # The richest real hole that we know has a median of 24 times its neighbours'.
-    hole_error: float = 40.0
+    # Spikes that outnumber the other lone samples are errors if together they hold this share.
+    spikes_metal: float = 1 / 3
+    # Of the real holes that we know to be rich throughout, one has 25 times its neighbours' median.
+    hole_error: float = 30.0
 
     # The bound. It starts from this quantile, and below so many samples, so that none can set it.
     bound_quantile: float = 0.99
@@ -40,7 +42,7 @@ class Tuning:
     spread_metal: float = 0.7
     # It keeps up to this much more near itself, on the same scale, at this share of its kriging
     # weight. With none, gold loses much of its metal; with all, the map is as noisy as kriging's.
-    local_metal: float = 1.5
+    local_metal: float = 2.0
     local_share: float = 0.6
 
     # Each member also works on the grades capped here, which says where the high grades lie
@@ -48,7 +50,7 @@ class Tuning:
     member_cap: float | None = 0.9
 
     # Grade falls as this power of the distance from the drilling, give or take so much, before the
-    # left-out holes are heard. Holes are aimed at the grade. A survey's sites are not, and get 0.
+    # left-out holes are heard. Holes are aimed at the grade. A survey's sites are not.
     sparse_power: float = -0.25
     sparse_deviation: float = 0.15
 
@@ -60,8 +62,8 @@ class Tuning:
     # is cut by the best of a few random planes that leave enough samples on each side.
     trees: int = 72
     tree_parts: int = 6
-    planes_tried: int = 3
-    fewest_in_a_cell: int = 8
+    planes_tried: int = 6
+    fewest_in_a_cell: int = 20
 
     # Sharp kriging follows a survey's hot spots: few neighbours, and hardly a nugget.
     sharp_samples: int = 12
