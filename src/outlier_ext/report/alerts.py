@@ -233,7 +233,7 @@ def _extrapolated(stories: list[Story], amounts: Amounts) -> Iterator[Alert]:
         yield Alert(
             "Some blocks are far from any sample",
             cases,
-            "That is past the usual gap between the samples, so cross-validation says little of it.",
+            "That is past the usual gap between samples, so cross-validation says little of it.",
             "Leave it out with --radius, or by the column distance in blocks.csv.",
         )
 
