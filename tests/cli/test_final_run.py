@@ -118,16 +118,15 @@ def test_a_merge_is_as_if_the_log_had_been_edited(run):
     assert list(pd.read_csv("o/capping.csv")["domain"]) == ["p", "q,r", "s"]
 
 
-@QUIET
+@pytest.mark.filterwarnings("error::outlier_ext.DataWarning")
 def test_a_merge_reaches_the_block_model_and_retires_the_old_domains_settings():
     table, model = points(), block_model()
     codes = {"A": 1, "B": 2}
     files = {"a": table.assign(Zone=table["Zone"].map(codes)), "s": "[domains.1]\ncap = 3"}
     files["b"] = model.assign(Zone=model["Zone"].map(codes))
-    with pytest.warns(ox.DataWarning, match="the settings of 1 are not used"):
-        plan = plan_of(
-            "study a --value Au --domain Zone --block-model b --merge Ore=1,2 --settings s", **files
-        )
+    plan = plan_of(
+        "study a --value Au --domain Zone --block-model b --merge Ore=1,2 --settings s", **files
+    )
     (task,) = plan.tasks
     assert (task.name, len(task.samples), len(task.blocks), task.options.cap) == (
         "Ore",
@@ -135,6 +134,17 @@ def test_a_merge_reaches_the_block_model_and_retires_the_old_domains_settings():
         20,
         None,
     )
+
+
+@QUIET
+def test_the_settings_of_merged_and_excluded_domains_get_no_warning(run):
+    table = points(90).assign(Zone=["A", "B", "C"] * 30)
+    run("study a --value Au --domain Zone --treatments none --out first", a=table)
+    flags = "--settings first/settings.toml --merge AB=A,B --exclude C --estimate capped"
+    printed = run(f"study {flags} --out o")
+    first_screen, _, rest = Path("o/report.html").read_text("utf-8").partition("<details")
+    remark = "the settings of A, B are not used"
+    assert remark in printed and remark in rest and "<b>Input:</b>" not in first_screen
 
 
 def test_a_merge_can_name_codes_that_only_the_blocks_have():

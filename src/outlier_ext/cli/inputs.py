@@ -135,7 +135,8 @@ def read_inputs(settings: Settings, locate: str, *, need_holes: bool) -> Inputs:
     kept = [without_domains(support, flags.exclude) for support in supports]
     given = [*sources.values(), *filter(None, [flags.block_model, settings.path])]
     paths = [part for path in given for part in source_files(path)]
-    return Inputs(tables, kept, [*notes, *describe_merge(merged)], paths, supports, codes, merged)
+    notes = [*notes, *describe_merge(merged), *settings.remarks]
+    return Inputs(tables, kept, notes, paths, supports, codes, merged)
 
 
 def _domain_codes(flags: Flags, assays: Table, database: Database | None) -> set[str]:

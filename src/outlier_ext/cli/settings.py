@@ -72,6 +72,7 @@ class Settings:
         self.metals: list[str] = []
         self.columns: Collection[str] = ()
         self.domains: Collection[str] = ()
+        self.remarks: list[str] = []  # on what follows as a matter of course, and needs no warning
         for name in required(line.command):
             if name not in self.given():
                 raise InputError(f"Neither the command line nor {self.path} gives {name}.")
@@ -136,7 +137,9 @@ class Settings:
         self.domains = domains
         if gone := [s for s in self.tables if s.domain in merged and s.domain not in domains]:
             named = listing(dict.fromkeys(scope.domain for scope in gone))
-            warn(f"In {self.path}, the settings of {named} are not used, because of the merge.")
+            self.remarks.append(
+                f"In {self.path}, the settings of {named} are not used, because of the merge."
+            )
             self.tables = {scope: own for scope, own in self.tables.items() if scope not in gone}
         grown = sorted(set(merged.values()) & {scope.domain for scope in self.tables})
         if grown and self.given()["merge"].typed:
