@@ -99,6 +99,56 @@ def test_a_survey_is_told_of_its_sites_and_areas(run):
     )
 
 
+def test_a_survey_gives_the_share_for_single_samples_beside_that_for_blocks(tmp_path):
+    kola = pd.read_csv(public("kola.csv"))
+    result = ox.study(ox.Samples(kola[["XCOO", "YCOO"]], kola["Ni"]), cutoffs=100, treatments=[])
+    ox.write_report(result, tmp_path / "report.html")
+    headings, (row,) = table_after("Over each threshold", source(tmp_path / "report.html"))
+    shown = dict(zip(map(plain, headings), map(figure, row), strict=True))
+    found = result.domains["all"]
+    at_points = ox.conditional_distribution(found.krige, found.grid.centers).exceedance(100)
+    of_blocks = found.distribution.exceedance(100)
+    shares = {
+        "Single sample over": at_points,
+        "Block mean over": of_blocks,
+        "Chance over 10%": of_blocks > 0.1,
+        "Chance over 90%": of_blocks > 0.9,
+    }
+    for heading, each in shares.items():
+        assert shown[heading] == pytest.approx(100 * each.mean(), abs=0.06)
+    assert shown["Single sample over"] == pytest.approx(100 * np.mean(kola["Ni"] > 100), abs=0.4)
+
+
+def test_the_confidence_in_no_treatment_is_that_treating_gains_little(tmp_path):
+    table = points()
+    samples = ox.Samples(table[["X", "Y"]], 5 + table["X"] / 50 + np.log(table["Au"]) / 5)
+    result = ox.study(samples, treatments=[])
+    ox.write_report(result, tmp_path / "report.html")
+    text, advice = plain(source(tmp_path / "report.html")), result.domains["all"].recommendation
+    assert f"would gain little: {advice.confidence}" in text and "predicts new samples" not in text
+
+
+def test_a_given_cap_keeps_its_range_and_is_warned_of_outside_it(run):
+    line = "study a --value Au --wording deposit --estimate capped --treatments none"
+    run(f"{line} --out first", a=points())
+    tied = pd.read_csv("first/capping.csv").loc[0, ["cap_low", "cap_high"]]
+    for cap, outside in ((tied["cap_low"], False), (0.5, True)):
+        printed = run(f"{line} --cap {cap} --out o")
+        assert pd.read_csv("o/capping.csv").loc[0, tied.index].equals(tied)
+        headings, (row,) = table_after("<h1>", source())
+        assert row[headings.index("Range")].startswith(f"{tied['cap_low']:g}")
+        assert (f"outside its range: {cap} is below" in printed) == outside
+        assert ("lies outside the range" in source()) == outside
+        assert "follow one rule" not in source()
+
+
+def test_the_blocks_table_opens_on_the_first_given_cutoff(run):
+    line = "study a --value Au --wording deposit --estimate capped --treatments none --out o"
+    for flag, opening in (("", "0"), ("--cutoffs 2 1", "2")):
+        run(f"{line} {flag}", a=points())
+        assert re.findall("<button data-opening>(.*?)<", source()) == [opening]
+
+
 def test_python_s_summaries_of_a_survey_have_its_words():
     table = points()
     table.loc[7, "Au"] = 300

@@ -83,7 +83,16 @@ def test_the_cap_belongs_to_the_grades(found, change):
 def test_a_cap_outside_the_usual_rules_is_said_to_be(found):
     assert "usual rules" not in found.recommendation.cap_reason
     advice = studied(cap=0.5, estimate="capped").recommendation
-    assert advice.cap_range is None and "below all the usual rules" in advice.cap_reason
+    assert "below all the usual rules" in advice.cap_reason
+
+
+@pytest.mark.parametrize("estimate", ["capped", "recommended"])
+def test_a_given_cap_is_held_against_the_same_range(found, estimate):
+    tied = found.recommendation.cap_range
+    for cap, side in ((0.5, "below"), (tied[0], "within"), (2 * tied[1], "above")):
+        advice = studied(cap=cap, estimate=estimate).recommendation
+        assert (advice.cap, advice.cap_range) == (cap, tied)
+        assert f"which is {side} that range" in advice.cap_reason
 
 
 def test_errors_do_not_raise_the_cap(found):

@@ -93,7 +93,8 @@ def _print_details(page: StudyPage) -> None:
         if part.model is not None:
             say(f"\n{textwrap.indent(as_text(part.model.treatments), '  ')}\n")
         if advice := found.recommendation:
-            say(subject.say(f"{advice.summary}. Confidence is {advice.confidence}."), "  > ")
+            confidence = "" if part.model is None else part.model.confidence
+            say(f"{subject.say(advice.summary)}. {confidence}", "  > ")
             for reason in [*advice.reasons, advice.cap_reason]:
                 say(subject.say(reason), "  - ")
         for check, row in () if found.checks is None else found.checks.iterrows():

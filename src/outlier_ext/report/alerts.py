@@ -12,13 +12,14 @@ from outlier_ext.core.errors import listing
 from outlier_ext.grids.targets import tonnes_of
 from outlier_ext.protocol.estimate import NEGATIVE, TOO_FEW_NEIGHBOURS
 from outlier_ext.report.amounts import Amounts
-from outlier_ext.report.overview import CAPPED, NO_CAP, Story
+from outlier_ext.report.overview import CAPPED, NO_CAP, Story, range_of_caps
 from outlier_ext.report.sample_lists import held_back_by_sample
 from outlier_ext.report.subject import Subject
 from outlier_ext.report.text_tables import Cell, change, number, percent
 from outlier_ext.samples.samples import domain_rows
 from outlier_ext.study.block_layout import MEANS_APART
 from outlier_ext.study.findings import DomainStudy
+from outlier_ext.study.recipe import side_of_range
 from outlier_ext.study.result import StudyResult
 from outlier_ext.study.run import SOME_NEGATIVE
 from outlier_ext.treatments.stack.screening import BOUNDED, HELD_BACK
@@ -70,8 +71,8 @@ _CHECKS = (
     _Check(
         "Ore tonnage",
         "The ore tonnage fails its check",
-        "At that cutoff, the share of the blocks above it is so far from what true blocks should "
-        "give, as an estimate is smoother than they are.",
+        "The model has too many blocks above that cutoff (+), or too few (-), because it is "
+        "smoother than the ground.",
         "Above a cutoff, quote the recoverable figures.",
     ),
 )
@@ -85,6 +86,7 @@ def alerts_of(result: StudyResult, stories: list[Story], amounts: Amounts) -> li
         *_density(result, amounts),
         *_held_back(result, stories, subject),
         *_failed_checks(stories, subject),
+        *_caps_out_of_range(stories, subject),
         *_means_apart(result, stories, subject),
         *_extrapolated(stories, amounts),
     ]
@@ -191,6 +193,21 @@ def _named(held: pd.DataFrame, result: StudyResult, subject: Subject) -> list[Ce
     if len(rest):
         cases.append(Cell(f"and {len(rest):,} more", f"#{rest['story'].iloc[0].anchor}-samples"))
     return cases
+
+
+def _caps_out_of_range(stories: list[Story], subject: Subject) -> Iterator[Alert]:
+    cases = []
+    for story in stories:
+        if side := side_of_range(story.cap, story.cap_range):
+            cap = "having no cap" if story.cap is None else subject.grade(story.cap)
+            cases.append(_case(story, f"{cap} is {side} {range_of_caps(story)}", subject))
+    if cases:
+        yield Alert(
+            "A given cap is outside its range",
+            cases,
+            "Below the range a cap may cut real values, and above it they may spread too far.",
+            "Choose a cap in the range, or give your reason for this one.",
+        )
 
 
 def _means_apart(result: StudyResult, stories: list[Story], subject: Subject) -> Iterator[Alert]:

@@ -14,7 +14,7 @@ from outlier_ext.grids.targets import Blocks, tonnes_of
 from outlier_ext.report.subject import Subject
 from outlier_ext.report.text_tables import Column, Table, column, grouped, number, percent, short
 from outlier_ext.study.resources import RECOVERABLE
-from outlier_ext.study.result import StudyResult, metal_lost
+from outlier_ext.study.result import StudyResult, metal_lost, shares_over_at_points
 
 # Rock weighs under 0.2 t a cubic foot, so beside feet a density above this is not by the foot.
 _DENSEST_BY_THE_FOOT = 0.5
@@ -146,7 +146,7 @@ def class_table(result: StudyResult, amounts: Amounts) -> Table | None:
 def threshold_table(
     result: StudyResult, chances: Mapping[float, Floats], amounts: Amounts
 ) -> Table | None:
-    """A survey's area over each threshold: going by each block's chance, and as it is mapped."""
+    """A survey's area over each threshold: for single samples, and for the blocks' means."""
     values, thresholds = result.estimate.values, list(chances)
     areas = np.where(np.isnan(values), 0, tonnes_of(result.grid))
     if not areas.any() or not thresholds:
@@ -160,16 +160,25 @@ def threshold_table(
     def shares(heading: str, counted: Floats | Bools) -> Column:
         return column(heading, map(percent, counted @ areas / areas.sum()))
 
-    odds = [shares("Possibly", chance > _POSSIBLE), shares("Almost surely", chance > _LIKELY)]
-    parts = [shares("Expected", chance), *odds, shares("As mapped", mapped)]
+    at_points = shares_over_at_points(result, np.array(thresholds))
+    expected = [
+        column("Single sample over", map(percent, at_points)),
+        shares("Block mean over", chance),
+    ]
     # What rounds to no share is no area either.
     over = np.where(np.round(chance @ areas / areas.sum(), 3) > 0, chance @ areas, 0)
-    expected = f"Expected {amounts.bulk_name.lower()}"
+    bulk = amounts.bulk_name.lower()
+    of_blocks = [
+        amount_column(f"Expected {bulk}", over, amounts.bulk(areas.sum())),
+        shares(f"Chance over {_POSSIBLE:.0%}", chance > _POSSIBLE),
+        shares(f"Chance over {_LIKELY:.0%}", chance > _LIKELY),
+        shares("As mapped", mapped),
+    ]
     return Table(
         [
             column(amounts.subject.units.of_grade("Threshold"), map(short, thresholds)),
             column("Sites over it", sites),
-            amount_column(expected, over, amounts.bulk(areas.sum())),
-            *grouped(f"Share of the {amounts.bulk_name.lower()} over it", parts),
+            *grouped(f"Expected share of the {bulk}", expected),
+            *grouped("Blocks whose mean is over it", of_blocks),
         ]
     )

@@ -11,7 +11,7 @@ from outlier_ext.grids.targets import tonnes_of
 from outlier_ext.report.amounts import Amounts
 from outlier_ext.report.overview import Story
 from outlier_ext.report.text_tables import Table, column, number, percent, short
-from outlier_ext.study.recipe import CAP_RULE
+from outlier_ext.study.recipe import CAP_RULE, side_of_range
 from outlier_ext.study.result import StudyResult
 
 
@@ -79,7 +79,7 @@ def _weights(result: StudyResult, sample: str) -> str:
 def _choice(stories: list[Story]) -> list[str]:
     """Who chose the caps, and how."""
     given = [s for s in stories if s.cap_given]
-    by_rule = [s for s in stories if s.cap_range is not None]
+    by_rule = [s for s in stories if not s.cap_given and s.cap_range is not None]
     others = [s for s in stories if not s.cap_given and s.cap_range is None]
     needless, unassessed = [s for s in others if s.model], [s for s in others if not s.model]
 
@@ -89,6 +89,11 @@ def _choice(stories: list[Story]) -> list[str]:
     sentences = []
     if given:
         sentences.append(f"The author chose the capping{where(given)}.")
+    if outside := [s for s in given if side_of_range(s.cap, s.cap_range)]:
+        sentences.append(
+            f"The choice{where(outside)} lies outside the range of caps that best predict "
+            "left-out holes."
+        )
     if by_rule:
         sentences.append(f"Caps{where(by_rule)} follow one rule. {CAP_RULE}")
     if needless:

@@ -36,6 +36,8 @@ from outlier_ext.samples.samples import Samples
 from outlier_ext.study.evidence import RECIPE, ROW_OF_ESTIMATE, TOP_CUT, UNTREATED
 from outlier_ext.study.findings import DomainStudy
 from outlier_ext.study.recipe import cap_errors
+from outlier_ext.study.recommendation import NO_NEED
+from outlier_ext.treatments.untreated import Untreated
 from outlier_ext.validation.comparison import Comparison
 from outlier_ext.validation.ladder import ladder_and_tonnes
 from outlier_ext.validation.scores import value_lost_name
@@ -73,6 +75,7 @@ class ModelPart:
     uncertainty: list[str]
     location_charts: list[Chart]
     variogram_charts: list[Chart]
+    confidence: str
     treatments: Table
     value_lost: list[Table]
     treatment_chart: Chart
@@ -182,6 +185,7 @@ def _model_part(task: PartTask, ladder: pd.DataFrame) -> ModelPart:
             *model_charts.contact_charts(task.everything, found.name, subject),
         ],
         variogram_charts=list(model_charts.variogram_charts(found, subject)),
+        confidence=_confidence(found),
         treatments=_treatments(found, score, chosen, subject),
         value_lost=_value_lost(comparison, chosen, subject),
         treatment_chart=model_charts.treatment_chart(comparison, score, _ROW_NAMES, subject),
@@ -228,6 +232,18 @@ def _uncertainty(found: DomainStudy, ladder: pd.DataFrame, subject: Subject) -> 
         sample = subject.sample
         sentences.append(f"The 90% intervals held {held:.0%} of the {sample}s that were left out.")
     return sentences
+
+
+def _confidence(found: DomainStudy) -> str:
+    """What the confidence is in. Kriging with no cap cannot be held against itself."""
+    advice = found.recommendation
+    assert advice is not None
+    if advice.summary == NO_NEED:
+        return f"Confidence that treating the high values would gain little: {advice.confidence}."
+    if isinstance(advice.treatment, Untreated):
+        return ""
+    claim = "it predicts new samples better than kriging with no cap"
+    return f"Confidence that {claim}: {advice.confidence}."
 
 
 def _treatments(found: DomainStudy, score: str, chosen: str, subject: Subject) -> Table:

@@ -25,7 +25,10 @@ TERMS = {
         "A member of the stack. It cuts the ground into cells at random, many times over, and "
         "gives a place the mean grade of the cells that hold it."
     ),
-    "Held back": "The part of an extreme sample's grade that the estimate leaves out.",
+    "Held back": (
+        "The part of an extreme sample's grade that the estimate leaves out, as an error or as too "
+        "much for one sample. What a cap cuts is counted apart."
+    ),
     "High-yield restriction": (
         "A cap that applies only beyond some distance, so that a high sample counts in full for "
         "the blocks beside it."

@@ -46,8 +46,10 @@ _ON_CHECKS = {
     "mean": "mean is the blocks' against that of their nearest samples",
     "swaths": "swaths are slices of blocks, against their nearest samples",
     "tonnage": "tonnage is the share above a cutoff, against what true blocks should give",
-    MARGINAL: "marginal is past the limit for a pass, but no failure",
-    INCONCLUSIVE: "inconclusive could be luck",
+}
+_ON_RESULTS = {
+    MARGINAL: "past the limit for a pass, but no failure.",
+    INCONCLUSIVE: "past the limit for a pass, but it could be luck.",
 }
 
 
@@ -139,7 +141,7 @@ def overview_table(stories: list[Story], subject: Subject, estimate: str) -> Tab
         Column(units.of_grade("Cap"), [Cell(_cap(s), f"#{s.anchor}", "cap") for s in stories])
     ]
     if any(s.cap_range for s in stories):
-        capped.append(column(units.of_grade("Range"), (_cap_range(s) for s in stories)))
+        capped.append(column(units.of_grade("Range"), map(range_of_caps, stories)))
     capped += [
         Column("Number cut", [Cell(f"{s.cut:,}", f"#{s.anchor}-samples") for s in stories]),
         column(say(f"Metal cut from {samples}"), (percent(s.cut_from_samples) for s in stories)),
@@ -188,6 +190,7 @@ def key_to(stories: list[Story], subject: Subject, estimate: str) -> dict[str, s
             "the fall in the sites' mean" if survey else f"the {subject.sample}s' metal left out"
         )
         key["Held back"] = f"extreme values that do not count in full, and {share}."
+        key["Held back"] += " What a cap cuts is under Number cut."
     shown: set[str] = set()
     for story in stories:
         shown.update(
@@ -195,10 +198,11 @@ def key_to(stories: list[Story], subject: Subject, estimate: str) -> dict[str, s
         )
     if shown:
         key["Checks"] = "; ".join(text for word, text in _ON_CHECKS.items() if word in shown) + "."
+    key |= {word.capitalize(): text for word, text in _ON_RESULTS.items() if word in shown}
     return {subject.say(word): subject.say(meaning) for word, meaning in key.items()}
 
 
-def _cap_range(story: Story) -> str:
+def range_of_caps(story: Story) -> str:
     """The caps that the data cannot tell apart."""
     if story.cap_range is None:
         return "-"

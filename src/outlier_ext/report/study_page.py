@@ -40,9 +40,9 @@ from outlier_ext.study.resources import RECOVERABLE, WHICH_MODEL, lowest_cutoffs
 from outlier_ext.study.result import StudyResult, chances_over
 
 _WHICH_AREA = (
-    "Quote the expected figures, which count each block by the chance that its mean is over: the "
-    "map is smoother than the ground, and single sites vary more. Possibly is a chance of over "
-    "10%, and almost surely of over 90%."
+    "If your limit applies to a sample, quote the share where a single sample would be over. A "
+    "block's mean evens out its high and low spots. The last three columns are shares too: the "
+    "blocks with that chance of being over, and those that the map shows over."
 )
 _OWN_THRESHOLDS = " These thresholds are no legal limits: give those with --cutoffs."
 
@@ -62,6 +62,7 @@ class FirstScreen:
     alerts: list[Alert]
     unknown_units: str
     resources: dict[float, Table]
+    opening_cutoff: float
     default_cutoffs: bool
     which_model: str
     thresholds: Table | None
@@ -174,11 +175,21 @@ def _first_screen(
         alerts=alerts_of(result, stories, amounts),
         unknown_units=unknown_units(subject, amounts),
         resources={} if survey else resource_tables(resources, cutoffs, estimate, amounts),
+        opening_cutoff=_opening_cutoff(result, cutoffs),
         default_cutoffs=default_cutoffs,
         which_model=which_model,
         thresholds=threshold_table(result, chances, amounts) if survey else None,
         sites=sites_in_doubt(result, subject) if survey else None,
     )
+
+
+def _opening_cutoff(result: StudyResult, cutoffs: Floats) -> float:
+    """Of the cutoffs that have a table, the first that the user gave; or else the lowest."""
+    for own in result.options.values():
+        for cutoff in () if own.cutoffs is None else np.atleast_1d(own.cutoffs):
+            if cutoff in cutoffs:
+                return float(cutoff)
+    return float(cutoffs[0])
 
 
 def _linked_samples(lists: list[SampleList | None]) -> set[int]:

@@ -112,7 +112,7 @@ def _describe_density(blocks: Blocks, labels: NDArray[Any], sampled: Collection[
                 f"No block of the domain {name!r} has a density above 0. Give them one."
             )
     if np.ptp(density) > 0:
-        return f"by block, from {density.min():.4g} to {density.max():.4g}"
+        return f"from {density.min():.4g} to {density.max():.4g}"
     return "1, so tonnes are volumes" if density[0] == 1 else f"{density[0]:g}"
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from outlier_ext.core.checks import rows_named
 from outlier_ext.core.errors import numbers
 from outlier_ext.study.evidence import RECIPE, TOP_CUT, UNTREATED, Evidence
-from outlier_ext.study.recipe import Cuts
+from outlier_ext.study.recipe import Cuts, side_of_range
 from outlier_ext.validation.resampling import COVERAGE
 from outlier_ext.validation.scores import grade_tonnage, value_lost_name
 
@@ -143,24 +143,28 @@ def on_cuts(evidence: Evidence, cuts: Cuts, row: str) -> list[str]:
 
 def on_cap(cuts: Cuts, given: bool, usual_rules: pd.Series) -> str:
     """How the cap was chosen in this domain, and where it stands among the usual rules' caps."""
-    if given:
-        words = "No cap was asked for." if cuts.cap is None else "The cap was given."
-    elif cuts.tied is None or cuts.start is None:
+    if cuts.tied is None:
         return "No cap is needed, as the high grades are no outliers."
+    if given:
+        choice = "No cap was asked for" if cuts.cap is None else f"A cap of {cuts.cap:g} was given"
+        side = side_of_range(cuts.cap, cuts.tied) or "within"
+        words = f"{_on_range(*cuts.tied)}. {choice}, which is {side} that range."
     else:
-        low, high = cuts.tied
-        tied = f"Caps from {low:g} to {high:g} predict the left-out holes as well as any"
-        if high == np.inf:
-            tied = f"Any cap from {low:g} up, or none, predicts the left-out holes as well as any"
-        if low == high:
-            best = "Having no cap" if low == np.inf else f"A cap of {low:g}"
-            tied = f"{best} predicts the left-out holes best"
         start = "no cap" if cuts.start == np.inf else f"a cap of {cuts.start:g}"
         chosen = "there is no cap" if cuts.cap is None else f"the cap is {cuts.cap:g}"
-        words = f"The tail suggests {start}. {tied}, so {chosen}."
+        words = f"The tail suggests {start}. {_on_range(*cuts.tied)}, so {chosen}."
     rules = usual_rules.dropna()
     if cuts.cap is not None and len(rules) and not rules.min() <= cuts.cap <= rules.max():
         side = "below" if cuts.cap < rules.min() else "above"
         span = numbers([rules.min(), rules.max()], " to ")
         words += f" That is {side} all the usual rules, which give {span}."
     return words
+
+
+def _on_range(low: float, high: float) -> str:
+    if low == high:
+        best = "Having no cap" if low == np.inf else f"A cap of {low:g}"
+        return f"{best} predicts the left-out holes best"
+    if high == np.inf:
+        return f"Any cap from {low:g} up, or none, predicts the left-out holes as well as any"
+    return f"Caps from {low:g} to {high:g} predict the left-out holes as well as any"

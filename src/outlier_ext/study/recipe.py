@@ -73,6 +73,13 @@ class CutRule:
             return Cuts(_or_none(self.cap), self.restrictions)
         return context.once((CutRule, self), lambda: self._chosen(context))
 
+    def cuts_with_range(self, context: Context) -> Cuts:
+        """The cuts, with the range for a given cap too. The folds need only the cuts."""
+        if self.cap is None:
+            return self.cuts(context)
+        unaided = replace(self, cap=None, restrictions=()).cuts(context)
+        return replace(self.cuts(context), tied=unaided.tied)
+
     def _chosen(self, context: Context) -> Cuts:
         holes = _LeftOutHoles(context, self.search)
         caps = np.r_[_round_caps(holes.believed, holes.values.max()), np.inf]
@@ -124,6 +131,16 @@ def cap_errors(context: Context, caps: Floats) -> Floats:
     """The error under each cap, as the rule measures it."""
     holes = _LeftOutHoles(context, default_search(context.samples, fitted=True))
     return holes.errors(holes.capped(caps))
+
+
+def side_of_range(cap: float | None, tied: tuple[float, float] | None) -> str | None:
+    """Whether a cap is "below" or "above" the caps that predict as well. None if among them."""
+    if tied is None:
+        return None
+    grade = np.inf if cap is None else cap
+    if grade < tied[0]:
+        return "below"
+    return "above" if grade > tied[1] else None
 
 
 def _round_caps(grades: Distribution, highest: float) -> Floats:

@@ -63,13 +63,14 @@ class Recommendation:
         the 97.5th percentile, and the ``reason``.
     reasons : list of str
     confidence : {"high", "moderate", "low"}
-        That the model will do better than untreated kriging on new holes.
+        That the model will do better than untreated kriging on new holes; or, where no treatment
+        is needed, that the stack would gain little.
     recipe : Treatment
         That cap, with a high-yield restriction if one helps, for an ordinary mining package with
         the study's variogram and search: `Untreated`, a `Cap`, or a `HighYield` with tiers.
     cap_range : (float, float) or None
-        The lowest and highest caps that the data cannot tell apart, where inf is no cap. None if
-        the cap was given, or none is needed.
+        The lowest and highest caps that the data cannot tell apart, where inf is no cap. A cap
+        that was given does not move them, and may lie outside. None if no cap is needed.
     cap_reason : str
         How the cap was chosen, and where it stands among the usual rules.
     """
@@ -124,7 +125,7 @@ def recommended(evidence: Evidence, fit: FittedKriging, review: Review, options:
     """What the user chose; no treatment, if there are no outliers; or else the model that wins."""
     cutting = evidence.blocks[TOP_CUT].treatment
     assert isinstance(cutting, Cutting)
-    cuts = cutting.rule.cuts(fit.context)
+    cuts = cutting.rule.cuts_with_range(fit.context)
     evidence = _applying(evidence, cuts)
     if options.final:
         row, summary = ROW_OF_ESTIMATE[options.estimate], _SUMMARIES[options.estimate]

@@ -14,10 +14,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
+from outlier_ext.core.errors import collected_notes
 from outlier_ext.core.vocabulary import DEPOSIT, Vocabulary
 from outlier_ext.detection.capping import capping_table
 from outlier_ext.grids.targets import Blocks, own_table, sizes_of, tonnes_of
-from outlier_ext.protocol.estimate import Estimate
+from outlier_ext.protocol.context import Context
+from outlier_ext.protocol.estimate import Estimate, estimates
+from outlier_ext.runtime.parallel import one_blas_thread
 from outlier_ext.samples.distribution import as_distribution
 from outlier_ext.samples.samples import Samples, domain_rows, per_sample_table
 from outlier_ext.study.evidence import OWN, RECOMMENDED
@@ -32,6 +35,10 @@ from outlier_ext.study.resources import (
 )
 from outlier_ext.study.task import Options
 from outlier_ext.treatments.high_yield import restrictions_of
+from outlier_ext.uncertainty.conditional import distribution_about
+
+# A draw of so many blocks gives a share of the area to about 0.2 points, or better.
+_MOST_POINTS = 50_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -161,10 +168,10 @@ class StudyResult:
         """
         axes, best = "xyz"[: self.grid.dim], self.estimate
         capped = {name: each.capped.values for name, each in self.domains.items() if each.capped}
-        columns: dict[str, Any] = dict(zip(axes, self.grid.centers.T, strict=True))
-        columns |= dict(zip(("dx", "dy", "dz"), sizes_of(self.grid).T, strict=False))
+        columns: dict[str, Any] = dict(zip(axes, self.grid.centers.T.copy(), strict=True))
+        columns |= dict(zip(("dx", "dy", "dz"), sizes_of(self.grid).T.copy(), strict=False))
         columns |= {
-            "domain": self.block_domains,
+            "domain": self.block_domains.copy(),
             "estimate": best.values,
             "untreated": best.untreated,
         }
@@ -198,7 +205,8 @@ class StudyResult:
         if chose_another and RECOMMENDED in maps:
             columns["recommended"] = maps[RECOMMENDED]
         columns = _with_treatments(columns | last, maps)
-        ours = pd.DataFrame({name: columns[name] for name in columns if name not in last} | last)
+        ordered = {name: columns[name] for name in columns if name not in last} | last
+        ours = pd.DataFrame(ordered, copy=False)  # Every column was made here.
         own = own_table(self.grid)
         return ours if own is None else _after(own, ours)
 
@@ -234,6 +242,39 @@ def chances_over(result: StudyResult) -> dict[float, Floats]:
         if found.distribution is not None:
             chances[result.block_domains == name] = found.distribution.exceedance(cutoffs)
     return dict(zip(cutoffs, chances.T, strict=True))
+
+
+def shares_over_at_points(result: StudyResult, cutoffs: Floats) -> Floats:
+    """The expected share of the estimated ground where a single sample would pass each cutoff.
+
+    It is NaN if a domain has an estimate and no distribution.
+    """
+    over, total = np.zeros(len(cutoffs)), 0.0
+    for name, found in result.domains.items():
+        if found.estimate is None:
+            continue
+        areas = np.where(np.isnan(found.estimate.values), 0, tonnes_of(found.grid))
+        if areas.any():
+            over += areas.sum() * _share_at_points(found, areas, cutoffs, result.options[name].seed)
+            total += areas.sum()
+    return over / (total or np.nan)
+
+
+def _share_at_points(found: DomainStudy, areas: Floats, cutoffs: Floats, seed: int) -> Floats:
+    """In one domain, from the distribution at the blocks' centres."""
+    if found.distribution is None:
+        return np.full(len(cutoffs), np.nan)
+    if found.krige is None:  # The domain has one grade, and a sample is like any block.
+        return found.distribution.grade_tonnage(cutoffs)["tonnage"].to_numpy()
+    assert found.estimate is not None and found.estimate.treatment is not None
+    rows = np.flatnonzero(areas)
+    if len(rows) > _MOST_POINTS:
+        rows = np.sort(checks.generator(seed).choice(rows, _MOST_POINTS, replace=False))
+    context = Context(found.krige, found.grid.centers[rows], found.score_model)
+    with one_blas_thread(), collected_notes():  # The study has given these notes already.
+        (estimate,) = estimates(context, [found.estimate.treatment], context.targets)
+        local = distribution_about(context, estimate, seed)
+        return local.grade_tonnage(cutoffs, areas[rows])["tonnage"].to_numpy()
 
 
 def capping_summary(result: StudyResult) -> pd.DataFrame:

@@ -9,7 +9,7 @@ for (const box of document.querySelectorAll(".resources")) {
     tables[i].hidden = button !== chosen;
   });
   for (const button of buttons) button.onclick = () => choose(button);
-  choose(buttons[0]);
+  choose(box.querySelector("[data-opening]"));
 }
 
 // Open the folds around a link's target, and go there.
