@@ -24,6 +24,7 @@ SWITCHED_OFF = {
         "spike": np.inf,
     },
     "spikes": {"spike": np.inf},
+    "many spikes": {"spikes_metal": np.inf},
     "bound": {"spread_metal": 1e30},
     "local metal": {"local_share": 0.0},
     "member cap": {"member_cap": None},

@@ -12,6 +12,7 @@ from scipy.special import ndtr, ndtri
 from support import GRID, MODEL, SCORE_MODEL, covariance, full_covariance, gaussian_values, skewed
 
 import outlier_ext as ox
+from outlier_ext.protocol.chunk import weights_and_within
 
 pytestmark = pytest.mark.filterwarnings("ignore:Held back", "ignore:Every target is far")
 
@@ -306,3 +307,16 @@ def test_bad_input_is_refused_by_name():
     ]:
         with pytest.raises(ox.InputError, match=words):
             call()
+
+
+def test_small_blocks_among_large_ones_are_kriged_as_closely_from_fewer_points():
+    krige = ox.Context(kriging(SCORES)).score_kriging(SCORE_MODEL)
+    sizes = np.tile([[0.5, 0.5], [20, 20]], (20, 1))
+    blocks = ox.BlockModel(PLACES[HIDDEN][:40], sizes, discretization=5)
+    weights, within = weights_and_within(krige, [SCORE_MODEL], blocks)
+    fine = krige.weights(blocks)
+    assert 0 < abs(weights.matrix - fine.matrix)[::2].max() < 1e-3
+    assert_allclose(weights.matrix[1::2].toarray(), fine.matrix[1::2].toarray(), atol=1e-12)
+    assert_allclose(weights.variance, fine.variance, atol=2e-3)
+    assert_allclose(within[::2], SCORE_MODEL.nugget, atol=0.01)
+    assert np.all(within[1::2] > SCORE_MODEL.nugget + 0.1)

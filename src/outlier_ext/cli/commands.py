@@ -20,7 +20,14 @@ from outlier_ext.cli.settings import Settings
 from outlier_ext.cli.spelling import with_flags
 from outlier_ext.cli.subjects import units_of, vocabulary_of
 from outlier_ext.cli.unused import Place, warn_of_unused
-from outlier_ext.cli.workers import cluster, job_count, likely_jobs, starting, threads_for_workers
+from outlier_ext.cli.workers import (
+    cluster,
+    has_many_blocks,
+    job_count,
+    likely_jobs,
+    starting,
+    threads_for_workers,
+)
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.errors import InputError, collected_notes, warn
@@ -220,7 +227,8 @@ def _study(settings: Settings, words: list[str], started: bool) -> None:
     output.reserve_study(supports[0], blocks.grid, flags.formats, settings.path)
     n_jobs = job_count(flags, supports, blocks.grid)
     final = all(own.final for metal in options for own in metal.values())
-    in_threads = final and flags.jobs is None and flags.scheduler is None
+    ours_to_choose = flags.jobs is None and flags.scheduler is None
+    in_threads = ours_to_choose and (final or has_many_blocks(blocks.grid))
     with (
         cluster(flags.scheduler),
         threads_for_workers(in_threads),

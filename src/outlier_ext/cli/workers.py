@@ -19,9 +19,12 @@ from outlier_ext.samples.samples import domain_rows
 
 _SECONDS_TO_CONNECT = 10
 
-# Workers take seconds to start, and hundreds of megabytes each. With many blocks, or one domain
-# that is most of the work, the kernels' own threads do as well.
+# Workers take seconds to start, and hundreds of megabytes each. With one domain that is most of
+# the work, the kernels' own threads do as well.
 _FEWEST_SAMPLES, _MOST_BLOCKS, _LARGEST_SHARE, _MOST_WORKERS = 5_000, 300_000, 0.55, 4
+
+# With many blocks the domains go to threads. A second keeps the cores busy between kernels.
+_MOST_THREADS = 2
 
 # Of a wide table, so that a guess from its size errs toward no workers.
 _BYTES_PER_ROW = 100
@@ -34,8 +37,14 @@ def job_count(flags: Flags, supports: Sequence[Support], grid: Sized | None) -> 
     domains = (domain_rows(each.column("domain"), len(each.table)) for each in supports)
     sizes = [len(rows) for each in domains for rows in each.values()]
     even = sum(sizes) >= _FEWEST_SAMPLES and max(sizes) <= _LARGEST_SHARE * sum(sizes)
-    few_blocks = grid is None or len(grid) <= _MOST_BLOCKS
-    return min(thread_count(), len(sizes), _MOST_WORKERS) if even and few_blocks else None
+    if has_many_blocks(grid):
+        return min(thread_count(), len(sizes), _MOST_THREADS)
+    return min(thread_count(), len(sizes), _MOST_WORKERS) if even else None
+
+
+def has_many_blocks(grid: Sized | None) -> bool:
+    """Whether the blocks are too many to be copied to other processes."""
+    return grid is not None and len(grid) > _MOST_BLOCKS
 
 
 def likely_jobs(flags: Flags) -> int | None:
@@ -55,7 +64,7 @@ def _bytes(path: Path | None) -> int:
 
 @contextmanager
 def threads_for_workers(wanted: bool) -> Iterator[None]:
-    """A short run is over before other processes would have loaded the libraries."""
+    """Threads need no copy of the blocks, and no time to load the libraries."""
     if not wanted:
         yield
         return

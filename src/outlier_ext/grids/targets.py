@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Iterator, Sequence
+from functools import reduce
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -245,7 +246,7 @@ def tonnes_of(targets: Targets) -> Floats:
     if not isinstance(targets, Blocks):
         return np.ones(len(targets))
     proportion = targets.proportion if isinstance(targets, BlockModel) else 1
-    return sizes_of(targets).prod(axis=1) * targets.density * proportion
+    return reduce(np.multiply, sizes_of(targets).T) * targets.density * proportion
 
 
 def point_count(targets: Targets) -> int:

@@ -7,11 +7,13 @@ import re
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import orjson
 import pandas as pd
 
+from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.io.spreadsheet_text import guarded
 from outlier_ext.runtime.parallel import spans
 
@@ -19,26 +21,36 @@ _ROWS_AT_ONCE = 20_000
 _NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 
 
+class _Cells(NamedTuple):
+    """A column that is not of floats: the bytes of its distinct cells, and which each row has."""
+
+    distinct: np.ndarray
+    codes: Ints
+
+
 def write_csv(path: Path, table: pd.DataFrame) -> None:
     """Write UTF-8 CSV in which numbers keep every digit, and no text can run as a formula."""
     header = b",".join(_cell(str(name)) for name in table)
     groups = list(_column_groups(table))
-    texts = [header, *(b"".join(cells) for cells in groups if cells.dtype == object)]
+    texts = [
+        header,
+        *(cell for group in groups if isinstance(group, _Cells) for cell in group.distinct),
+    ]
     with path.open("wb") as file:
         if not all(text.isascii() for text in texts):
             file.write(codecs.BOM_UTF8)  # Without it, spreadsheets take UTF-8 for a code page.
         file.write(header + b"\n")
         for rows in spans(len(table), _ROWS_AT_ONCE):
-            parts = [_written(group[rows]) for group in groups]
+            parts = [_written(group, rows) for group in groups]
             file.write(b"\n".join(map(b",".join, zip(*parts, strict=True))) + b"\n")
 
 
-def _column_groups(table: pd.DataFrame) -> Iterator[np.ndarray]:
-    """Each run of columns of floats as one array, and every other column as its cells' bytes."""
+def _column_groups(table: pd.DataFrame) -> Iterator[list[Floats] | _Cells]:
+    """Each run of columns of floats together, and every other column alone."""
     columns = (column for _, column in table.items())
     for are_floats, run in groupby(columns, _has_plain_floats):
         if are_floats:
-            yield np.column_stack(list(run))
+            yield [column.to_numpy() for column in run]
         else:
             yield from map(_cells, run)
 
@@ -47,12 +59,13 @@ def _has_plain_floats(column: pd.Series) -> bool:
     return column.dtype == np.float64 and not np.isinf(column).any()
 
 
-def _cells(column: pd.Series) -> np.ndarray:
+def _cells(column: pd.Series) -> _Cells:
     if column.dtype == object and pd.api.types.infer_dtype(column) != "string":
         # 1, 1.0 and True are one key to a hash table, so these are written one by one.
-        return np.array([b"" if pd.isna(value) else _cell(value) for value in column], object)
+        cells = [b"" if pd.isna(value) else _cell(value) for value in column]
+        return _Cells(np.array(cells, object), np.arange(len(cells)))
     codes, distinct = pd.factorize(column)  # A missing value has the code -1.
-    return np.array([*map(_cell, distinct), b""], object)[codes]
+    return _Cells(np.array([*map(_cell, distinct), b""], object), codes)
 
 
 def _cell(value: object) -> bytes:
@@ -62,9 +75,10 @@ def _cell(value: object) -> bytes:
     return text.encode()
 
 
-def _written(group: np.ndarray) -> list[bytes]:
+def _written(group: list[Floats] | _Cells, rows: slice) -> list[bytes]:
     """Each row's text. JSON has the shortest digits that read back exactly, and null for NaN."""
-    if group.dtype == object:
-        return list(group)
-    rows = orjson.dumps(np.ascontiguousarray(group), option=orjson.OPT_SERIALIZE_NUMPY)
-    return rows[2:-2].replace(b"null", b"").split(b"],[")
+    if isinstance(group, _Cells):
+        return group.distinct[group.codes[rows]].tolist()
+    numbers = np.column_stack([column[rows] for column in group])
+    text = orjson.dumps(np.ascontiguousarray(numbers), option=orjson.OPT_SERIALIZE_NUMPY)
+    return text[2:-2].replace(b"null", b"").split(b"],[")

@@ -6,20 +6,32 @@ from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 from weakref import WeakKeyDictionary
 
+import gstools as gs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Floats
-from outlier_ext.grids.targets import Targets, block_points, centers_of, point_count, take
+from outlier_ext.covariance.models import variance_within
+from outlier_ext.grids.targets import (
+    Targets,
+    block_points,
+    centers_of,
+    coarsened,
+    point_count,
+    take,
+)
 from outlier_ext.kriging.source import Source
-from outlier_ext.kriging.weights import KrigingWeights
+from outlier_ext.kriging.weights import KrigingWeights, stacked
 from outlier_ext.runtime.parallel import spans
 
 T = TypeVar("T")
 
 # A function of points usually kriges them, and these keep its weights to about 50 MB.
 _ENTRIES_AT_POINTS, _USUAL_NEIGHBOURS = 4_000_000, 24
+
+# Scores hardly vary in a block if their variance there, less the nugget, is under this.
+_EVEN_BLOCK = 0.01
 
 
 class Chunk:
@@ -58,6 +70,28 @@ def solved_chunk(krige: Source, targets: Targets) -> Chunk:
     """Solve a kriging at some targets."""
     weights = krige.weights(targets)
     return Chunk(targets, weights, weights.apply(krige.samples.values))
+
+
+def weights_and_within(
+    krige: Source, model: list[gs.CovModel], targets: Targets
+) -> tuple[KrigingWeights, Floats]:
+    """The weights of a kriging of normal scores, and the scores' variance within each target.
+
+    Blocks in which the scores hardly vary take two points along an edge, which halves the time.
+    """
+    coarse = coarsened(targets, 2)
+    within = variance_within(model, coarse)
+    even = within - sum(part.nugget for part in model) < _EVEN_BLOCK
+    if even.all() or point_count(coarse) == point_count(targets):
+        return krige.weights(coarse), within
+    if not even.any():
+        return krige.weights(targets), variance_within(model, targets)
+    parts = take(coarse, even), take(targets, ~even)
+    within = within.copy()
+    within[~even] = variance_within(model, parts[1])
+    both = stacked([krige.weights(part) for part in parts], len(krige.samples))
+    order = np.argsort(np.r_[np.flatnonzero(even), np.flatnonzero(~even)])
+    return KrigingWeights(both.matrix[order], both.variance[order], both.offset[order]), within
 
 
 class OncePerChunk(Generic[T]):

@@ -1,6 +1,7 @@
 """Threads within one process, and joblib beyond it."""
 
 import contextvars
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
@@ -64,7 +65,7 @@ def in_jobs(
     import joblib
 
     with step(f"{label}, on workers", len(items)) as shown:
-        jobs = (joblib.delayed(_as_a_job)(work, item) for item in items)
+        jobs = (joblib.delayed(_as_a_job)(work, item, os.getpid()) for item in items)
         for result, notes in joblib.Parallel(n_jobs=n_jobs, return_as="generator")(jobs):
             for note in notes:
                 warn(note)
@@ -88,11 +89,13 @@ def one_blas_thread() -> AbstractContextManager[Any]:
     return threadpool_limits(1, "blas")
 
 
-def _as_a_job(work: Callable[[Any], R], item: Any) -> tuple[R, list[str]]:
+def _as_a_job(work: Callable[[Any], R], item: Any, sender: int) -> tuple[R, list[str]]:
     """The result and its warnings, which the user would not see in another process."""
-    # The workers already fill the cores, so kernels inside them must not start threads too.
+    # Other processes already fill the cores. Threads of the sender's often wait for Python's lock,
+    # so their kernels may use what that leaves idle.
     before = numba.get_num_threads()
-    numba.set_num_threads(1)
+    if os.getpid() != sender:
+        numba.set_num_threads(1)
     try:
         with unwatched(), collected_notes() as notes:
             return work(item), notes

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from outlier_ext.core.checks import Floats
-from outlier_ext.covariance.models import Model, variance_within
+from outlier_ext.covariance.models import Model
 from outlier_ext.grids.targets import Targets, has_volume
 from outlier_ext.kriging.weights import KrigingWeights, row_sums
+from outlier_ext.protocol.chunk import weights_and_within
 from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.trials import Trials
 from outlier_ext.samples.normal_scores import NormalScores, TiedScores, transform_table
@@ -56,11 +59,11 @@ class ScoreKriging:
         A block costs one solve: such a point has the block's weights, and its variance plus that
         within the block.
         """
-        weights, within = self._krige.weights(targets), variance_within(self._structures, targets)
+        weights, within = weights_and_within(self._krige, self._structures, targets)
         variance = np.where(weights.estimated, weights.variance, 1 - within)
         if not has_volume(targets):
             variance = np.where(variance < _ON_A_SAMPLE, 0, variance)
-            return self._kriged(weights, variance, estimate, surface), np.ones(len(targets))
+            return self._at_points(weights, variance, estimate, surface), np.ones(len(targets))
         variance = np.maximum(variance, _ON_A_SAMPLE)
         kriged = self._kriged(weights, variance + within, estimate, surface)
         # Simple kriging takes the mean as known. For a large block, that is most of the doubt.
@@ -74,13 +77,23 @@ class ScoreKriging:
         weights, rows = trials.weights_by(self._krige), trials.rows
         usable = (trials.counts > 0) & (weights.variance > _ON_A_SAMPLE) & ~np.isnan(estimate)
         variance = np.where(usable, weights.variance, 1.0)
-        kriged = self._kriged(weights, variance, np.nan_to_num(estimate), surface)
+        kriged = self._at_points(weights, variance, np.nan_to_num(estimate), surface)
         steps = self._tied.steps[rows].clip(-HIGHEST_SCORE, HIGHEST_SCORE)
         return LeftOut(kriged, steps, trials.counts, trials.groups[rows]).select(usable)
+
+    def _at_points(
+        self, weights: KrigingWeights, variance: Floats, estimate: Floats, surface: Floats
+    ) -> KrigedScores:
+        """Errors may grow with the grade, and are greater where the neighbours disagree."""
+        level = np.interp(estimate, self._grades, self._grade_scores)
+        spread = np.log(_spread(weights, self._tied.scores) + _LEAST_SPREAD)
+        kriged = self._kriged(weights, variance, estimate, surface)
+        return replace(kriged, deviation_terms=np.column_stack([level, spread]))
 
     def _kriged(
         self, weights: KrigingWeights, variance: Floats, estimate: Floats, surface: Floats
     ) -> KrigedScores:
+        """With no terms for the deviation, which average out in a block."""
         matrix, scores = weights.matrix, self._tied.scores
         mean = matrix @ scores
         deviation = np.sqrt(np.where(variance > 0, self._tied.variance(variance), 0))
@@ -96,12 +109,7 @@ class ScoreKriging:
             mean,
             matrix @ (scores**2 - 1),  # extreme neighbours may count for more, or for less
         ]
-        # Errors may grow with the grade, and are greater where the neighbours disagree.
-        level = np.interp(estimate, self._grades, self._grade_scores)
-        deviation_terms = [level, np.log(_spread(weights, scores) + _LEAST_SPREAD)]
-        return KrigedScores(
-            mean, deviation, np.column_stack(mean_terms), np.column_stack(deviation_terms)
-        )
+        return KrigedScores(mean, deviation, np.column_stack(mean_terms), np.zeros((len(mean), 0)))
 
 
 def _spread(weights: KrigingWeights, scores: Floats) -> Floats:

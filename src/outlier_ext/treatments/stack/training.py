@@ -10,10 +10,9 @@ import gstools as gs
 import numpy as np
 
 from outlier_ext.core.checks import Floats
-from outlier_ext.covariance.models import Model, variance_within
 from outlier_ext.kriging.source import Source
 from outlier_ext.kriging.weights import KrigingWeights
-from outlier_ext.protocol.chunk import Chunk, Estimator, OncePerChunk
+from outlier_ext.protocol.chunk import Chunk, Estimator, OncePerChunk, weights_and_within
 from outlier_ext.protocol.context import Context
 from outlier_ext.samples.losses import has_deviance
 from outlier_ext.samples.normal_scores import TiedScores
@@ -113,10 +112,10 @@ class Training:
         return OncePerChunk(partial(at_random_points, krige, self.score_model))
 
 
-def at_random_points(krige: Source, model: Model, chunk: Chunk) -> KrigingWeights:
+def at_random_points(krige: Source, model: list[gs.CovModel], chunk: Chunk) -> KrigingWeights:
     """A random point of a block has its weights, and its variance plus that within the block.
 
     So a block costs one solve, and not one for each of its points.
     """
-    weights = krige.weights(chunk.targets)
-    return replace(weights, variance=weights.variance + variance_within(model, chunk.targets))
+    weights, within = weights_and_within(krige, model, chunk.targets)
+    return replace(weights, variance=weights.variance + within)
