@@ -36,8 +36,10 @@ grid = ox.Grid.from_axes(
 # %%
 # The samples in doubt
 # --------------------
-# Each sample is estimated from the others. The residual counts the kriging deviations by which its
-# logarithm lies above that estimate, and by chance it seldom passes 3.
+# Each sample is estimated from the others. The residual counts the kriging standard deviations by
+# which its logarithm lies above that estimate, and by chance it seldom passes 3. This is a quick
+# look under your own model. To choose the sites to analyse again, use the list of ``ox.study`` or
+# of the command, which tests the ranks of the highest results, and so can differ.
 
 tested = ox.cross_validate(krige)
 in_doubt = tested[tested["residual"] > 3]
@@ -50,7 +52,11 @@ print(in_doubt[["value", "estimate", "residual"]].round(1))
 # of the three away, and a little from two others. The data cannot tell an error from a real hot
 # spot, so sample those places again.
 #
-# Both maps are medians, as GSTools' is. The chance comes from the whole distribution at each place.
+# We use it here, and not the usual ``ox.Stack()``, because it only edits values and leaves the
+# kriging of logarithms to GSTools. So both maps are medians, and differ only by the edits. The
+# stack estimates means, which for skewed values are higher than medians.
+#
+# The chance comes from the whole distribution at each place.
 
 treatment = ox.RobustKriging(tail="upper")
 edits = treatment.edit(krige)
