@@ -147,6 +147,18 @@ def test_the_settings_of_merged_and_excluded_domains_get_no_warning(run):
     assert remark in printed and remark in rest and "<b>Input:</b>" not in first_screen
 
 
+@QUIET
+def test_a_domain_that_is_merged_later_keeps_what_was_given_for_all(run):
+    table = points(90).assign(Zone=["A", "B", "C"] * 30)
+    common = "study a --value Au --domain Zone --treatments none"
+    given = "--estimate capped --cutoffs 0.7 1.9 --max-samples 9 --cap 3 C=2"
+    run(f"{common} {given} --out first", a=table)
+    run("study --settings first/settings.toml --merge AB=A,B --out later")
+    run(f"{common} {given} --merge AB=A,B --out once")
+    for name in ("resources.csv", "capping.csv"):
+        assert Path("later", name).read_text() == Path("once", name).read_text()
+
+
 def test_a_merge_can_name_codes_that_only_the_blocks_have():
     model = block_model()
     model["Zone"] = model["Zone"].where(model["XC"] > 50, "A2")

@@ -53,20 +53,28 @@ def settings_text(settings: Settings, results: Mapping[str, StudyResult], folder
         if own != shared:
             texts.append(_table(Scope(None, domain).keys, own))
     for metal, result in results.items():
-        own = {**_given(settings, Varies.BY_METAL, metal), **_units(settings, metal)}
+        # What was given for every domain stands once, so that a domain merged later has it too.
+        for_all = _given(settings, Varies.BY_BOTH, metal)
+        for_all = {name: for_all[name] for name in for_all if name not in VARIOGRAM}
+        own = {**_given(settings, Varies.BY_METAL, metal), **_units(settings, metal), **for_all}
         texts.append(_table(Scope(metal).keys, own))
         for domain, found in result.domains.items():
             scope = Scope(metal, str(domain))
             given = _given(settings, Varies.BY_BOTH, metal, scope.domain)
-            used = _as_used(given, found)
             pin = "" if "cap" in given else _cap_to_pin(found)
+            used = _without(_as_used(given, found), for_all)
             if _errors_lowered(found):
                 # A first model judged the errors, and this one was fitted without them.
                 aside = _REFITTED + "\n".join(_domain_tables(scope, used))
-                texts += [*_domain_tables(scope, given, pin), textwrap.indent(aside, "# ")]
+                texts += [*_domain_tables(scope, _without(given, for_all), pin)]
+                texts += [textwrap.indent(aside, "# ")]
             else:
                 texts += _domain_tables(scope, used, pin)
     return "\n\n".join(filter(None, texts)) + "\n"
+
+
+def _without(table: Table, inherited: Table) -> Table:
+    return {name: value for name, value in table.items() if inherited.get(name) != value}
 
 
 def _path_from(folder: Path, path: Path) -> str:
