@@ -48,7 +48,7 @@ def capping(arguments):
             raise RuntimeError("The study failed.")
         table = pd.read_csv(Path(folder, "capping.csv"), index_col="domain")
     names = {"metal_removed": "samples", "block_metal_removed": "blocks"}
-    return table.rename(columns=names)[["cap", "samples", "blocks"]]
+    return table[["cap", *names]].rename(columns=names)
 
 
 def main():
