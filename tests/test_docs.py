@@ -232,7 +232,7 @@ def test_the_gallery_lists_each_script_once_by_its_title():
 def test_the_manual_names_only_real_flags():
     real = set((ROOT / "tests" / "interface.txt").read_text().split()) | {"--check", "--help"}
     # These name the benchmarks' flags.
-    pages = set(PAGES) - {"accuracy.md", "performance.md", "contributing.md"}
+    pages = set(PAGES) - {"accuracy.md", "published.md", "performance.md", "contributing.md"}
     assert {flag for page in pages for flag in re.findall(r"--[a-z][a-z-]+", text_of(page))} <= real
 
 
