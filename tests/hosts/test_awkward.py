@@ -100,7 +100,8 @@ def test_scikit_learn_wrappers_are_taken_once_fitted():
         with pytest.raises(ox.InputError, match="not fitted"):
             ox.as_model(unfitted)
     lags = np.linspace(1, 2000, 9)
-    fitted = VariogramEstimator(normalize=False, use_nugget=True).fit(COORDS, LEAD)
+    # With every lag, the host's fit converges or not by the last digit.
+    fitted = VariogramEstimator(normalize=False, use_nugget=True, maxlag=1500).fit(COORDS, LEAD)
     assert_allclose(ox.as_model(fitted).variogram(lags), fitted.predict(lags))
     for method in ("ordinary", "universal"):
         regressor = Krige(method, "spherical", n_closest_points=7)
