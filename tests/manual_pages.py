@@ -99,6 +99,7 @@ def run(page, scratch):
     steps = steps_of(page)
     in_data = page != "README.md" and any(step.kind != "python" for step in steps)
     done = Run(steps, {}, data if in_data else scratch)
+    plt.close("all")  # A figure that another test left open is not this page's.
     for words, code in zip(STARTS, blocks("conventions.md", "python"), strict=True):
         if words in text_of(page):
             _run_python(Step("python", code), done.names, scratch)
