@@ -66,8 +66,8 @@ def settings_text(settings: Settings, results: Mapping[str, StudyResult], folder
             if _errors_lowered(found):
                 # A first model judged the errors, and this one was fitted without them.
                 aside = _REFITTED + "\n".join(_domain_tables(scope, used))
-                texts += [*_domain_tables(scope, _without(given, for_all), pin)]
-                texts += [textwrap.indent(aside, "# ")]
+                texts += _domain_tables(scope, _without(given, for_all), pin)
+                texts.append(textwrap.indent(aside, "# "))
             else:
                 texts += _domain_tables(scope, used, pin)
     return "\n\n".join(filter(None, texts)) + "\n"

@@ -246,6 +246,7 @@ def tonnes_of(targets: Targets) -> Floats:
     if not isinstance(targets, Blocks):
         return np.ones(len(targets))
     proportion = targets.proportion if isinstance(targets, BlockModel) else 1
+    # Column by column, since numpy's prod is slow along so short an axis.
     return reduce(np.multiply, sizes_of(targets).T) * targets.density * proportion
 
 

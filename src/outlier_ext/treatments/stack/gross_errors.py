@@ -92,7 +92,7 @@ def _wrong_samples(coords: Floats, heights: Floats) -> np.ndarray:
 
     # A batch in the wrong unit vouches for itself, so it shows only in the step from other samples.
     near = _nearest(coords, heights, np.ones(len(heights), bool), rows)
-    near_trusted = _nearest(coords, heights, trusted, rows)
+    near_trusted = _nearest(coords, heights, trusted, rows) if doubtful.any() else near
     contrast = highest / np.median(heights[near], axis=1).clip(detected.min())
     step = highest / np.median(heights[near_trusted], axis=1).clip(detected.min())
     metal = highest / heights.sum()
