@@ -56,8 +56,8 @@ def _column(table: Table, name: str) -> Any:
     if names.is_label(name) or not table.is_numeric(name):
         return _shared(table.text(name))
     parsed = table.parsed(name)
-    plain = (parsed.kinds == numbers.NUMBER) | (table.sheet.columns[name] == "")
-    return _compact(parsed.values) if plain.all() else _shared(parsed.plain)
+    others = table.sheet.columns[name][parsed.kinds != numbers.NUMBER]
+    return _compact(parsed.values) if np.all(others == "") else _shared(parsed.plain)
 
 
 def _shared(cells: Any) -> Any:
@@ -85,7 +85,7 @@ def _parsed(frame: pd.DataFrame, column: pd.Series, *, coordinate: bool) -> tupl
     cells = np.array([*(str(cell).strip() for cell in distinct), ""], object)
     if column.dtype.kind in "iuf":
         cells[:-1] = checks.as_floats(distinct, str(column.name)).tolist()
-    parsed = numbers.parse(cells, None, missing)
+    parsed = numbers.parse(numbers.Coded.of(cells), None, missing)
     advice = 'Set decimal to "." or ",".'
     _refuse(column, (parsed.kinds == numbers.AMBIGUOUS)[codes], "sure number", advice)
     values = np.where(parsed.kinds == numbers.NUMBER, parsed.values, np.nan)[codes]

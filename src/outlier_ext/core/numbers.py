@@ -5,13 +5,13 @@ from __future__ import annotations
 import re
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from outlier_ext.core.checks import Bools, Floats
+from outlier_ext.core.checks import Bools, Floats, Ints
 
 NUMBER, MISSING, BELOW, ABOVE, TEXT, AMBIGUOUS, UNDETECTED = range(7)
 
@@ -97,20 +97,32 @@ def is_numberless(cell: Any) -> bool:
     return is_blank(cell) or cell == UNSAVED or is_undetected(cell)
 
 
-def decimal_marks(cells: NDArray[Any]) -> Counter[str]:
+class Coded(NamedTuple):
+    """A column as its distinct cells, each of which need be read only once."""
+
+    codes: Ints  # which of them each row has
+    distinct: NDArray[Any]
+
+    @classmethod
+    def of(cls, cells: NDArray[Any]) -> Coded:
+        """From a cell for each row."""
+        return cls(*pd.factorize(cells))
+
+
+def has_point_or_comma(cell: Any) -> bool:
+    """Whether the decimal mark could matter to a cell."""
+    return isinstance(cell, str) and ("." in cell or "," in cell)
+
+
+def decimal_marks(column: Coded) -> Counter[str]:
     """How many cells can be read with only a decimal point, and how many with only a comma.
 
     A single such cell decides, wherever it is. The count ends once there are plenty.
     """
-    codes, distinct = pd.factorize(cells)
     marks: Counter[str] = Counter()
     deciding = 0
-    for cell, count in zip(distinct, np.bincount(codes).tolist(), strict=True):
-        if (
-            isinstance(cell, str)
-            and ("." in cell or "," in cell)
-            and len(found := readings(cell)) == 1
-        ):
+    for cell, count in zip(column.distinct, np.bincount(column.codes).tolist(), strict=True):
+        if has_point_or_comma(cell) and len(found := readings(cell)) == 1:
             marks[next(iter(found))] += count
             deciding += 1
         if deciding == _ENOUGH_MARKS:
@@ -127,9 +139,9 @@ class Parsed:
     plain: NDArray[Any]  # each cell, with a decimal point and no thousands separator
 
 
-def parse(cells: NDArray[Any], mark: str | None, missing: frozenset[str]) -> Parsed:
+def parse(column: Coded, mark: str | None, missing: frozenset[str]) -> Parsed:
     """Read a column with a decimal mark. With none, a cell such as ``1,234`` is ambiguous."""
-    codes, distinct = pd.factorize(cells)
+    codes, distinct = column
     values, kinds = np.full(len(distinct), np.nan), np.zeros(len(distinct), np.int8)
     plain, usual = np.array(distinct, dtype=object), _USUAL.fullmatch
     for i, cell in enumerate(distinct):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from array import array
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import zip_longest
@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from outlier_ext.core import limits
 from outlier_ext.core.checks import Ints
+from outlier_ext.core.numbers import Coded
 
 SPACES = " \t\u00a0\u200b\ufeff\u3000"
 MOST_COLUMNS = 16_384  # As in a spreadsheet.
@@ -33,6 +34,34 @@ class Row(NamedTuple):
     line: int
     cells: list[Any]
     width: int
+
+
+class Stretch(NamedTuple):
+    """Lines in a row that all have the same number of cells, as columns."""
+
+    first_line: int
+    columns: list[Coded]
+
+    def rows(self) -> Iterator[Row]:
+        """Those of its rows that are not empty."""
+        columns = (column.distinct[column.codes] for column in self.columns)
+        for line, written in enumerate(zip(*columns, strict=True), self.first_line):
+            if cells := up_to_last_filled(list(written)):
+                yield Row(line, cells, len(written))
+
+
+def up_to_last_filled(cells: list[Any]) -> list[Any]:
+    """The same list of text, without the empty cells at its end."""
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+class _Packed(NamedTuple):
+    """A stretch's column, whose distinct cells are joined into one string."""
+
+    codes: NDArray[np.integer]
+    distinct: str
 
 
 class Columns(Mapping[str, NDArray[Any]]):
@@ -93,6 +122,22 @@ class RowStore:
             self._pack(self.recent[:_BATCH_ROWS])
             del self.recent[:_BATCH_ROWS]
 
+    def add_stretch(self, stretch: Stretch) -> None:
+        """Take many rows of text. Neither they nor those before them can be taken back."""
+        self._pack_recent()
+        packed = [
+            _Packed(codes.astype(np.min_scalar_type(len(distinct))), _BETWEEN_CELLS.join(distinct))
+            for codes, distinct in stretch.columns
+        ]
+        count = len(packed[0].codes)
+        self._batches.append((count, packed))
+        self._lines.extend(range(stretch.first_line, stretch.first_line + count))
+
+    def _pack_recent(self) -> None:
+        if self.recent:
+            self._pack(self.recent)
+            self.recent = []
+
     def _pack(self, rows: list[Row]) -> None:
         columns = zip_longest(*(row.cells for row in rows), fillvalue="")
         packed = [_BETWEEN_CELLS.join(cells) if self._all_text else cells for cells in columns]
@@ -101,22 +146,16 @@ class RowStore:
 
     def column(self, position: int, order: Any = slice(None)) -> NDArray[Any]:
         """The cells at one position of every row."""
-        cells: list[Any] = []
-        for count, columns in self._batches:
-            if position >= len(columns):
-                cells += [""] * count
-            elif self._all_text:
-                cells += columns[position].split(_BETWEEN_CELLS)
-            else:
-                cells += columns[position]
-        cells += [row.cells[position] if position < len(row.cells) else "" for row in self.recent]
-        return np.fromiter(cells, object, len(cells))[order]
+        parts = [
+            _unpacked(columns[position] if position < len(columns) else [""] * count)
+            for count, columns in self._batches
+        ]
+        last = [row.cells[position] if position < len(row.cells) else "" for row in self.recent]
+        return np.concatenate([*parts, _unpacked(last)])[order]
 
     def as_sheet(self, names: list[Any], form: str, notes: list[str]) -> Sheet:
         """The rows in the order of their lines. A column with no name and no cells is left out."""
-        if self.recent:
-            self._pack(self.recent)
-            self.recent = []
+        self._pack_recent()
         width = max(len(columns) for _, columns in self._batches)
         names = names + [""] * (width - len(names))
         require_width(len(names))
@@ -130,6 +169,13 @@ class RowStore:
             if names[position] != "" or (self.column(position) != "").any():
                 makers[name] = partial(self.column, position, order)
         return Sheet(Columns(makers), lines[order], form, notes)
+
+
+def _unpacked(column: _Packed | str | Sequence[Any]) -> NDArray[Any]:
+    if isinstance(column, _Packed):
+        return _unpacked(column.distinct)[column.codes]
+    cells = column.split(_BETWEEN_CELLS) if isinstance(column, str) else column
+    return np.fromiter(cells, object, len(cells))
 
 
 def require_width(width: int) -> None:

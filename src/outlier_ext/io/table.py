@@ -69,11 +69,18 @@ class Table:
         self.names = list(self.sheet.columns)
         self._parsed: dict[str, numbers.Parsed] = {}
         self._marks: dict[str, Counter[str]] = {}
+        self._latest: tuple[str, numbers.Coded] | None = None
+
+    def _coded(self, name: str) -> numbers.Coded:
+        """Only the latest column is kept, as in `Columns`."""
+        if self._latest is None or self._latest[0] != name:
+            self._latest = name, numbers.Coded.of(self.sheet.columns[name])
+        return self._latest[1]
 
     def _marks_of(self, name: str) -> Counter[str]:
         if name not in self._marks:
             has_none = names.is_label(name) or name in self.sheet.typed
-            marks = Counter[str]() if has_none else numbers.decimal_marks(self.sheet.columns[name])
+            marks = Counter[str]() if has_none else numbers.decimal_marks(self._coded(name))
             self._marks[name] = marks
         return self._marks[name]
 
@@ -84,9 +91,12 @@ class Table:
     def parsed(self, name: str) -> numbers.Parsed:
         """A column read with its own decimal mark, or if it shows none, the file's."""
         if name not in self._parsed:
-            marks = [mark for mark, _ in self._marks_of(name).most_common(1)] or self._all_marks
+            column = self._coded(name)
+            marks = [mark for mark, _ in self._marks_of(name).most_common(1)]
+            if not marks and any(map(numbers.has_point_or_comma, column.distinct)):
+                marks = self._all_marks
             mark = self.decimal or (marks[0] if len(marks) == 1 else None)
-            self._parsed[name] = numbers.parse(self.sheet.columns[name], mark, self.missing)
+            self._parsed[name] = numbers.parse(column, mark, self.missing)
         return self._parsed[name]
 
     def release(self, name: str) -> None:
@@ -110,7 +120,7 @@ class Table:
         """The detection limit that was given, or else the one in the file's row of limits."""
         if self.limit is not None or name not in self.sheet.limits:
             return self.limit
-        cell = np.array([self.sheet.limits[name]], object)
+        cell = numbers.Coded.of(np.array([self.sheet.limits[name]], object))
         marks = numbers.decimal_marks(cell) or self._all_marks
         mark = self.decimal or (next(iter(marks)) if len(marks) == 1 else None)
         limit = float(numbers.parse(cell, mark, frozenset()).values[0])
@@ -131,16 +141,15 @@ class Table:
 
     def is_numeric(self, name: str) -> bool:
         """Whether a column holds quantities, going by its name and most of its cells."""
-        kinds, cells = self.parsed(name).kinds, self.sheet.columns[name]
+        kinds = self.parsed(name).kinds
         tally = np.bincount(kinds, minlength=7)
         sure = len(kinds) - tally[numbers.MISSING] - tally[numbers.UNDETECTED]
         if names.is_label(name) or 2 * tally[numbers.TEXT] > sure:
             return False
         if not sure and tally[numbers.UNDETECTED]:  # It may be a column of codes, all "ND".
             return self.limit_of(name) is not None
-        return not any(
-            isinstance(cell, str) and _PADDED.fullmatch(cell) for cell in pd.unique(cells)
-        )
+        cells = self._coded(name).distinct
+        return not any(isinstance(cell, str) and _PADDED.fullmatch(cell) for cell in cells)
 
     def text(self, name: str) -> NDArray[Any]:
         """A column as text, exactly as it is written. Only an empty cell is blank."""

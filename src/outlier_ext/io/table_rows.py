@@ -30,7 +30,7 @@ from outlier_ext.io.header import (
     is_units_row,
     label_of,
 )
-from outlier_ext.io.sheet import Row, RowStore, Sheet, distinct_names, require_width
+from outlier_ext.io.sheet import Row, RowStore, Sheet, Stretch, distinct_names, require_width
 
 _SUBTOTAL = re.compile(r"^(?P<sub>sub[ -]?)?totals?\b|\btotals?[ :.]*$", re.IGNORECASE)
 _STATISTIC = re.compile(
@@ -40,21 +40,33 @@ _STATISTIC = re.compile(
     re.IGNORECASE,
 )
 
+_PLAIN_NUMBER = re.compile(r"-?\d+([.,]\d+)?([eE][-+]?\d+)?")
+
 # Some laboratories put the units and limits above the names, within so many rows of them.
 _DESCRIBED_ABOVE = 5
 
 
 def lay_out(
-    rows: Iterable[Row], form: str, header: Header, *, all_text: bool, ragged: bool = True
+    rows: Iterable[Row],
+    form: str,
+    header: Header,
+    *,
+    all_text: bool,
+    ragged: bool = True,
+    more: Iterable[Row | Stretch] = (),
 ) -> Sheet:
     """The table in a file's non-empty rows. Whatever else is there is set aside with a note.
 
     In a `ragged` table a short row ends in empty cells. In a table of spaces it lacks any of them.
+    A long file has `more`, after enough `rows` to hold its header.
     """
     titles, names, descriptions, rest = _split_at_header(iter(rows), header)
     body = _Body(names, descriptions, all_text, ragged)
-    for row in rest:
-        body.take(row)
+    for part in chain(rest, more):
+        if isinstance(part, Stretch):
+            body.take_stretch(part)
+        else:
+            body.take(part)
     footer = body.finish()
     if not len(body.store):
         raise InputError(f"The file has a header on line {names.line}, and no data below it.")
@@ -177,6 +189,17 @@ class _Body:
         else:
             self._keep(row)
 
+    def take_stretch(self, stretch: Stretch) -> None:
+        """Keep its rows all at once, if each begins with a number and so none can be set aside."""
+        labels = set(stretch.columns[0].distinct)
+        numbered = all(map(_PLAIN_NUMBER.fullmatch, labels))
+        may_repeat = any(cells[0] in labels for cells in self.repeated)
+        if numbered and not may_repeat and len(stretch.columns) == self.width:
+            self.store.add_stretch(stretch)
+            return
+        for row in stretch.rows():
+            self.take(row)
+
     def _is_comment(self, row: Row) -> bool:
         # In a table of spaces, each word of a comment is a cell.
         return (len(row.cells) < self.width or not self.ragged) and is_comment(row.cells)
@@ -264,7 +287,7 @@ def _ends_in_sums(store: RowStore) -> bool:
 
 def _is_sum(total: Any, cells: Any) -> bool:
     for mark, text in numbers.readings(total).items():
-        parsed = numbers.parse(cells, mark, frozenset())
+        parsed = numbers.parse(numbers.Coded.of(cells), mark, frozenset())
         values = parsed.values[parsed.kinds == numbers.NUMBER]
         if text[0] in "<>" or np.count_nonzero(values) < 2:
             continue

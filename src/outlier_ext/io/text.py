@@ -10,11 +10,21 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
+import pandas as pd
+
 from outlier_ext.core.errors import InputError, listing
-from outlier_ext.core.numbers import readings
+from outlier_ext.core.numbers import Coded, readings
 from outlier_ext.io.gslib import read_gslib
 from outlier_ext.io.header import LOOKED_AT, NO_HEADER, Header, find_header
-from outlier_ext.io.sheet import MOST_COLUMNS, SPACES, Row, Sheet, require_width
+from outlier_ext.io.sheet import (
+    MOST_COLUMNS,
+    SPACES,
+    Row,
+    Sheet,
+    Stretch,
+    require_width,
+    up_to_last_filled,
+)
 from outlier_ext.io.spreadsheet_text import unguarded
 from outlier_ext.io.table_rows import lay_out
 
@@ -32,6 +42,9 @@ _LONGEST_CELL = 20
 
 # The separator is chosen from so many lines, which leaves room for empty ones.
 _HEAD_LINES = 2_000
+
+# A long text is taken about so many characters at a time.
+_PIECE = 2**20
 
 
 def read_text(data: bytes, encoding: str | None, header: Header) -> Sheet:
@@ -51,10 +64,11 @@ def read_text(data: bytes, encoding: str | None, header: Header) -> Sheet:
     separator = _separator(text, header)
     layout = f"separated by {_SEPARATORS[separator]}" if separator else "one column"
     long_quotes: list[int] = []
-    rows = _rows(text, separator, len(above) + 1, long_quotes)
-    sheet = lay_out(
-        rows, f"{encoding} text, {layout}", header, all_text=True, ragged=separator != " "
-    )
+    end = _end_of_head(text, separator)
+    rows = _rows(text[:end], separator, len(above) + 1, long_quotes)
+    more = _long_body(text, end, separator, len(above) + 1 + text.count("\n", 0, end))
+    form = f"{encoding} text, {layout}"
+    sheet = lay_out(rows, form, header, all_text=True, ragged=separator != " ", more=more)
     if above:
         sheet.titles = above
         sheet.notes.insert(0, f"skipped what is above line {header}")
@@ -89,11 +103,50 @@ def decoded(data: bytes, encoding: str | None) -> tuple[str, str]:
 
 def _lines(text: str) -> Iterator[str]:
     """The lines with their ends, without a second copy of a long text."""
-    start = 0
+    for piece in _pieces(text, 0):
+        yield from io.StringIO(piece)
+
+
+def _pieces(text: str, start: int) -> Iterator[str]:
     while start < len(text):
-        end = text.find("\n", start + 2**20) + 1 or len(text)
-        yield from io.StringIO(text[start:end])
+        end = text.find("\n", start + _PIECE) + 1 or len(text)
+        yield text[start:end]
         start = end
+
+
+def _end_of_head(text: str, separator: str) -> int:
+    """Where the part that is read line by line ends. Past it, no cell can run over two lines."""
+    end = text.find("\n", _PIECE) + 1
+    if not end or separator in ("", " ") or text.find('"', _PIECE // 2) >= 0:
+        return len(text)
+    rows = islice(_rows(text[:end], separator, 1, []), LOOKED_AT)
+    return end if len(list(rows)) == LOOKED_AT else len(text)
+
+
+def _long_body(text: str, start: int, separator: str, line: int) -> Iterator[Row | Stretch]:
+    """The rows from a place on, many at a time where they are regular. The last may be a footer."""
+    for piece in _pieces(text, start):
+        start += len(piece)
+        stretch = _stretch(piece, separator, line) if start + _PIECE < len(text) else None
+        yield from _rows(piece, separator, line, []) if stretch is None else [stretch]
+        line += piece.count("\n")
+
+
+def _stretch(piece: str, separator: str, first_line: int) -> Stretch | None:
+    """The cells by pandas, which is several times as fast, if it must find those of `_rows`."""
+    if not piece.isascii() or "'" in piece or _is_padded(piece, separator):
+        return None
+    try:
+        table = pd.read_csv(
+            io.BytesIO(piece.encode()), sep=separator, header=None, dtype=object, na_filter=False
+        )
+    except (pd.errors.ParserError, pd.errors.EmptyDataError):
+        return None
+    # pandas passes over empty lines, and fills up short ones.
+    lines, width = table.shape
+    if piece.count("\n") != lines or piece.count(separator) != lines * (width - 1):
+        return None
+    return Stretch(first_line, [Coded.of(column.to_numpy()) for _, column in table.items()])
 
 
 def _rows(text: str, separator: str, first_line: int, long_quotes: list[int]) -> Iterator[Row]:
@@ -111,8 +164,7 @@ def _rows(text: str, separator: str, first_line: int, long_quotes: list[int]) ->
             cells = [cell.strip(SPACES) for cell in written] if padded else written[:]
             if has_guards:
                 cells = [unguarded(cell) for cell in cells]
-            while cells and not cells[-1]:
-                cells.pop()
+            cells = up_to_last_filled(cells)
             last_line = first_line + reader.line_num - 1
             if last_line > line:
                 open_at_end = written[-1].endswith("\n") and text.count('"') % 2 == 1

@@ -219,7 +219,7 @@ def _parsed(column: pd.Series, name: str) -> numbers.Parsed:
         values = checks.as_column(column, name)
         kinds = np.where(np.isnan(values), numbers.MISSING, numbers.NUMBER).astype(np.int8)
         return numbers.Parsed(values, kinds, values)
-    cells = np.array([_cell(cell) for cell in column], object)
+    cells = numbers.Coded.of(np.array([_cell(cell) for cell in column], object))
     marks = numbers.decimal_marks(cells).most_common(1)
     parsed = numbers.parse(cells, marks[0][0] if marks else None, frozenset())
     coded = numbers.missing_codes(parsed.values, coordinate=False)
