@@ -213,3 +213,18 @@ def test_no_target_s_weights_depend_on_the_targets_or_krigings_before(search):
     for point, weights in list(zip(path, together, strict=True))[1:17]:
         used = np.flatnonzero(weights)
         assert_allclose(weights[used], dense_kriging(MODEL, samples.coords[used], point[None])[0])
+
+
+def test_targets_that_share_neighbours_get_their_own_weights_in_any_order():
+    samples = skewed(150)
+    search = ox.Search(45, min_samples=40, max_samples=48)
+    krige = ox.Kriging(samples, MODEL, search)
+    rng = np.random.default_rng(0)
+    clusters = np.tile(rng.uniform(-10, 110, (12, 2)), (8, 1)) + rng.normal(0, 0.05, (96, 2))
+    points = rng.permutation(np.vstack([clusters, samples.coords[:10]]))
+    together = krige.weights(points)
+    assert {0, 1, 48} <= set(np.diff(together.matrix.indptr))
+    for row, point in enumerate(points):
+        alone = krige.weights(point[None])
+        assert_array_equal(together.matrix[row].toarray(), alone.matrix.toarray())
+        assert_array_equal(together.variance[row], alone.variance[0])

@@ -84,7 +84,7 @@ class Finder:
                 points = transformed_points(self.to_tree, self.centred(centers[rows]))
                 barred = np.empty((len(points), 2), np.int64)
                 barred[:] = (0, -1) if exclusions.barred is None else exclusions.barred[rows]
-                chosen = np.empty((len(points), self.most), np.int32)
+                chosen = np.zeros((len(points), self.most), np.int32)
                 batch = Batch(points, barred, chosen, np.empty(len(points), np.int64))
                 find(self.tree, rules, batch)
                 if keep:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import gstools as gs
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from outlier_ext.core import limits
@@ -31,6 +31,9 @@ from outlier_ext.runtime.parallel import in_threads, spans
 from outlier_ext.samples.tree import in_three_axes
 
 _TARGETS_PER_BATCH = 4096
+
+# A system of fewer neighbours is solved again sooner than its like is found.
+_FEWEST_WORTH_SHARING = 32
 
 
 @dataclass(frozen=True)
@@ -98,9 +101,18 @@ class Solver:
 
         def run(rows: slice) -> int:
             room, near = slice(rows.start * most, rows.stop * most), search(rows)
-            given = self.finder.centred(centers[rows]), in_three_axes(sizes[rows])
-            results: Any = weights[room], indices[room], counts[rows], variance[rows]
-            batch = system.Batch(*given, near.chosen, near.counts, shares[rows], *results)
+            batch = system.Batch(
+                centers=self.finder.centred(centers[rows]),
+                sizes=in_three_axes(sizes[rows]),
+                chosen=near.chosen,
+                found=near.counts,
+                order=_alike_together(near.chosen),
+                class_shares=shares[rows],
+                weights=weights[room],
+                columns=indices[room],
+                counts=counts[rows],
+                variance=variance[rows],
+            )
             return system.krige_batch(problem, batch, system.scratch(problem, most))
 
         batches = spans(total, min(_TARGETS_PER_BATCH, max(256, total // 8)))
@@ -147,6 +159,19 @@ class Solver:
             self.finder.ordered(variation.lifts, float),
             self.finder.ordered(variation.classes, float),
         )
+
+
+def _alike_together(chosen: np.ndarray) -> Ints:
+    """The targets in order, except that each follows the first one that has the same neighbours.
+
+    They then share one factor. Small blocks between wide holes have few sets of neighbours, but a
+    file seldom lists them together. The order changes no result, so a checksum may tell the sets.
+    """
+    if chosen.shape[1] < _FEWEST_WORTH_SHARING:
+        return np.arange(len(chosen))
+    multipliers = np.cumprod(np.full(chosen.shape[1], 1_000_003, np.int32), dtype=np.int32)
+    sets = pd.factorize(np.einsum("ij,j->i", chosen, multipliers))[0]
+    return np.argsort(sets, kind="stable")
 
 
 def as_matrix(weights: Floats, columns: np.ndarray, starts: Ints, width: int) -> sparse.csr_matrix:

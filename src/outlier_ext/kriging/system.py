@@ -49,9 +49,10 @@ class Batch(NamedTuple):
     sizes: Floats  # (m, 3), or empty
     chosen: NDArray[np.int32]  # (m, most)
     found: Ints  # how many of each row are neighbours
+    order: Ints  # in which to solve them
     class_shares: Floats  # (m,), or empty
     weights: Floats
-    columns: Ints
+    columns: NDArray[np.int32]
     counts: Ints
     variance: Floats
 
@@ -75,9 +76,9 @@ def scratch(problem: Problem, most: int) -> Scratch:
 @kernel
 def krige_batch(problem: Problem, batch: Batch, work: Scratch) -> int:
     """Krige each target. Returns how many weights it wrote, or -1 for an invalid model."""
-    written = factorized = 0
-    model, own = problem.model, problem.own_covariance
-    for target in range(len(batch.centers)):
+    model, own, factorized = problem.model, problem.own_covariance, 0
+    for target in batch.order:
+        start = target * batch.chosen.shape[1]
         center, chosen, count = batch.centers[target], batch.chosen[target], batch.found[target]
         if count < problem.least:
             batch.counts[target], batch.variance[target] = 0, np.nan
@@ -85,9 +86,8 @@ def krige_batch(problem: Problem, batch: Batch, work: Scratch) -> int:
         at = transformed(problem.to_tree, center)
         on = _point_under(problem.points, problem.lifts, problem.coincident, at, chosen, count)
         if on >= 0 and not len(problem.classes):
-            batch.weights[written], batch.columns[written] = 1.0, problem.columns[chosen[on]]
+            batch.weights[start], batch.columns[start] = 1.0, problem.columns[chosen[on]]
             batch.counts[target], batch.variance[target] = 1, 0.0
-            written += 1
             continue
         # The leading rows of the last factor hold for as long as the neighbours are the same.
         same = assign_slots(model, problem.placed, problem.lifts, chosen, count, work.slots)
@@ -110,8 +110,21 @@ def krige_batch(problem: Problem, batch: Batch, work: Scratch) -> int:
         explained = _solve(work.factor, work.vectors, count, problem.ordinary, mixed, share)
         batch.counts[target], batch.variance[target] = count, max(own - explained, 0.0)
         for i in range(count):
-            batch.weights[written], batch.columns[written] = weights[i], problem.columns[chosen[i]]
-            written += 1
+            entry = np.uint64(start + i)
+            batch.weights[entry], batch.columns[entry] = weights[i], problem.columns[chosen[i]]
+    return _close_gaps(batch)
+
+
+@subkernel
+def _close_gaps(batch: Batch) -> int:
+    """Move each target's weights up to those of the one before, and count them all."""
+    written = 0
+    for target in range(len(batch.counts)):
+        start = target * batch.chosen.shape[1]
+        for i in range(batch.counts[target] if written < start else 0):
+            batch.weights[written + i] = batch.weights[start + i]
+            batch.columns[written + i] = batch.columns[start + i]
+        written += batch.counts[target]
     return written
 
 

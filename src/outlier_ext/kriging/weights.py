@@ -100,8 +100,11 @@ def nearest_used(weights: KrigingWeights, coords: Floats, centers: Floats) -> Fl
     """Each target's distance to the nearest of the samples that it uses; inf if it uses none."""
     matrix, nearest = weights.matrix, np.full(len(centers), np.inf)
     counts, squared = np.diff(matrix.indptr), np.zeros(matrix.nnz)
-    for axis in range(coords.shape[1]):
-        squared += (coords[matrix.indices, axis] - centers[:, axis].repeat(counts)) ** 2
+    used = matrix.indices.astype(np.intp)
+    for of_samples, of_targets in zip(coords.T, centers.T, strict=True):
+        lags = of_samples.take(used)
+        lags -= of_targets.repeat(counts)
+        squared += np.square(lags, out=lags)
     if matrix.nnz:
         nearest[counts > 0] = np.minimum.reduceat(squared, matrix.indptr[:-1][counts > 0])
     return np.sqrt(nearest)
