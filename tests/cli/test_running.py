@@ -1,6 +1,7 @@
 """Workers, the line of progress, and extras that are missing."""
 
 import io
+import os
 import re
 import sys
 import time
@@ -12,8 +13,8 @@ from support import skewed
 
 import outlier_ext as ox
 from outlier_ext.blocks import default_grid
-from outlier_ext.cli import commands, main
-from outlier_ext.runtime import progress
+from outlier_ext.cli import main, workers
+from outlier_ext.runtime import parallel, progress
 
 pytestmark = pytest.mark.filterwarnings("ignore::outlier_ext.DataWarning")
 
@@ -48,15 +49,29 @@ def test_a_cluster_writes_the_same_files_as_one_process(study, tmp_path):
         assert ours == theirs, path
 
 
-def test_a_final_run_on_threads_writes_the_same_files(study, tmp_path, monkeypatch):
-    final = "--estimate", "capped", "--treatments", "none"
+@pytest.mark.parametrize("limit", ["_FEWEST_SAMPLES", "_MOST_BLOCKS"], ids=["processes", "threads"])
+def test_the_commands_own_workers_write_the_same_files(study, tmp_path, monkeypatch, limit):
+    final = ["--estimate", "capped", "--treatments", "none"]
+    final += ["--origin", "0", "0", "--count", "20", "20", "--block-size", "5"]
     assert study("alone", *final, "--jobs", "1") == 0
-    monkeypatch.setattr(commands, "job_count", lambda *_: 2)
-    assert study("threads", *final) == 0
+    monkeypatch.setattr(workers, limit, 1)
+    monkeypatch.setattr(workers, "_LARGEST_SHARE", 1)
+    monkeypatch.setattr(workers, "thread_count", lambda: 2)
+    sender, run_job, ran_at = os.getpid(), parallel._as_a_job, tmp_path / "ran"
+    wait_for_a_worker = limit == "_FEWEST_SAMPLES"
+
+    def job(*given, **named):
+        if os.getpid() != sender or not wait_for_a_worker:
+            ran_at.touch()
+        for _ in range(1200):
+            time.sleep(0 if ran_at.exists() else 0.05)
+        return run_job(*given, **named)
+
+    monkeypatch.setattr(parallel, "_as_a_job", job)
+    assert study("shared", *final) == 0
+    assert ran_at.exists()
     for name in ("blocks.csv", "samples.csv", "resources.csv", "capping.csv"):
-        assert (tmp_path / "threads" / name).read_bytes() == (
-            tmp_path / "alone" / name
-        ).read_bytes()
+        assert (tmp_path / "shared" / name).read_bytes() == (tmp_path / "alone" / name).read_bytes()
 
 
 def test_a_scheduler_that_is_no_address_is_named(study, capsys):

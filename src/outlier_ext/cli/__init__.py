@@ -22,7 +22,7 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from typing import Any
 
 from outlier_ext.cli.parser import parsed
@@ -62,12 +62,21 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(words: list[str]) -> None:
     line = parsed(words)
-    # The libraries take a second to load, which --help should not wait for.
-    from outlier_ext.cli import commands
+    # The libraries take seconds to load. Workers load them meanwhile, and --help not at all.
     from outlier_ext.cli.settings import Settings
 
-    command = commands.study if line.command == "study" else commands.topcut
-    command(Settings(line), words)
+    settings = Settings(line)
+    if line.command == "topcut":
+        from outlier_ext.cli.commands import topcut
+
+        topcut(settings, words)
+        return
+    from outlier_ext.cli.workers import Workers
+
+    with closing(Workers(settings.of())) as workers:
+        from outlier_ext.cli.commands import study
+
+        study(settings, words, workers)
 
 
 @contextmanager

@@ -20,14 +20,7 @@ from outlier_ext.cli.settings import Settings
 from outlier_ext.cli.spelling import with_flags
 from outlier_ext.cli.subjects import units_of, vocabulary_of
 from outlier_ext.cli.unused import Place, warn_of_unused
-from outlier_ext.cli.workers import (
-    cluster,
-    has_many_blocks,
-    job_count,
-    likely_jobs,
-    starting,
-    threads_for_workers,
-)
+from outlier_ext.cli.workers import Workers
 from outlier_ext.core import checks
 from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.errors import InputError, collected_notes, warn
@@ -204,14 +197,8 @@ def _by_support(support: Support, samples: pd.DataFrame, rules: dict[str, Any] |
     return pd.concat(tables, names=["domain"]).reset_index(level=0).reset_index(drop=True)
 
 
-def study(settings: Settings, words: list[str]) -> None:
+def study(settings: Settings, words: list[str], workers: Workers) -> None:
     """Run the whole job for each metal, print its tables and write its files."""
-    early = likely_jobs(settings.of())
-    with starting(early):
-        _study(settings, words, started=early is not None)
-
-
-def _study(settings: Settings, words: list[str], started: bool) -> None:
     notice.always, flags = True, settings.of()
     with step("Reading"), _gathered_warnings() as warnings:
         from outlier_ext.cli.shared_blocks import block_layout
@@ -225,21 +212,15 @@ def _study(settings: Settings, words: list[str], started: bool) -> None:
     assert flags.out is not None
     output = Output(flags.out, flags.value, inputs.paths)
     output.reserve_study(supports[0], blocks.grid, flags.formats, settings.path)
-    n_jobs = job_count(flags, supports, blocks.grid)
-    final = all(own.final for metal in options for own in metal.values())
-    ours_to_choose = flags.jobs is None and flags.scheduler is None
-    in_threads = ours_to_choose and (final or has_many_blocks(blocks.grid))
+    domains = (domain_rows(each.column("domain"), len(each.table)) for each in supports)
+    sizes = [len(rows) for each in domains for rows in each.values()]
     with (
-        cluster(flags.scheduler),
-        threads_for_workers(in_threads),
+        workers.sharing(sizes, blocks.grid) as n_jobs,
         helped(n_jobs is None and thread_count() > 1),
     ):
         run.print_input()
         with step("Study"):
-            with (
-                starting(None if in_threads or started else n_jobs),
-                _gathered_warnings() as warnings,
-            ):
+            with _gathered_warnings() as warnings:
                 from outlier_ext.cli.record import settings_text
                 from outlier_ext.study.run import carried_out
 

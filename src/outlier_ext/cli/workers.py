@@ -6,22 +6,21 @@ import gc
 import importlib
 import sys
 from collections.abc import Iterator, Sequence, Sized
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from outlier_ext.cli.flags import Flags
 from outlier_ext.core.errors import InputError
 from outlier_ext.core.extras import library
-from outlier_ext.drillholes.grade_samples import Support
-from outlier_ext.runtime.parallel import one_blas_thread, thread_count
+from outlier_ext.runtime.parallel import active_pool, one_blas_thread, thread_count
 from outlier_ext.runtime.progress import step
-from outlier_ext.samples.samples import domain_rows
+from outlier_ext.runtime.worker_pool import WorkerPool
 
 _SECONDS_TO_CONNECT = 10
 
 # Workers take seconds to start, and hundreds of megabytes each. With one domain that is most of
 # the work, the kernels' own threads do as well.
-_FEWEST_SAMPLES, _MOST_BLOCKS, _LARGEST_SHARE, _MOST_WORKERS = 5_000, 300_000, 0.55, 4
+_FEWEST_SAMPLES, _MOST_BLOCKS, _LARGEST_SHARE, _MOST_PROCESSES = 5_000, 300_000, 0.55, 4
 
 # With many blocks the domains go to threads. A second keeps the cores busy between kernels.
 _MOST_THREADS = 2
@@ -30,44 +29,67 @@ _MOST_THREADS = 2
 _BYTES_PER_ROW = 100
 
 
-def job_count(flags: Flags, supports: Sequence[Support], grid: Sized | None) -> int | None:
-    """The number asked for, all of a cluster's, or else as many as are worth starting."""
-    if flags.jobs is not None or flags.scheduler is not None:
-        return -1 if flags.jobs is None else flags.jobs
-    domains = (domain_rows(each.column("domain"), len(each.table)) for each in supports)
-    sizes = [len(rows) for each in domains for rows in each.values()]
+class Workers:
+    """A study's workers. Those that the files' sizes call for start before anything is read."""
+
+    def __init__(self, flags: Flags) -> None:
+        self._flags, self._pool = flags, None
+        several = flags.domain is not None or len(flags.value) > 1
+        long_table = _bytes(flags.file) > _BYTES_PER_ROW * _FEWEST_SAMPLES
+        few_blocks = _bytes(flags.block_model) < _BYTES_PER_ROW * _MOST_BLOCKS
+        ours_to_choose = flags.jobs is None and flags.scheduler is None
+        if ours_to_choose and several and long_table and few_blocks and thread_count() > 1:
+            self._pool = WorkerPool(min(thread_count(), _MOST_PROCESSES) - 1, _load)
+
+    def close(self) -> None:
+        """Stop any that were started."""
+        if self._pool is not None:
+            self._pool.close()
+            self._pool = None
+
+    @contextmanager
+    def sharing(self, sizes: Sequence[int], blocks: Sized | None) -> Iterator[int | None]:
+        """Share out domains of so many samples. Yields the `n_jobs` that does so."""
+        flags = self._flags
+        if flags.scheduler is not None:
+            with _cluster(flags.scheduler):
+                yield -1 if flags.jobs is None else flags.jobs
+        elif flags.jobs is not None:
+            yield flags.jobs
+        elif blocks is not None and len(blocks) > _MOST_BLOCKS:
+            self.close()
+            with _threads_for_workers():
+                yield min(thread_count(), len(sizes), _MOST_THREADS)
+        elif (processes := _processes_that_pay(sizes)) > 1:
+            self._pool = self._pool or WorkerPool(processes - 1, _load)
+            token = active_pool.set(self._pool)
+            try:
+                yield processes
+            finally:
+                active_pool.reset(token)
+        else:
+            self.close()
+            yield None
+
+
+def _processes_that_pay(sizes: Sequence[int]) -> int:
     even = sum(sizes) >= _FEWEST_SAMPLES and max(sizes) <= _LARGEST_SHARE * sum(sizes)
-    if has_many_blocks(grid):
-        return min(thread_count(), len(sizes), _MOST_THREADS)
-    return min(thread_count(), len(sizes), _MOST_WORKERS) if even else None
-
-
-def has_many_blocks(grid: Sized | None) -> bool:
-    """Whether the blocks are too many to be copied to other processes."""
-    return grid is not None and len(grid) > _MOST_BLOCKS
-
-
-def likely_jobs(flags: Flags) -> int | None:
-    """What `job_count` will probably say, from the files' sizes. Workers can then start at once."""
-    final = flags.estimate != "recommended" and list(flags.treatments or ()) == ["none"]
-    several = flags.domain is not None or len(flags.value) > 1
-    if final or not several or flags.jobs is not None or flags.scheduler is not None:
-        return None
-    long_table = _bytes(flags.file) > _BYTES_PER_ROW * _FEWEST_SAMPLES
-    few_blocks = _bytes(flags.block_model) < _BYTES_PER_ROW * _MOST_BLOCKS
-    return min(thread_count(), _MOST_WORKERS) if long_table and few_blocks else None
+    return min(thread_count(), len(sizes), _MOST_PROCESSES) if even else 1
 
 
 def _bytes(path: Path | None) -> int:
     return path.stat().st_size if path is not None and path.is_file() else 0
 
 
+def _load() -> None:
+    gc.set_threshold(50_000)
+    importlib.import_module("outlier_ext.report.study_page")
+    gc.freeze()  # The collector then passes over the libraries.
+
+
 @contextmanager
-def threads_for_workers(wanted: bool) -> Iterator[None]:
-    """Threads need no copy of the blocks, and no time to load the libraries."""
-    if not wanted:
-        yield
-        return
+def _threads_for_workers() -> Iterator[None]:
+    """Threads need no copy of the blocks."""
     import joblib
 
     # Threads here make many short calls that let go of Python's lock, and must soon get it back.
@@ -78,34 +100,8 @@ def threads_for_workers(wanted: bool) -> Iterator[None]:
 
 
 @contextmanager
-def starting(n_jobs: int | None) -> Iterator[None]:
-    """Have the workers load the libraries meanwhile."""
-    if n_jobs is None or n_jobs < 2:
-        yield
-        return
-    import joblib
-
-    loads = (joblib.delayed(_load)() for _ in range(n_jobs))
-    started = joblib.Parallel(n_jobs, return_as="generator")(loads)
-    try:
-        yield
-    finally:
-        with suppress(Exception):  # Ctrl-C stops the workers too, which is no news.
-            list(started)
-
-
-def _load() -> None:
-    gc.set_threshold(50_000)
-    importlib.import_module("outlier_ext.report.study_page")
-    gc.freeze()  # The collector then passes over the libraries, also at the exit.
-
-
-@contextmanager
-def cluster(address: str | None) -> Iterator[None]:
-    """Send jobs to the Dask scheduler at this address, if there is one."""
-    if address is None:
-        yield
-        return
+def _cluster(address: str) -> Iterator[None]:
+    """Send jobs to the Dask scheduler at this address."""
     import joblib
 
     distributed = library("distributed", "--scheduler")

@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import astuple, dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -30,6 +30,7 @@ from outlier_ext.report.earlier_run import (
     write_checksums,
 )
 from outlier_ext.report.subject import Subject
+from outlier_ext.runtime.parallel import alongside
 from outlier_ext.runtime.progress import step
 from outlier_ext.samples.distribution import Distribution
 
@@ -124,14 +125,10 @@ class Output:
         with self._staged() as scratch:
             pages = {}
             for folder, found in zip(self.folders, findings, strict=True):
-                _write_samples(scratch[folder], found)
-                if found.result is None:
-                    write_csv(scratch[folder] / "topcuts.csv", found.topcuts)
-                    write_csv(scratch[folder] / "capping.csv", _capping_of_samples(found))
-                else:
-                    _write_blocks(scratch[folder], found.result, found.support, self.block_files)
-                    _write_summaries(scratch[folder], found.result, found.resources, found.subject)
-                pages[folder.name] = page = _page(found, n_jobs)
+                tables = partial(_write_tables, scratch[folder], found, self.block_files)
+                with alongside(tables):
+                    _write_summaries(scratch[folder], found)
+                    pages[folder.name] = page = _page(found, n_jobs)
                 facts = {**found.facts, "CSV format": f"version {FORMAT_VERSION}"}
                 _write_text(scratch[folder] / "report.html", render(page, facts))
             if settings is not None:
@@ -164,13 +161,23 @@ def _capping_of_samples(found: Findings) -> pd.DataFrame:
     return table.reset_index().assign(unit=found.subject.units.grade)
 
 
-def _write_summaries(
-    folder: Path, result: StudyResult, resources: pd.DataFrame, subject: Subject
-) -> None:
-    """resources.csv and capping.csv, with the metal in ounces or tonnes where that is known."""
+def _write_tables(folder: Path, found: Findings, block_files: list[str]) -> None:
+    """The long files, with a row for each sample or block."""
+    _write_samples(folder, found)
+    if found.result is not None:
+        _write_blocks(folder, found.result, found.support, block_files)
+
+
+def _write_summaries(folder: Path, found: Findings) -> None:
+    """capping.csv, and topcuts.csv or resources.csv. Metal is in ounces or tonnes where known."""
+    if found.result is None:
+        write_csv(folder / "topcuts.csv", found.topcuts)
+        write_csv(folder / "capping.csv", _capping_of_samples(found))
+        return
     from outlier_ext.report.amounts import Amounts
     from outlier_ext.study.result import capping_summary
 
+    result, resources, subject = found.result, found.resources, found.subject
     capping = capping_summary(result)
     capping.insert(capping.columns.get_loc("percentile") + 1, "unit", subject.units.grade)
     factor, unit = np.nan, None

@@ -1,19 +1,26 @@
-"""Threads within one process, and joblib beyond it."""
+"""Threads within one process, and workers beyond it."""
 
 import contextvars
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 import numba
 
 from outlier_ext.core.errors import InputError, collected_notes, warn
 from outlier_ext.runtime.progress import step, tracked, unwatched
+from outlier_ext.runtime.worker_pool import WorkerPool
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+# The command's own workers. Without them, jobs go through joblib's active backend.
+active_pool: contextvars.ContextVar[WorkerPool | None] = contextvars.ContextVar(
+    "active_pool", default=None
+)
 
 
 def spans(length: int, size: int) -> list[slice]:
@@ -53,24 +60,49 @@ def meanwhile(work: Callable[[T], object], items: Iterable[T]) -> Iterator[None]
             pool.shutdown(cancel_futures=True)
 
 
+@contextmanager
+def alongside(work: Callable[[], object]) -> Iterator[None]:
+    """Do some work on another thread, if there may be one, and wait for it at the end."""
+    if thread_count() == 1:
+        work()
+        yield
+        return
+    with ThreadPoolExecutor(1) as pool:
+        done = pool.submit(contextvars.copy_context().run, work)
+        yield
+        done.result()
+
+
 def in_jobs(
     work: Callable[[T], R], items: Sequence[T], n_jobs: int | None, label: str
 ) -> Iterator[R]:
-    """Run work here, or through the active joblib backend, and yield results in order."""
+    """Run work here or on workers, and yield results in order."""
     if n_jobs is not None and (not isinstance(n_jobs, int) or n_jobs == 0):
         raise InputError(f"n_jobs must be a number of workers, or -1 for all; got {n_jobs!r}.")
-    if n_jobs in (None, 1) or len(items) < 2:
+    if n_jobs is None or n_jobs == 1 or len(items) < 2:
         yield from tracked(map(work, items), len(items), label)
         return
-    import joblib
-
     with step(f"{label}, on workers", len(items)) as shown:
-        jobs = (joblib.delayed(_as_a_job)(work, item, os.getpid()) for item in items)
-        for result, notes in joblib.Parallel(n_jobs=n_jobs, return_as="generator")(jobs):
+
+        def done() -> None:
+            shown.done = min(shown.done + 1, len(items) - 1)
+
+        job, pool = partial(_as_a_job, work, sender=os.getpid()), active_pool.get()
+        results = pool.map(job, items, done) if pool else _by_joblib(job, items, n_jobs, done)
+        for result, notes in results:
             for note in notes:
                 warn(note)
-            shown.done = min(shown.done + 1, len(items) - 1)
             yield result
+
+
+def _by_joblib(
+    job: Callable[[T], R], items: Sequence[T], n_jobs: int, done: Callable[[], None]
+) -> Iterator[R]:
+    import joblib
+
+    for result in joblib.Parallel(n_jobs, return_as="generator")(map(joblib.delayed(job), items)):
+        done()
+        yield result
 
 
 def largest_first(
