@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -88,11 +90,20 @@ class Cutter:
         every = -(-layers // most)
         return low + (np.arange((layers - 1) % every // 2, layers, every) + 0.5) * width
 
+    @cached_property
+    def _spans(self) -> tuple[Floats, Floats]:
+        """Each block's middle and half width across the planes, which every plane looks through."""
+        return self.centers[:, self.axis].copy(), self.halves[:, self.axis].copy()
+
+    def _blocks_on(self, at: float) -> checks.Ints:
+        if self.centers.shape[1] == 2:
+            return np.arange(len(self.centers))
+        middles, halves = self._spans
+        return np.flatnonzero(np.abs(middles - at) <= halves)
+
     def blocks_at(self, at: float) -> checks.Ints:
         """The block under each pixel, as [second coordinate, first]; -1 for none."""
-        cut = np.arange(len(self.centers))
-        if self.centers.shape[1] == 3:
-            cut = cut[np.abs(self.centers[:, self.axis] - at) <= self.halves[:, self.axis]]
+        cut = self._blocks_on(at)
         shape = np.array([len(each) for each in self.axes])
         middles, halves = (each[cut][:, self.plane] for each in (self.centers, self.halves))
         first, last = (

@@ -11,11 +11,9 @@ import pandas as pd
 
 from outlier_ext.blocks.swaths import swath_table
 from outlier_ext.core.checks import Floats, Ints, generator
-from outlier_ext.core.errors import collected_notes
 from outlier_ext.covariance.models import total_sill, variogram_along
 from outlier_ext.detection.contacts import contact_table
-from outlier_ext.grids.targets import take, tonnes_of
-from outlier_ext.protocol.context import Context
+from outlier_ext.grids.targets import tonnes_of
 from outlier_ext.report.amounts import Amounts, model_names
 from outlier_ext.report.charts import (
     BLUE,
@@ -40,9 +38,7 @@ from outlier_ext.samples.distribution import as_distribution
 from outlier_ext.samples.samples import Samples
 from outlier_ext.study.findings import DomainStudy
 from outlier_ext.study.resources import block_models
-from outlier_ext.study.review import grades_behind
 from outlier_ext.validation.comparison import Comparison
-from outlier_ext.validation.nearest_neighbour import NearestNeighbour
 from outlier_ext.validation.scores import grade_tonnage
 from outlier_ext.variography.axes import axis_variograms
 from outlier_ext.variography.continuity import continuity_table
@@ -65,9 +61,10 @@ def check_charts(found: DomainStudy, amounts: Amounts, estimate: str) -> Iterato
     subject, everything = amounts.subject, block_models(found)
     models = {key: everything[key] for key in _MODELS if key in model_names(estimate)}
     yield _grade_tonnage(found, models, amounts)
-    samples, nearest = _as_checked(found)
+    assert found.yardstick is not None
+    samples = found.samples.with_values(found.yardstick.grades)
     styles = {"nearest": ("Nearest", PINK)} | _MODELS
-    models = {"nearest": nearest} | models
+    models = {"nearest": found.yardstick.nearest} | models
     caption = "The estimate should follow nearest neighbour, more smoothly."
     if np.any(samples.values != found.samples.values):
         caption += " In both, and in the data, the same high grades are lowered."
@@ -80,17 +77,6 @@ def check_charts(found: DomainStudy, amounts: Amounts, estimate: str) -> Iterato
             axis(f"Mean {subject.grade_label()}", rangemode="tozero"),
         )
         yield Chart(f"Swath along {name}", caption, data, layout)
-
-
-def _as_checked(found: DomainStudy) -> tuple[Samples, Floats]:
-    """The samples and the nearest-neighbour model that the estimate's checks hold it against."""
-    assert found.krige is not None and found.estimate is not None
-    with collected_notes():  # The study has given them.
-        grades = grades_behind(found.estimate.treatment, Context(found.krige, found.grid))
-    known = ~np.isnan(found.estimate.values) & (tonnes_of(found.grid) > 0)
-    nearest = np.full(len(found.grid), np.nan)
-    nearest[known] = NearestNeighbour(found.krige, take(found.grid, known)).of(grades)
-    return found.samples.with_values(grades), nearest
 
 
 def _grade_tonnage(found: DomainStudy, models: Mapping[str, Floats], amounts: Amounts) -> Chart:

@@ -75,7 +75,7 @@ def _modelled(found: DomainStudy, task: DomainTask) -> DomainStudy:
     with collected_notes() as comparison_notes:
         compared = {UNTREATED: Untreated()} | compared_treatments(context, options)
         evidence = gathered_evidence(fit, compared | own, task)
-        review = Review(fit, task.blocks, evidence.blocks[UNTREATED].values, evidence.cutoffs)
+        review = Review(fit, task.blocks, evidence.cutoffs)
         choice = recommended(evidence, fit, review, options)
         comparison = choice.evidence.comparison
     blocks = estimated(choice, context, task)
@@ -104,6 +104,7 @@ def _modelled(found: DomainStudy, task: DomainTask) -> DomainStudy:
         distribution=distribution,
         nearest=sites_of(samples).mean(samples.values)[nearest_sites(fit.krige, task.blocks)],
         checks=review.checks(blocks.estimate),
+        yardstick=review.yardstick(blocks.estimate),
         capped_checks=review.checks(blocks.capped),
         cutoffs=cutoffs,
     )

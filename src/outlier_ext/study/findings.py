@@ -16,6 +16,7 @@ from outlier_ext.kriging.local import Kriging
 from outlier_ext.protocol.estimate import Estimate
 from outlier_ext.samples.samples import Samples
 from outlier_ext.study.recommendation import Recommendation
+from outlier_ext.study.review import Yardstick
 from outlier_ext.uncertainty.conditional import ConditionalDistribution
 from outlier_ext.validation.comparison import Comparison
 
@@ -68,6 +69,9 @@ class DomainStudy:
         ``reason``.
     cutoffs, lengths : numpy.ndarray
         Those of the comparison, and those given for the samples.
+    yardstick : object
+        What `checks` hold the estimate against: the samples' ``grades`` as it uses them, and the
+        blocks' ``nearest`` composite of those.
     """
 
     name: Any
@@ -97,6 +101,7 @@ class DomainStudy:
     distance: Floats | None = None
     comparison_notes: list[str] = field(default_factory=list)
     vocabulary: Vocabulary = DEPOSIT
+    yardstick: Yardstick | None = None
 
     def __repr__(self) -> str:
         head = f"Domain {self.name}: {len(self.samples):,} samples, {len(self.grid):,} blocks"

@@ -6,6 +6,7 @@ import html
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from outlier_ext.core import checks
-from outlier_ext.core.checks import Floats
+from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.core.errors import collected_notes
 from outlier_ext.core.vocabulary import DEPOSIT, Vocabulary
 from outlier_ext.detection.capping import capping_table
@@ -70,10 +71,15 @@ class StudyResult:
     options: Mapping[Any, Options] = field(default_factory=dict)
     vocabulary: Vocabulary = DEPOSIT
 
+    @cached_property
+    def _rows_of(self) -> dict[Any, Ints]:
+        """Each domain's blocks. Comparing a million names for every column would take seconds."""
+        return {name: np.flatnonzero(self.block_domains == name) for name in self.domains}
+
     def _on_blocks(self, parts: dict[Any, Floats]) -> Floats:
         values = np.full(len(self.grid), np.nan)
         for name, part in parts.items():
-            values[self.block_domains == name] = part
+            values[self._rows_of[name]] = part
         return values
 
     @property

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from outlier_ext.core.checks import Floats
-from outlier_ext.grids.targets import (
-    Blocks,
-    tonnes_of,
-)
+from outlier_ext.grids.targets import Blocks, tonnes_of
 from outlier_ext.protocol.context import Context
 from outlier_ext.protocol.estimate import Estimate
 from outlier_ext.protocol.treatment import Treatment, ValueTreatment
@@ -20,31 +19,49 @@ from outlier_ext.treatments.stack.mixture import Stack, screening
 from outlier_ext.validation.block_checks import Reviewer
 
 
+class Yardstick(NamedTuple):
+    """What a block model is held against: the grades behind it, and their nearest neighbour."""
+
+    grades: Floats
+    nearest: Floats
+
+
 class Review:
     """Checks each model once, however often it is asked."""
 
-    def __init__(self, fit: FittedKriging, blocks: Blocks, plain: Floats, cutoffs: Floats) -> None:
+    def __init__(self, fit: FittedKriging, blocks: Blocks, cutoffs: Floats) -> None:
         self._fit, self._blocks, self._cutoffs = fit, blocks, cutoffs
-        self._blank = np.isnan(plain)
-        self._reviewer = None
-        if tonnes_of(blocks)[~self._blank].any():
-            self._reviewer = Reviewer(fit.krige, blocks, plain, cutoffs)
+        self._reviewers: dict[bytes, Reviewer] = {}
         self._tables: list[tuple[Floats, pd.DataFrame]] = []
 
     @step("Checking the blocks")
     def checks(self, model: Estimate) -> pd.DataFrame | None:
         """The table of `check_blocks`; None if no block has an estimate."""
-        reviewer, blank = self._reviewer, np.isnan(model.values)
-        if reviewer is None or not tonnes_of(self._blocks)[~blank].any():
-            return None
         for values, table in self._tables:
             if values is model.values:
                 return table
-        if (blank != self._blank).any():  # A user's treatment may leave other blocks blank.
-            reviewer = Reviewer(self._fit.krige, self._blocks, model.values, self._cutoffs)
+        if (reviewer := self._reviewer_of(model)) is None:
+            return None
         table = reviewer.checks(model.values, grades_behind(model.treatment, self._fit.context))
         self._tables.append((model.values, table))
         return table
+
+    def yardstick(self, model: Estimate) -> Yardstick | None:
+        """What `checks` holds the model against."""
+        if (reviewer := self._reviewer_of(model)) is None:
+            return None
+        grades = grades_behind(model.treatment, self._fit.context)
+        return Yardstick(grades, reviewer.nearest(grades))
+
+    def _reviewer_of(self, model: Estimate) -> Reviewer | None:
+        """Models share one, unless a user's treatment leaves other blocks blank."""
+        blank = np.isnan(model.values)
+        if not tonnes_of(self._blocks)[~blank].any():
+            return None
+        if (key := blank.tobytes()) not in self._reviewers:
+            krige = self._fit.krige
+            self._reviewers[key] = Reviewer(krige, self._blocks, model.values, self._cutoffs)
+        return self._reviewers[key]
 
 
 def grades_behind(treatment: Treatment | None, context: Context) -> Floats:

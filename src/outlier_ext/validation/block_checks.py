@@ -105,6 +105,12 @@ class Reviewer:
         table.attrs["cutoff"] = cutoff
         return table
 
+    def nearest(self, grades: Floats) -> Floats:
+        """The nearest-neighbour model of these grades; NaN for the blocks that are not checked."""
+        model = np.full(len(self._known), np.nan)
+        model[self._known] = self._nearest.of(grades)
+        return model
+
     def _kriged_less_nearest(self) -> Floats:
         """Each sample's share of the tonnes in kriging, less that in nearest neighbour."""
         some = np.sort(checks.generator(0).permutation(len(self._blocks))[:_BLOCKS_KRIGED])

@@ -82,11 +82,18 @@ def misclassified(
 
 def grade_tonnage(values: Floats, cutoffs: Floats, tonnes: Floats | None = None) -> pd.DataFrame:
     """At each cutoff: the share of the tonnes at or above it, their grade, and the product."""
-    order = np.argsort(-values)[: np.sum(~np.isnan(values))]
-    ordered, masses = values[order], np.ones(len(order)) if tonnes is None else tonnes[order]
-    count = np.searchsorted(-ordered, -cutoffs, "right")
-    above, metal = (np.r_[0, np.cumsum(each)][count] for each in (masses, masses * ordered))
-    total = masses.sum() or np.nan
+    known = ~np.isnan(values)
+    grades, masses = values[known], np.ones(known.sum()) if tonnes is None else tonnes[known]
+    levels, places = np.unique(cutoffs, return_inverse=True)
+    reached = np.searchsorted(levels, grades, "right")  # How many of the cutoffs each one reaches
+
+    def from_each_cutoff_up(amounts: Floats) -> Floats:
+        by_class = np.bincount(reached, amounts, len(levels) + 1)
+        return np.cumsum(by_class[::-1], dtype=float)[::-1]
+
+    totals = from_each_cutoff_up(masses)
+    above, metal = totals[places + 1], from_each_cutoff_up(masses * grades)[places + 1]
+    total = totals[0] or np.nan
     columns = {
         "tonnage": above / total,
         "grade": metal / np.where(above > 0, above, np.nan),

@@ -11,12 +11,16 @@ import numpy as np
 import pandas as pd
 
 from outlier_ext.core import checks
+from outlier_ext.core.checks import Bools, Floats
 from outlier_ext.core.errors import InputError
 from outlier_ext.samples.distribution import as_distribution
 from outlier_ext.samples.samples import Samples, require_samples
 from outlier_ext.samples.spacing import spacing_of
-from outlier_ext.variography.experimental import ExperimentalVariogram, variogram
+from outlier_ext.variography.experimental import ExperimentalVariogram
 from outlier_ext.variography.fitting import class_weights, shapes
+from outlier_ext.variography.pairs import PairStream
+from outlier_ext.variography.reduction import summed_terms
+from outlier_ext.variography.terms import SQUARE, Term
 
 _MOST_SAMPLES, _FEWEST_ABOVE, _FEWEST_UNLIKE = 3_000, 8, 5
 
@@ -50,15 +54,26 @@ def continuity_table(
     bins = np.r_[0, np.geomspace(0.02, 4, 14)] * spacing_of(samples)
     some = samples.select(checks.generator(0).permutation(len(samples))[:_MOST_SAMPLES])
     table = pd.DataFrame({"threshold": levels, "nugget": np.nan, "range": np.nan}, shares)
-    for row, level in enumerate(levels):
-        above = some.values > level
-        if min(above.sum(), (~above).sum()) < _FEWEST_ABOVE:
-            continue
-        curve = variogram(some.with_values(above), bins)
+    above = some.values > levels[:, None]
+    rows = np.flatnonzero(np.minimum(above.sum(axis=1), (~above).sum(axis=1)) >= _FEWEST_ABOVE)
+    for row, curve in zip(rows, _indicator_variograms(some, above[rows], bins), strict=True):
         with suppress(InputError):
-            nugget, reach = _spherical_fit(curve, above.var())
+            nugget, reach = _spherical_fit(curve, above[row].var())
             table.iloc[row, 1:] = nugget, (reach if nugget < _PURE_NUGGET else 0.0)
     return table.rename_axis("quantile")
+
+
+def _indicator_variograms(
+    samples: Samples, indicators: Bools, bins: Floats
+) -> list[ExperimentalVariogram]:
+    """Of each row of indicators. Finding the pairs is most of the work, so it is done once."""
+    terms = [Term(SQUARE, indicator.astype(float)) for indicator in indicators]
+    lags, counts, sums = summed_terms(PairStream(samples.coords, bins), terms)
+    gammas = [squares / np.where(counts > 0, 2 * counts, np.nan) for squares in sums]
+    return [
+        ExperimentalVariogram(lags, gamma, counts.astype(np.int64), bins, "indicator", samples.dim)
+        for gamma in gammas
+    ]
 
 
 def _spherical_fit(curve: ExperimentalVariogram, sill: float) -> tuple[float, float]:

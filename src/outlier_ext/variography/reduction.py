@@ -12,7 +12,7 @@ from outlier_ext.core.checks import Floats
 from outlier_ext.runtime.parallel import in_threads
 from outlier_ext.variography.estimators import ESTIMATORS, Averaged, Variable
 from outlier_ext.variography.pairs import Pairs, PairStream
-from outlier_ext.variography.terms import LANES, add_lags, add_term
+from outlier_ext.variography.terms import LANES, Term, add_lags, add_term
 
 
 class ListedPairs(NamedTuple):
@@ -45,17 +45,7 @@ def reduce_pairs(
     """Evaluate estimators together: one pass for the averaged ones, one more for the ranked."""
     estimators = {name: ESTIMATORS[name](data) for name in names}
     terms = [t for each in estimators.values() if isinstance(each, Averaged) for t in each.terms]
-
-    def add_up(batches: Iterator[Pairs]) -> Floats:
-        sums = np.zeros((2 + len(terms), stream.classes, LANES))
-        for pairs in batches:
-            add_lags(pairs, sums[0], sums[1])
-            for term, total in zip(terms, sums[2:], strict=True):
-                add_term(term, pairs, total)
-        return sums.sum(axis=2)
-
-    counts, distances, *sums = np.sum(stream.map(add_up), axis=0)
-    lags = distances / np.where(counts > 0, counts, np.nan)
+    lags, counts, sums = summed_terms(stream, terms)
     results, increments = {}, None
     for name, estimator in estimators.items():
         if isinstance(estimator, Averaged):
@@ -70,6 +60,23 @@ def reduce_pairs(
         )
         results[name] = Reduced(lags, gamma, counts, bool((counts > max_pairs).any()))
     return results
+
+
+def summed_terms(
+    stream: PairStream | ListedPairs, terms: list[Term]
+) -> tuple[Floats, Floats, list[Floats]]:
+    """In one pass: each class's mean lag, its count of pairs, and its sum of each term."""
+
+    def add_up(batches: Iterator[Pairs]) -> Floats:
+        sums = np.zeros((2 + len(terms), stream.classes, LANES))
+        for pairs in batches:
+            add_lags(pairs, sums[0], sums[1])
+            for term, total in zip(terms, sums[2:], strict=True):
+                add_term(term, pairs, total)
+        return sums.sum(axis=2)
+
+    counts, distances, *sums = np.sum(stream.map(add_up), axis=0)
+    return distances / np.where(counts > 0, counts, np.nan), counts, sums
 
 
 def _increments(
