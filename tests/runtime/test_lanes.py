@@ -105,6 +105,22 @@ def test_at_most_gives_the_limit_for_nan_too():
     assert_same(applied(LEFT)["at_most"], [x if x < NUMBER else NUMBER for x in LEFT])
 
 
+@compiled
+def comparisons(values, limits, out):
+    given, limit = load(values, 0), load(limits, 0)
+    store(out[0], 0, lanes.at_most(given, limit))
+    store(out[1], 0, lanes.at_least(given, limit))
+    store(out[2], 0, lanes.is_below(given, limit))
+
+
+def test_each_lane_is_compared_with_its_own_limit():
+    out, pairs = np.zeros((3, WIDTH)), list(zip(LEFT, RIGHT, strict=True))
+    comparisons(np.array(LEFT), np.array(RIGHT), out)
+    assert_same(out[0], [x if x < limit else limit for x, limit in pairs])
+    assert_same(out[1], [x if x > limit else limit for x, limit in pairs])
+    assert_same(out[2], [x < limit for x, limit in pairs])
+
+
 def test_as_exponent_makes_powers_of_two():
     powers = [-1022, -58, -1, 0, 1, 10, 53, 1023]
     # Doubles whose last bits are those exponents with their bias.

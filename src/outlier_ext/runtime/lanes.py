@@ -134,9 +134,19 @@ def root(lanes: Lanes) -> Lanes:
     return np.sqrt(lanes)
 
 
-def at_most(lanes: Lanes, limit: float) -> Lanes:
+def at_most(lanes: Lanes, limit: Lanes | float) -> Lanes:
     """The lanes, with the limit for those that are greater or NaN."""
     return np.fmin(lanes, limit)
+
+
+def at_least(lanes: Lanes, limit: Lanes) -> Lanes:
+    """The lanes, with the limit for those that are less or NaN."""
+    return np.fmax(lanes, limit)
+
+
+def is_below(lanes: Lanes, limit: Lanes) -> Lanes:
+    """1 in the lanes that are below their limit, and 0 in the others."""
+    return (lanes < limit).astype(float)
 
 
 @subkernel
@@ -166,6 +176,14 @@ def _prefetch(builder: Any, at: Any) -> None:
 def _at_most(builder: Any, lanes: Any, limit: Any) -> Any:
     limits = _spread(builder, limit)
     return builder.select(builder.fcmp_ordered("<", lanes, limits), lanes, limits)
+
+
+def _at_least(builder: Any, lanes: Any, limits: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", lanes, limits), lanes, limits)
+
+
+def _is_below(builder: Any, lanes: Any, limits: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", lanes, limits), _DOUBLES(1.0), _DOUBLES(0.0))
 
 
 def _as_exponent(builder: Any, lanes: Any) -> Any:
@@ -203,6 +221,9 @@ def _register() -> None:
     _compile_as(with_lane, ir.IRBuilder.insert_element, [lanes, number, index], "lanes")
     _compile_as(root, _root, [lanes], "lanes")
     _compile_as(at_most, _at_most, [lanes, number], "lanes")
+    _compile_as(at_most, _at_most, [lanes, lanes], "lanes")
+    _compile_as(at_least, _at_least, [lanes, lanes], "lanes")
+    _compile_as(is_below, _is_below, [lanes, lanes], "lanes")
     _compile_as(as_exponent, _as_exponent, [lanes], "lanes")
     for operation, instruction in _INSTRUCTIONS.items():
         for takes in ([lanes, lanes], [lanes, number], [number, lanes]):

@@ -24,7 +24,8 @@ from outlier_ext.grids.targets import (
     unit_points,
 )
 from outlier_ext.protocol.chunk import Estimator
-from outlier_ext.runtime.compiler import kernel
+from outlier_ext.runtime.compiler import kernel, subkernel
+from outlier_ext.runtime.lanes import WIDTH, at_least, at_most, is_below, lane, load, spread, store
 from outlier_ext.runtime.parallel import in_threads, spans
 from outlier_ext.samples.tree import in_three_axes
 from outlier_ext.treatments.stack.training import Fit, Training
@@ -83,14 +84,12 @@ class Forest:
             rows = order[dealt[holes[order]] != number % parts]
             rng = checks.generator(seed, 7, number)
             most_nodes = 2 * (len(rows) // TUNING.fewest_in_a_cell) + 1
-            tries = most_nodes, TUNING.planes_tried
-            positions, normals = rng.random(tries), np.zeros((*tries, 3))
-            normals[..., : len(isotropy)] = rng.normal(size=(*tries, len(isotropy))) @ even
+            tried = _random_planes(rng, most_nodes, even)
             planes, nodes = np.zeros((most_nodes, 4)), np.zeros((most_nodes, 3), np.int64)
-            work = points[rows], rows, np.empty(len(rows))
-            count = _grow(*work, normals, positions, TUNING.fewest_in_a_cell, planes, nodes)
+            work = points.take(rows, axis=0), rows, np.empty((len(rows), WIDTH))
+            count = _grow(*work, tried, TUNING.fewest_in_a_cell, planes, nodes)
             starts, stops, children = nodes[:count].T
-            sums = np.cumsum(np.vstack([0 * values[:1], values[rows]]), axis=0)
+            sums = np.cumsum(np.vstack([0 * values[:1], values.take(rows, axis=0)]), axis=0)
             means = (sums[stops] - sums[starts]) / (stops - starts)[:, None]
             return _Tree(planes[:count].copy(), children.copy(), means, dealt == number % parts)
 
@@ -124,6 +123,15 @@ class Forest:
         return total / TUNING.trees
 
 
+def _random_planes(rng: np.random.Generator, nodes: int, even: Floats) -> Floats:
+    """Each node's planes, one to a lane: a normal, and a position from 0 to 1 across the cell."""
+    tries, dim, planes = TUNING.planes_tried, len(even), np.zeros((nodes, 4, WIDTH))
+    planes[:, 3, :tries] = rng.random((nodes, tries))
+    normals = rng.normal(size=(nodes * tries, dim)) @ even
+    planes[:, :dim, :tries] = normals.reshape(nodes, tries, dim).transpose(0, 2, 1)
+    return planes
+
+
 def _cells(tree: _Tree, points: Floats) -> Ints:
     cells = np.zeros(len(points), np.int64)
     _descend(tree.planes, tree.children, points, cells)
@@ -145,48 +153,58 @@ def _grow(
     points: Floats,
     rows: Ints,
     along: Floats,
-    normals: Floats,
-    positions: Floats,
+    tried: Floats,
     fewest: int,
     planes: Floats,
     nodes: Ints,
 ) -> int:
     """Cut cell after cell, and count the nodes. `nodes` gets each one's start, stop and child.
 
-    Each plane that is tried has a normal, and a position from 0 to 1 across its cell.
     The points (x, y, z and score) and their rows are left in the order of the cells.
     """
     node, count, nodes[0, 1] = 0, 1, len(rows)
     while node < count:
-        start, stop, best = np.uint64(nodes[node, 0]), np.uint64(nodes[node, 1]), -1.0
-        size = nodes[node, 1] - nodes[node, 0]
-        for attempt in range(positions.shape[1] if size >= 2 * fewest else 0):
-            u, v, w = (
-                normals[node, attempt, 0],
-                normals[node, attempt, 1],
-                normals[node, attempt, 2],
-            )
-            low, high, total, left, below = np.inf, -np.inf, 0.0, 0.0, 0
-            for i in range(start, stop):
-                along[i] = here = u * points[i, 0] + v * points[i, 1] + w * points[i, 2]
-                low, high, total = min(low, here), max(high, here), total + points[i, 3]
-            cut = low + positions[node, attempt] * (high - low)
-            for i in range(start, stop):
-                below, left = below + (along[i] < cut), left + (along[i] < cut) * points[i, 3]
-            gain = left * left / below + (total - left) ** 2 / (size - below)
-            if fewest <= below <= size - fewest and gain > best + 1e-9:
-                best = gain
-                planes[node, 0], planes[node, 1], planes[node, 2], planes[node, 3] = u, v, w, cut
-        if best >= 0:
-            u, v, w, middle = planes[node, 0], planes[node, 1], planes[node, 2], start
-            for i in range(start, stop):
-                if u * points[i, 0] + v * points[i, 1] + w * points[i, 2] < planes[node, 3]:
-                    rows[i], rows[middle] = rows[middle], rows[i]
-                    for k in range(4):
-                        points[i, k], points[middle, k] = points[middle, k], points[i, k]
-                    middle += np.uint64(1)
+        start, stop, plane = nodes[node, 0], nodes[node, 1], planes[node]
+        cell = points[start:stop]
+        if len(cell) >= 2 * fewest and _choose_plane(cell, tried[node], fewest, along, plane):
+            middle = start + _part(cell, rows[start:stop], plane)
             nodes[count, 0], nodes[count, 1], nodes[node, 2] = start, middle, count
             nodes[count + 1, 0], nodes[count + 1, 1] = middle, stop
             count += 2
         node += 1
+    return count
+
+
+@subkernel
+def _choose_plane(cell: Floats, tried: Floats, fewest: int, along: Floats, plane: Floats) -> bool:
+    """Set `plane` to the one that best parts the scores, if any leaves enough on each side."""
+    u, v, w = load(tried, 0), load(tried, WIDTH), load(tried, 2 * WIDTH)
+    low, high, total = spread(np.inf), spread(-np.inf), 0.0
+    for i in range(len(cell)):
+        here = u * cell[i, 0] + v * cell[i, 1] + w * cell[i, 2]
+        store(along, WIDTH * i, here)
+        low, high, total = at_most(here, low), at_least(here, high), total + cell[i, 3]
+    cuts, counts, sums = low + load(tried, 3 * WIDTH) * (high - low), spread(0.0), spread(0.0)
+    for i in range(len(cell)):
+        below = is_below(load(along, WIDTH * i), cuts)
+        counts, sums = counts + below, sums + below * cell[i, 3]
+    gains = sums * sums / counts + (total - sums) * (total - sums) / (float(len(cell)) - counts)
+    best = -1.0
+    for k in range(WIDTH):
+        if fewest <= lane(counts, k) <= len(cell) - fewest and lane(gains, k) > best + 1e-9:
+            best, plane[3] = lane(gains, k), lane(cuts, k)
+            plane[0], plane[1], plane[2] = tried[0, k], tried[1, k], tried[2, k]
+    return best >= 0
+
+
+@subkernel
+def _part(cell: Floats, rows: Ints, plane: Floats) -> int:
+    """Put the points below a plane first, and count them. Swapping all is faster than choosing."""
+    u, v, w, cut, count = plane[0], plane[1], plane[2], plane[3], 0
+    for i in range(len(cell)):
+        below, first = u * cell[i, 0] + v * cell[i, 1] + w * cell[i, 2] < cut, np.uint64(count)
+        rows[i], rows[first] = rows[first], rows[i]
+        for k in range(4):
+            cell[i, k], cell[first, k] = cell[first, k], cell[i, k]
+        count += below
     return count

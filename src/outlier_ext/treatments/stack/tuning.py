@@ -62,7 +62,7 @@ class Tuning:
     # is cut by the best of a few random planes that leave enough samples on each side.
     trees: int = 72
     tree_parts: int = 6
-    planes_tried: int = 6
+    planes_tried: int = 6  # At most 8, which are tried side by side.
     fewest_in_a_cell: int = 20
 
     # Sharp kriging follows a survey's hot spots: few neighbours, and hardly a nugget.
