@@ -17,6 +17,7 @@ from support import (
 )
 
 import outlier_ext as ox
+from outlier_ext.validation.extrapolation import distances_to
 
 pytestmark = pytest.mark.filterwarnings("ignore::outlier_ext.DataWarning")
 
@@ -58,6 +59,14 @@ def test_bias_against_the_nearest_samples_by_the_search_s_distance(factor, resul
     row = ox.check_blocks(everything(samples), GRID, factor * nearest).loc["Global bias"]
     assert (row["value"], row["result"]) == (pytest.approx(factor - 1), result)
     assert f"The declustered mean is {samples.mean:.3g}" in row["found"]
+
+
+@pytest.mark.parametrize("shape", [(190, 170), (35, 32, 30)])
+def test_each_block_s_distance_is_that_to_its_nearest_sample(shape):
+    rng, dim = np.random.default_rng(0), len(shape)
+    samples = ox.Samples(7e6 + rng.uniform(0, 60, (150, dim)), rng.lognormal(size=150))
+    grid = ox.Grid([7e6 - 20] * dim, 3, shape)
+    assert_allclose(distances_to(samples, grid), cdist(grid.centers, samples.coords).min(axis=1))
 
 
 def test_the_yardstick_is_made_of_composites_as_high_as_a_block():

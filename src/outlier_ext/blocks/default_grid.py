@@ -11,7 +11,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from outlier_ext.blocks.envelope import Envelope, downhole_steps
-from outlier_ext.blocks.extrapolation import distances_to
 from outlier_ext.core import checks, limits
 from outlier_ext.core.checks import Bools, Floats, Ints
 from outlier_ext.core.errors import InputError, numbers, warn
@@ -79,7 +78,7 @@ def lay_grid(samples: Samples, block_size: Any) -> tuple[Grid, dict[str, str]]:
         grid = _between(samples, envelope, size)
         if reach == np.inf:
             return grid
-        return take(grid, distances_to(samples, grid) <= max(reach, np.linalg.norm(size) / 2))
+        return take(grid, _nearest_sites(samples, grid)[0] <= max(reach, np.linalg.norm(size) / 2))
 
     if block_size is not None:
         return laid(checks.per_axis(block_size, "block_size", samples.dim)), {}
@@ -229,14 +228,19 @@ def describe_grid(blocks: Blocks) -> str:
 
 def block_domains_of(samples: Samples, blocks: Blocks) -> NDArray[Any]:
     """Each block takes the domain of its nearest sample."""
-    from scipy.spatial import KDTree
-
     if samples.domains is None:
         return np.broadcast_to(np.array("all", object), len(blocks))
-    sites = sites_of(samples)
-    tree = KDTree(sites.coords)
-    nearest = [
-        tree.query(take(blocks, part).centers, workers=thread_count())[1]
-        for part in spans(len(blocks), 500_000)
-    ]
-    return samples.domains[sites.first[np.concatenate(nearest)]]
+    return samples.domains[sites_of(samples).first[_nearest_sites(samples, blocks)[1]]]
+
+
+def _nearest_sites(samples: Samples, blocks: Blocks) -> tuple[Floats, Ints]:
+    """The distance from each block's centre to the nearest site, and which that is."""
+    from scipy.spatial import KDTree
+
+    tree = KDTree(sites_of(samples).coords)
+    distances, sites = np.empty(len(blocks)), np.empty(len(blocks), np.int64)
+    for rows in spans(len(blocks), 500_000):
+        distances[rows], sites[rows] = tree.query(
+            take(blocks, rows).centers, workers=thread_count()
+        )
+    return distances, sites

@@ -11,9 +11,11 @@ import gstools as gs
 import numpy as np
 
 from outlier_ext.core.checks import Bools, Floats, Ints
+from outlier_ext.grids.targets import Blocks, block_points, point_count, take
 from outlier_ext.kriging.neighbours import find
 from outlier_ext.kriging.search import Search, ellipsoid
 from outlier_ext.kriging.walk import LEAF_SIZE, Batch, Rules
+from outlier_ext.runtime.parallel import in_threads, spans
 from outlier_ext.samples.samples import Samples, geometry_of
 from outlier_ext.samples.sites import rounding_of, sites_of
 from outlier_ext.samples.tree import build_tree, in_three_axes
@@ -22,6 +24,8 @@ from outlier_ext.samples.tree import build_tree, in_three_axes
 # neighbours of its latest few sets of targets, unless there are more than in a chunk.
 _SEARCHES_KEPT = 4
 _MOST_NEIGHBOURS_KEPT = 2_000_000
+
+_POINTS_AT_ONCE = 30_000
 
 
 @dataclass(frozen=True)
@@ -140,6 +144,19 @@ def shared_finder(
     finder = Finder(sites_of(samples).coords, isometry, radius, search, holes)
     kept.append(finder)
     return finder
+
+
+def nearest_points(coords: Floats, isometry: Floats, blocks: Blocks) -> Ints:
+    """Which of these places is nearest to each point of each block, once lags are transformed."""
+    finder = Finder(coords, isometry, np.inf, Search(max_samples=1), None)
+
+    def of(rows: slice) -> Ints:
+        points = block_points(take(blocks, rows))
+        found = finder.searching(points, Exclusions())(slice(len(points)))
+        return finder.tree.order[found.chosen[:, 0]]
+
+    parts = spans(len(blocks), _POINTS_AT_ONCE // point_count(blocks))
+    return np.concatenate([np.zeros(0, np.int64), *in_threads(of, parts, "Nearest samples")])
 
 
 def _settings(

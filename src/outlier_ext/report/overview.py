@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from outlier_ext.blocks.extrapolation import extrapolation
 from outlier_ext.core.vocabulary import counted
 from outlier_ext.grids.targets import sizes_of, tonnes_of
 from outlier_ext.report.amounts import Amounts
@@ -30,6 +29,7 @@ from outlier_ext.treatments.high_yield import HighYield, restrictions_of
 from outlier_ext.treatments.stack.mixture import Stack
 from outlier_ext.treatments.untreated import Untreated
 from outlier_ext.validation.block_checks import FAILED, INCONCLUSIVE, MARGINAL, PASSED
+from outlier_ext.validation.extrapolation import extrapolation
 
 STACK, CAPPED, RESTRICTED, NO_CAP = "stack", "capped", "restricted", "no cap"
 _MODEL_NAMES = {Stack: STACK, Cap: CAPPED, HighYield: RESTRICTED, Untreated: NO_CAP}

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from outlier_ext.blocks.extrapolation import describe_extrapolation, distances_to
 from outlier_ext.core.checks import Floats
 from outlier_ext.core.errors import InputError, collected_notes, numbers, warn
 from outlier_ext.declustering.cells import weighted
@@ -40,6 +39,7 @@ from outlier_ext.study.task import DomainTask
 from outlier_ext.treatments.stack.screening import HELD_BACK, warn_of_held_back
 from outlier_ext.treatments.untreated import Untreated
 from outlier_ext.uncertainty.conditional import known_distribution
+from outlier_ext.validation.extrapolation import describe_extrapolation, distances_to
 from outlier_ext.validation.nearest_neighbour import nearest_sites
 
 FEWEST_LOCATIONS = 20
@@ -58,6 +58,7 @@ def study_domain(task: DomainTask) -> DomainStudy:
                 if task.alone:
                     raise
                 warn(f"This domain could not be modelled, and its blocks have no estimate. {error}")
+        found = _with_distances(found) if len(found.grid) else found
     return replace(found, notes=list(dict.fromkeys(notes)), vocabulary=task.vocabulary)
 
 
@@ -136,11 +137,14 @@ def _declustered(task: DomainTask) -> DomainStudy:
     found = DomainStudy(
         task.name, samples, task.blocks, topcuts, edited, {"Weights": weights}, lengths=task.lengths
     )
-    if len(task.blocks):
-        distance = distances_to(samples, task.blocks)
-        extrapolated = {"Extrapolated": describe_extrapolation(samples, task.blocks, distance)}
-        found = replace(found, distance=distance, settings=found.settings | extrapolated)
     return _with_one_grade(found, samples.mean) if _constant(samples) else found
+
+
+def _with_distances(found: DomainStudy) -> DomainStudy:
+    """Add how far each block is from the nearest sample, and how much lies too far."""
+    distance = distances_to(found.samples, found.grid)
+    extrapolated = {"Extrapolated": describe_extrapolation(found.samples, found.grid, distance)}
+    return replace(found, distance=distance, settings=found.settings | extrapolated)
 
 
 def _with_one_grade(found: DomainStudy, grade: float) -> DomainStudy:

@@ -9,14 +9,12 @@ from scipy import sparse
 from outlier_ext.core.checks import Floats, Ints
 from outlier_ext.grids.targets import (
     Blocks,
-    block_points,
     sizes_of,
-    take,
     with_points,
 )
+from outlier_ext.kriging.finder import nearest_points
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.kriging.search import ellipsoid
-from outlier_ext.runtime.parallel import spans, thread_count
 from outlier_ext.samples.samples import Samples, hole_numbers
 from outlier_ext.samples.sites import sites_of
 
@@ -79,11 +77,4 @@ def _composite_numbers(samples: Samples, height: float) -> Ints:
 
 def _nearest(krige: Kriging, coords: Floats, blocks: Blocks) -> Ints:
     """Which of these places is nearest to each point of each block, by the search's distance."""
-    from scipy.spatial import KDTree
-
-    to_sphere, origin = ellipsoid(krige.search, krige.structures[0])[0], coords[0]
-    tree, parts = KDTree((coords - origin) @ to_sphere.T), [np.zeros(0, np.int64)]
-    for rows in spans(len(blocks), 500_000):
-        points = (block_points(take(blocks, rows)) - origin) @ to_sphere.T
-        parts.append(tree.query(points, workers=thread_count())[1])
-    return np.concatenate(parts)
+    return nearest_points(coords, ellipsoid(krige.search, krige.structures[0])[0], blocks)

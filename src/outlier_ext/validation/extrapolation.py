@@ -9,10 +9,10 @@ from outlier_ext.core.errors import numbers
 from outlier_ext.grids.targets import (
     Blocks,
     centers_of,
-    take,
     tonnes_of,
+    with_points,
 )
-from outlier_ext.runtime.parallel import spans, thread_count
+from outlier_ext.kriging.finder import nearest_points
 from outlier_ext.samples.samples import Samples
 from outlier_ext.samples.sites import sites_of
 from outlier_ext.samples.spacing import usual_spacing
@@ -20,12 +20,9 @@ from outlier_ext.samples.spacing import usual_spacing
 
 def distances_to(samples: Samples, blocks: Blocks) -> Floats:
     """From each block's centre to the nearest sample."""
-    from scipy.spatial import KDTree
-
-    tree, parts = KDTree(sites_of(samples).coords), [np.zeros(0)]
-    for rows in spans(len(blocks), 500_000):
-        parts.append(tree.query(centers_of(take(blocks, rows)), workers=thread_count())[0])
-    return np.concatenate(parts)
+    sites = sites_of(samples).coords
+    nearest = nearest_points(sites, np.eye(samples.dim), with_points(blocks, 1))
+    return np.linalg.norm(centers_of(blocks) - sites.take(nearest, axis=0), axis=1)
 
 
 def extrapolation(samples: Samples, blocks: Blocks, distances: Floats) -> tuple[float, float]:
