@@ -1,4 +1,5 @@
 import os
+import threading
 import time
 from concurrent.futures import BrokenExecutor
 from contextlib import closing
@@ -52,6 +53,13 @@ def test_a_workers_error_reaches_the_sender(tmp_path):
 def test_a_worker_that_dies_is_an_error(tmp_path):
     with pytest.raises(BrokenExecutor):
         shared_with_a_worker(lambda _, here: here or os._exit(1), tmp_path / "begun")
+
+
+def test_the_thread_that_fed_the_workers_ends_with_the_pool(tmp_path):
+    """Python would otherwise report its semaphores as leaked."""
+    earlier = set(threading.enumerate())
+    shared_with_a_worker(lambda item, _: item, tmp_path / "begun")
+    assert "QueueFeederThread" not in [t.name for t in set(threading.enumerate()) - earlier]
 
 
 def test_an_error_in_the_work_alongside_is_raised():

@@ -27,7 +27,7 @@ from outlier_ext.kriging import system
 from outlier_ext.kriging.finder import Exclusions, Finder, transformed_points
 from outlier_ext.kriging.search import Search
 from outlier_ext.kriging.shapes import unit_block
-from outlier_ext.runtime.parallel import in_threads, spans
+from outlier_ext.runtime.parallel import in_threads, spans, thread_count
 from outlier_ext.samples.tree import in_three_axes
 
 _TARGETS_PER_BATCH = 4096
@@ -115,7 +115,7 @@ class Solver:
             )
             return system.krige_batch(problem, batch, system.scratch(problem, most))
 
-        batches = spans(total, min(_TARGETS_PER_BATCH, max(256, total // 8)))
+        batches = _batches_of(total)
         end = 0
         for rows, written in zip(batches, in_threads(run, batches, "Kriging"), strict=True):
             if written < 0:
@@ -159,6 +159,12 @@ class Solver:
             self.finder.ordered(variation.lifts, float),
             self.finder.ordered(variation.classes, float),
         )
+
+
+def _batches_of(targets: int) -> list[slice]:
+    """Enough to share among the threads, and no more, since each takes a while to set up."""
+    wanted = 1 if thread_count() == 1 else 4 * thread_count()
+    return spans(targets, min(_TARGETS_PER_BATCH, max(256, -(-targets // wanted))))
 
 
 def _alike_together(chosen: np.ndarray) -> Ints:

@@ -123,10 +123,10 @@ def one_blas_thread() -> AbstractContextManager[Any]:
 
 def _as_a_job(work: Callable[[Any], R], item: Any, sender: int) -> tuple[R, list[str]]:
     """The result and its warnings, which the user would not see in another process."""
-    # Other processes already fill the cores. Threads of the sender's often wait for Python's lock,
-    # so their kernels may use what that leaves idle.
+    # Processes already fill the cores. Threads often wait for Python's lock, so their kernels may
+    # use what that leaves idle.
     before = numba.get_num_threads()
-    if os.getpid() != sender:
+    if os.getpid() != sender or active_pool.get():
         numba.set_num_threads(1)
     try:
         with unwatched(), collected_notes() as notes:

@@ -7,6 +7,7 @@ spends seconds on loading the libraries.
 from __future__ import annotations
 
 import signal
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -26,6 +27,7 @@ class WorkerPool:
     def __init__(self, count: int, load: Callable[[], None]) -> None:
         from joblib.externals.loky import ProcessPoolExecutor
 
+        self._earlier_threads = set(threading.enumerate())
         self._workers = ProcessPoolExecutor(
             count, timeout=_IDLE_SECONDS, initializer=_ignore_ctrl_c, env=_ONE_THREAD
         )
@@ -54,6 +56,10 @@ class WorkerPool:
         """Stop the workers, whatever they are doing."""
         self._senders.shutdown(wait=False, cancel_futures=True)
         self._workers.shutdown(kill_workers=True)
+        # If Python ends before the thread that fed them, its semaphores are reported as leaked.
+        for thread in set(threading.enumerate()) - self._earlier_threads:
+            if thread.name == "QueueFeederThread":
+                thread.join(timeout=1)
 
 
 def _ignore_ctrl_c() -> None:
