@@ -16,6 +16,7 @@ from support import public
 
 import outlier_ext as ox
 from outlier_ext.report import domains
+from outlier_ext.report.charts import listed
 from outlier_ext.report.glossary import TERMS
 from outlier_ext.report.text_tables import Cell, Column, Table, narrowed
 
@@ -333,3 +334,10 @@ def test_a_draw_of_the_blocks_gives_nearly_the_whole_domain_s_figures(run, monke
         exact = -100 * ox.Cap(cap).estimate(found.krige, found.grid).metal_change
         shown = figure(steps[str(cap)]["Metal cut from blocks"])
         assert shown == pytest.approx(exact, abs=tolerance)
+
+
+def test_a_chart_s_numbers_are_rounded_as_python_prints_them():
+    rng = np.random.default_rng(0)
+    values = [*(rng.normal(size=2000) * 10.0 ** rng.integers(-12, 13, 2000)), 0.0, 1000.0, 99999.6]
+    assert listed(values) == [float(f"{value:.5g}") for value in values]
+    assert listed([np.nan, np.inf, -np.inf]) == [None] * 3

@@ -82,9 +82,11 @@ def _parsed(frame: pd.DataFrame, column: pd.Series, *, coordinate: bool) -> tupl
     unset = frame.attrs.get("unset", {}).get(column.name, "")
     missing = frozenset([*frame.attrs.get("missing", ()), unset.replace(",", ".")])
     codes, distinct = pd.factorize(column)
-    cells = np.array([*(str(cell).strip() for cell in distinct), ""], object)
+    cells = np.full(len(distinct) + 1, "", object)
     if column.dtype.kind in "iuf":
         cells[:-1] = checks.as_floats(distinct, str(column.name)).tolist()
+    else:
+        cells[:-1] = [str(cell).strip() for cell in distinct]
     parsed = numbers.parse(numbers.Coded.of(cells), None, missing)
     advice = 'Set decimal to "." or ",".'
     _refuse(column, (parsed.kinds == numbers.AMBIGUOUS)[codes], "sure number", advice)

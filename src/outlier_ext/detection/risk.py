@@ -71,7 +71,8 @@ def metal_at_risk(
     # Only the distinct excesses matter, so a draw is a count of each, whatever the period's size.
     levels, group = np.unique(excess, return_inverse=True)
     shares, rng = np.bincount(group, grades.weights), checks.generator(seed)
-    draws = [rng.multinomial(size, shares / shares.sum()) @ levels / size for _ in range(resamples)]
+    chances = shares / shares.sum()
+    draws = [rng.multinomial(size, chances) @ levels / size for _ in range(resamples)]
     expected = float(grades.weights @ excess)
     at_risk = max(expected - float(np.quantile(draws, checks.number(risk, "risk", 0, 1))), 0.0)
     total = grades.mean if grades.mean > 0 else np.nan

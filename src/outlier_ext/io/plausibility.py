@@ -283,10 +283,9 @@ def odd_blocks(model: BlockModel, lines: pd.Index) -> list[str]:
             "The centroids do not lie in rows along the blocks' axes. If the model is rotated, "
             f"set rotation; the azimuth is now {model.rotation[0]:g}."
         )
-        pairs = np.zeros((0, 2), np.int64)
-    else:
-        pairs = _overlapping_pairs(local, model.sizes)
-    remarks += _overlaps(model, pairs, lines)
+        remarks += _overlaps(model, np.zeros((0, 2), np.int64), lines)
+    elif len(pairs := _overlapping_pairs(local, model.sizes)):
+        remarks += _overlaps(model, pairs, lines)
     if (large := _oversized(model.sizes)).any():
         remarks.append(
             f"A block is over {_SIZE_FACTOR} times as long as all the others in "

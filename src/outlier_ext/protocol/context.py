@@ -24,6 +24,7 @@ from outlier_ext.hosts.mean_surface import MeanSurface
 from outlier_ext.hosts.normalizer import without_normalizer
 from outlier_ext.kriging.local import Kriging
 from outlier_ext.kriging.source import Source, refuse_features
+from outlier_ext.kriging.weights import KrigingWeights
 from outlier_ext.protocol.chunk import Chunk, shared
 from outlier_ext.protocol.cross_validation import in_folds
 from outlier_ext.protocol.trials import Trials, solved_trials
@@ -338,6 +339,12 @@ class Context:
         other._models = self._models.copy()
         other._labels, other._rows = self._labels, self._rows[np.asarray(rows)].ravel()
         return other
+
+
+def scores_at_trials(context: Context, trials: Trials, model: Model | None) -> KrigingWeights:
+    """The weights of the scores' simple kriging, for the stack and the distribution alike."""
+    key = scores_at_trials, trials, model
+    return context.once(key, lambda: trials.weights_by(context.score_kriging(model)))
 
 
 def with_score_model(context: Context, model: Model) -> Context:

@@ -45,8 +45,14 @@ def literal(text: object) -> str:
 
 def listed(values: Any, digits: int = 5) -> list[Any]:
     """Numbers for JSON, with None where there is none."""
-    numbers = np.asarray(values, float).tolist()
-    return [float(f"{x:.{digits}g}") if abs(x) < np.inf else None for x in numbers]
+    numbers = np.asarray(values, float)
+    with np.errstate(all="ignore"):
+        decimals = digits - 1 - np.floor(np.log10(np.abs(numbers)))
+        # Only whole powers of ten are exact, so large numbers are divided by theirs.
+        power = 10.0 ** np.abs(decimals).clip(max=300)
+        small, large = np.rint(numbers * power) / power, np.rint(numbers / power) * power
+    rounded = np.where(decimals > 0, small, large)
+    return np.where(np.isfinite(rounded), rounded, np.array(None)).tolist()
 
 
 def axis(title: str, *, log: bool = False, **more: Any) -> Spec:

@@ -53,14 +53,14 @@ class Distribution:
     def __repr__(self) -> str:
         return f"Distribution({len(self):,} values, mean {self.mean:.4g}, CV {self.cv:.3g})"
 
-    @property
+    @cached_property
     def mean(self) -> float:
         """Weighted mean."""
         counted = self.values[self.weights > 0]
         # The weights sum to 1 only nearly, which would give equal values a spread.
         return float(np.clip(np.sum(self.weights * self.values), counted.min(), counted.max()))
 
-    @property
+    @cached_property
     def variance(self) -> float:
         """Weighted mean of the squared deviations."""
         return float(np.sum(self.weights * (self.values - self.mean) ** 2))

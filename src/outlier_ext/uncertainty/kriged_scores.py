@@ -11,7 +11,7 @@ from outlier_ext.covariance.models import Model
 from outlier_ext.grids.targets import Targets, has_volume
 from outlier_ext.kriging.weights import KrigingWeights, row_sums
 from outlier_ext.protocol.chunk import weights_and_within
-from outlier_ext.protocol.context import Context
+from outlier_ext.protocol.context import Context, scores_at_trials
 from outlier_ext.protocol.trials import Trials
 from outlier_ext.samples.normal_scores import NormalScores, TiedScores, transform_table
 from outlier_ext.samples.upper_tail import HIGHEST_SCORE
@@ -47,6 +47,7 @@ class ScoreKriging:
     ) -> None:
         self._krige, self._structures = context.score_kriging(model), context.score_model(model)
         self._trials, self._anamorphosis = trials, anamorphosis
+        self._at_trials = scores_at_trials(context, trials, model)
         self._grade_scores, self._grades = transform_table(grades)
         self._tied = TiedScores.of(context.normal_scores, context.distribution)
 
@@ -74,7 +75,7 @@ class ScoreKriging:
     def left_out(self, estimate: Floats, surface: Floats) -> LeftOut:
         """The trials that both the treatment and the scores' kriging can estimate."""
         trials = self._trials
-        weights, rows = trials.weights_by(self._krige), trials.rows
+        weights, rows = self._at_trials, trials.rows
         usable = (trials.counts > 0) & (weights.variance > _ON_A_SAMPLE) & ~np.isnan(estimate)
         variance = np.where(usable, weights.variance, 1.0)
         kriged = self._at_points(weights, variance, np.nan_to_num(estimate), surface)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import gstools as gs
 import numpy as np
@@ -85,19 +85,14 @@ class _Candidate:
     def kinds(self) -> list[type[gs.CovModel]]:
         return [self.main] + [gs.Exponential] * (len(self.log_ranges) - 1)
 
-    @cached_property
+    @property
     def log_metric(self) -> Floats:
-        logarithm = np.zeros((self.dim, self.dim))
-        logarithm[tuple(axis[: len(self.stretch)] for axis in _UPPER[self.dim])] = self.stretch
-        logarithm += logarithm.T - np.diag(logarithm.diagonal())
-        logarithm[-1, -1] = -np.trace(logarithm)
-        return logarithm
+        return _log_and_metric(self.dim, tuple(self.stretch))[0]
 
-    @cached_property
+    @property
     def metrics(self) -> Floats:
         """Of each structure. Pairs down the holes say nothing of the short one's other axes."""
-        values, vectors = np.linalg.eigh(self.log_metric)
-        metric = (vectors * np.exp(values)) @ vectors.T
+        metric = _log_and_metric(self.dim, tuple(self.stretch))[1]
         return np.array([metric, metric, np.eye(self.dim)][: len(self.log_ranges)])
 
     @cached_property
@@ -129,6 +124,16 @@ class _Candidate:
 
 
 _UPPER = {dim: np.triu_indices(dim) for dim in (1, 2, 3)}
+
+
+@lru_cache(maxsize=8)  # Most of the candidates that give a gradient have one stretch.
+def _log_and_metric(dim: int, stretch: tuple[float, ...]) -> tuple[Floats, Floats]:
+    logarithm = np.zeros((dim, dim))
+    logarithm[tuple(axis[: len(stretch)] for axis in _UPPER[dim])] = stretch
+    logarithm += logarithm.T - np.diag(logarithm.diagonal())
+    logarithm[-1, -1] = -np.trace(logarithm)
+    values, vectors = np.linalg.eigh(logarithm)
+    return logarithm, (vectors * np.exp(values)) @ vectors.T
 
 
 def fit_scores(samples: Samples, scores: Floats, anisotropy: bool = True) -> list[gs.CovModel]:

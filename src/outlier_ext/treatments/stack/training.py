@@ -13,7 +13,7 @@ from outlier_ext.core.checks import Floats
 from outlier_ext.kriging.source import Source
 from outlier_ext.kriging.weights import KrigingWeights
 from outlier_ext.protocol.chunk import Chunk, Estimator, OncePerChunk, weights_and_within
-from outlier_ext.protocol.context import Context
+from outlier_ext.protocol.context import Context, scores_at_trials
 from outlier_ext.samples.losses import has_deviance
 from outlier_ext.samples.normal_scores import TiedScores
 from outlier_ext.treatments.stack.tuning import TUNING
@@ -100,10 +100,10 @@ class Training:
         """The normal scores, with equal grades at their mean score."""
         return TiedScores.of(self.context.normal_scores, self.context.distribution)
 
-    @cached_property
+    @property
     def scores_left_out(self) -> KrigingWeights:
         """The weights of the scores' simple kriging at the trials."""
-        return self.trials.weights_by(self.context.score_kriging())
+        return scores_at_trials(self.context, self.trials, None)
 
     @cached_property
     def scores_at(self) -> Callable[[Chunk], KrigingWeights]:
