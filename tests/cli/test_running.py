@@ -4,6 +4,7 @@ import io
 import os
 import re
 import sys
+import threading
 import time
 
 import numpy as np
@@ -14,7 +15,9 @@ from support import skewed
 import outlier_ext as ox
 from outlier_ext.blocks import default_grid
 from outlier_ext.cli import main, workers
-from outlier_ext.runtime import parallel, progress
+from outlier_ext.runtime import progress
+from outlier_ext.study import run as study_run
+from outlier_ext.study.domain import study_domain
 
 pytestmark = pytest.mark.filterwarnings("ignore::outlier_ext.DataWarning")
 
@@ -57,19 +60,18 @@ def test_the_commands_own_workers_write_the_same_files(study, tmp_path, monkeypa
     monkeypatch.setattr(workers, limit, 1)
     monkeypatch.setattr(workers, "_LARGEST_SHARE", 1)
     monkeypatch.setattr(workers, "thread_count", lambda: 2)
-    sender, run_job, ran_at = os.getpid(), parallel._as_a_job, tmp_path / "ran"
-    wait_for_a_worker = limit == "_FEWEST_SAMPLES"
+    sender, ran_elsewhere = (os.getpid(), threading.get_ident()), tmp_path / "ran"
 
-    def job(*given, **named):
-        if os.getpid() != sender or not wait_for_a_worker:
-            ran_at.touch()
+    def waiting_for_a_worker(task):
+        if (os.getpid(), threading.get_ident()) != sender:
+            ran_elsewhere.touch()
         for _ in range(1200):
-            time.sleep(0 if ran_at.exists() else 0.05)
-        return run_job(*given, **named)
+            time.sleep(0 if ran_elsewhere.exists() else 0.05)
+        return study_domain(task)
 
-    monkeypatch.setattr(parallel, "_as_a_job", job)
+    monkeypatch.setattr(study_run, "study_domain", waiting_for_a_worker)
     assert study("shared", *final) == 0
-    assert ran_at.exists()
+    assert ran_elsewhere.exists()
     for name in ("blocks.csv", "samples.csv", "resources.csv", "capping.csv"):
         assert (tmp_path / "shared" / name).read_bytes() == (tmp_path / "alone" / name).read_bytes()
 
