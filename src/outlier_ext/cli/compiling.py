@@ -41,6 +41,7 @@ def _compile() -> None:
     from outlier_ext.kriging.search import Search
     from outlier_ext.samples.samples import Samples
     from outlier_ext.treatments.stack.forest import Forest
+    from outlier_ext.uncertainty.laws import known_grades
     from outlier_ext.variography.experimental import variogram
 
     samples = Samples(np.arange(9.0), np.arange(9.0))
@@ -49,6 +50,7 @@ def _compile() -> None:
     finder = finder_for(samples.coords, Search(), gs.Spherical(dim=1), None)
     finder.searching(samples.coords, Exclusions())(slice(0, 1))
     variogram(samples)
+    known_grades(samples.values).mean_excesses(np.ones(1))
 
 
 if __name__ == "__main__":

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy import ndimage
 
 from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.runtime.compiler import kernel, subkernel
 from outlier_ext.samples.normal_scores import NormalScores
 from outlier_ext.samples.upper_tail import HIGHEST_SCORE, score_of, table_with_tail
 
@@ -18,7 +17,7 @@ _SCORES: Floats = _STEP * np.arange(-_HALF, _HALF + 1, dtype=np.float64)
 
 # Scores have a deviation of 1. Left-out holes may ask for more, up to this.
 WIDEST = 1.5
-_DEVIATIONS = _STEP * np.arange(round(WIDEST / _STEP) + 1)
+_DEVIATIONS: Floats = _STEP * np.arange(round(WIDEST / _STEP) + 1, dtype=np.float64)
 
 
 class Anamorphosis:
@@ -44,34 +43,54 @@ class Anamorphosis:
 
     def grade(self, score: Floats, within: Floats) -> Floats:
         """The curves at (m, k) scores, given each of the m targets' deviation within it."""
-        result = np.empty(score.shape)
-        for rows, scores, grades in self._curves(within):
-            result[rows] = np.interp(score[rows], scores, grades)
-        return result
+        curves = _nearest_curve(within)
+        grades = self._from_table(score, _DEVIATIONS[curves])
+        points = curves == 0
+        grades[points] = np.interp(score[points], self._point_scores, self._point_grades)
+        return grades
 
     def score(self, grade: Floats, within: Floats) -> Floats:
         """The inverse of `grade`: the score past which a target is above the grade."""
-        result = np.empty(grade.shape)
-        for rows, scores, grades in self._curves(within):
-            result[rows] = score_of(grade[rows], scores, grades)
+        result, curves = np.empty(grade.shape), _nearest_curve(within)
+        for curve in np.flatnonzero(np.bincount(curves)):
+            rows = np.flatnonzero(curves == curve)
+            if curve == 0:
+                result[rows] = score_of(grade[rows], self._point_scores, self._point_grades)
+            else:
+                result[rows] = score_of(grade[rows], _SCORES, self._table[curve])
         return result
 
     def mean(self, score: Floats, deviation: Floats, within: Floats) -> Floats:
         """The mean of `grade` over normal scores, which is the curve of both deviations at once."""
         both = np.hypot(deviation, _DEVIATIONS[_nearest_curve(within)])
-        at = [both / _STEP, (score - _SCORES[0]) / _STEP]
-        return ndimage.map_coordinates(self._table, at, order=1, mode="nearest")
+        return self._from_table(score[:, None], both)[:, 0]
 
-    def _curves(self, within: Floats) -> Iterator[tuple[Ints, Floats, Floats]]:
-        """Each curve that is needed, with the rows that need it."""
-        curves = _nearest_curve(within)
-        for curve in np.flatnonzero(np.bincount(curves)):
-            rows = np.flatnonzero(curves == curve)
-            if curve == 0:
-                yield rows, self._point_scores, self._point_grades
-            else:
-                yield rows, _SCORES, self._table[curve]
+    def _from_table(self, score: Floats, deviation: Floats) -> Floats:
+        grades = np.empty(score.shape)
+        _interpolate(self._table, np.ascontiguousarray(score), deviation, grades)
+        return grades
 
 
 def _nearest_curve(deviation: Floats) -> Ints:
     return np.rint(np.minimum(deviation, WIDEST) / _STEP).astype(np.int64)
+
+
+@kernel
+def _interpolate(table: Floats, scores: Floats, deviations: Floats, grades: Floats) -> None:
+    """Read the table between its scores and between its curves. Its steps are even."""
+    for target in range(len(scores)):
+        curve, widening = _step_of(deviations[target], len(table))
+        narrow, wide = table[curve], table[curve + 1]
+        for k in range(scores.shape[1]):
+            step, rise = _step_of(scores[target, k] + HIGHEST_SCORE, len(narrow))
+            low = narrow[step] + widening * (wide[step] - narrow[step])
+            high = narrow[step + 1] + widening * (wide[step + 1] - narrow[step + 1])
+            grades[target, k] = low + rise * (high - low)
+
+
+@subkernel
+def _step_of(value: float, entries: int) -> tuple[int, float]:
+    """The step from 0 that holds a value, and the share of it that lies below the value."""
+    at = min(value / _STEP, entries - 1) if value > 0 else 0.0
+    step = min(int(at), entries - 2)
+    return step, at - step

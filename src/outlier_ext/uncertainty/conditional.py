@@ -209,8 +209,11 @@ class ConditionalDistribution:
             "Ask for fewer at a time.",
         )
         result = np.empty((len(self), given.size))
-        for part in spans(len(self), TARGETS_AT_ONCE):
+
+        def fill(part: slice) -> None:
             result[part] = function(self._laws.select(part), np.atleast_1d(given))
+
+        in_threads(fill, spans(len(self), TARGETS_AT_ONCE), "Reading the distributions")
         result[~self._estimated] = np.nan
         return result.reshape(self._shape + given.shape)
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from outlier_ext.core.checks import Floats, Ints
+from outlier_ext.runtime.compiler import kernel, subkernel
 from outlier_ext.runtime.parallel import spans
 from outlier_ext.samples.normal_scores import NormalScores
 from outlier_ext.uncertainty.anamorphosis import Anamorphosis
@@ -79,15 +80,8 @@ class Laws:
     def mean_excesses(self, cutoffs: Floats) -> Floats:
         """The mean of max(grade - cutoff, 0) for each of k cutoffs, as (targets, k)."""
         grades = self.unbounded(_NODES).clip(self.floor, self.ceiling)
-        # The table of means is more exact than the sum, and the curve must start from its metal.
-        least = grades[:, 0]
-        summed = (grades - least[:, None]) @ _NODE_WEIGHTS
-        factor = np.divide(self.means() - least, summed, out=np.ones(len(self)), where=summed > 0)
         excesses = np.empty((len(self), len(cutoffs)))
-        for column, cutoff in enumerate(cutoffs):
-            start = np.maximum(cutoff, least)
-            above = np.maximum(grades - start[:, None], 0) @ _NODE_WEIGHTS
-            excesses[:, column] = start - cutoff + np.maximum(factor, 0) * above
+        _sum_excesses(grades, self.means(), np.array(cutoffs), excesses)
         return excesses
 
     def unbounded(self, normal: Floats) -> Floats:
@@ -102,3 +96,25 @@ def known_grades(grades: Floats) -> Laws:
     """The laws of grades that are not in doubt, as where every sample has the same."""
     zeros, flat = np.zeros(len(grades)), Anamorphosis(NormalScores([0.0]))
     return Laws(flat, zeros, zeros, zeros, np.nan_to_num(grades), -np.inf, np.inf)
+
+
+@kernel
+def _sum_excesses(grades: Floats, means: Floats, cutoffs: Floats, excesses: Floats) -> None:
+    """From each target's grades at the nodes."""
+    for target in range(len(grades)):
+        # The table of means is more exact than the sum, and the curve must start from its metal.
+        least = grades[target, 0]
+        summed = _excess_over(least, grades[target])
+        factor = max((means[target] - least) / summed, 0.0) if summed > 0 else 1.0
+        for column in range(len(cutoffs)):
+            start = max(cutoffs[column], least)
+            above = _excess_over(start, grades[target])
+            excesses[target, column] = start - cutoffs[column] + factor * above
+
+
+@subkernel
+def _excess_over(cutoff: float, grades: Floats) -> float:
+    excess = 0.0
+    for node in range(len(grades)):
+        excess += max(grades[node] - cutoff, 0.0) * _NODE_WEIGHTS[node]
+    return excess
