@@ -16,6 +16,7 @@ from outlier_ext.report.amounts import model_names
 from outlier_ext.report.charts import Spec, listed, literal, thinned
 from outlier_ext.report.sample_lists import in_doubt
 from outlier_ext.report.subject import Subject
+from outlier_ext.runtime.parallel import in_threads
 from outlier_ext.samples.samples import domain_rows
 from outlier_ext.study.result import StudyResult
 
@@ -110,7 +111,7 @@ def _grade_bar(scale: _ColourScale, subject: Subject) -> Spec:
 
 def _view(cutter: Cutter, layers: Mapping[str, Shades]) -> Spec:
     planes = cutter.planes(_MOST_PLANES)
-    under = [cutter.blocks_at(at) for at in planes]
+    under = in_threads(cutter.blocks_at, planes.tolist(), "Cutting sections")
 
     def encoded(shades: Shades, blocks: Ints) -> str:
         pixels = np.where(blocks < 0, 0, shades[blocks]).astype(np.uint8)
