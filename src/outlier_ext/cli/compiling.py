@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
 import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from outlier_ext.runtime.compiler import notice
 
@@ -36,7 +38,9 @@ def _compile() -> None:
     """In the order in which a study needs them, once it has compiled the solver."""
     import gstools as gs
     import numpy as np
+    import pandas as pd
 
+    from outlier_ext.io.csv_output import write_csv
     from outlier_ext.kriging.finder import Exclusions, finder_for
     from outlier_ext.kriging.search import Search
     from outlier_ext.samples.samples import Samples
@@ -51,6 +55,7 @@ def _compile() -> None:
     finder.searching(samples.coords, Exclusions())(slice(0, 1))
     variogram(samples)
     known_grades(samples.values).mean_excesses(np.ones(1))
+    write_csv(Path(os.devnull), pd.DataFrame(columns))
 
 
 if __name__ == "__main__":
