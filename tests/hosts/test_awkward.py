@@ -26,7 +26,6 @@ def spherical(values, nugget=0.1):
     return gs.Spherical(dim=2, var=(1 - nugget) * sill, nugget=nugget * sill, len_scale=900)
 
 
-@pytest.mark.filterwarnings("ignore:.*estimates are negative")
 def test_our_solver_is_not_booked_to_a_treatment():
     host = gs.krige.Ordinary(spherical(LEAD), TWICE.T, THRICE)
     idle = ox.HighYield(quantile=0.9, radius=1e9, mode="drop").estimate(host, POINTS)
@@ -60,8 +59,10 @@ def krigings(coords, values, model):
     yield pykrige.OrdinaryKriging(*coords.T, values, model)
 
 
-@pytest.mark.filterwarnings("ignore:.*pseudo-inverse", "ignore::scipy.linalg.LinAlgWarning")
+@pytest.mark.filterwarnings("ignore::scipy.linalg.LinAlgWarning")
 def test_a_nearly_singular_system_is_named():
+    # Rounding decides whether a constraint is lost too. A mark would yield to the module's.
+    warnings.filterwarnings("ignore", ".*pseudo-inverse")
     line = np.column_stack([np.arange(4.0), np.zeros(4)])
     cases = [
         (line, [0, 0, 0, 100.0], gs.Gaussian(dim=2, len_scale=1000), [[1.5, 0]]),

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import warnings
 
 import gstools as gs
 import numpy as np
@@ -65,10 +66,10 @@ def test_lognormal_kriging_refuses_zeros_unless_shifted():
     assert_allclose(found.values, krige.samples.values, **EXACT)
 
 
-@pytest.mark.filterwarnings("error::outlier_ext.DataWarning")
 def test_lognormal_kriging_warns_of_a_wrong_sill_only():
     krige = everything(ox.Samples(X, np.exp(stats.norm.ppf((np.arange(40) + 0.5) / 40))))
-    ox.LognormalKriging(SCORE_MODEL).estimate(krige, POINTS)
+    with warnings.catch_warnings(action="error", category=ox.DataWarning):
+        ox.LognormalKriging(SCORE_MODEL).estimate(krige, POINTS)
     with pytest.warns(ox.DataWarning, match="strays"):
         ox.LognormalKriging(MODEL).estimate(krige, POINTS)
 

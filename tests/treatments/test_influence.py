@@ -1,5 +1,7 @@
 """What a few samples can do to the stack."""
 
+import warnings
+
 import gstools as gs
 import numpy as np
 import pandas as pd
@@ -155,9 +157,9 @@ def test_a_real_hot_spot_stays_on_the_map():
     assert np.median(found.values[far] / estimate(CLEAN).values[far]) < 1.15
 
 
-@pytest.mark.filterwarnings("error::outlier_ext.DataWarning")
 def test_ordinary_grades_raise_no_warning():
-    assert estimate(CLEAN).metal_change == pytest.approx(0, abs=0.03)
+    with warnings.catch_warnings(action="error", category=ox.DataWarning):
+        assert estimate(CLEAN).metal_change == pytest.approx(0, abs=0.03)
 
 
 def test_three_spikes_on_meuse_leave_the_far_map_alone():
